@@ -14,11 +14,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachepartd/cachepartd/internal/api"
-	"github.com/cachepartd/cachepartd/internal/atomicfile"
-	"github.com/cachepartd/cachepartd/internal/curvecsv"
-	"github.com/cachepartd/cachepartd/internal/curvesvg"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/status"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
+	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
 )
 
 func curvesCommand(client *api.Client) *cobra.Command {

@@ -3,10 +3,10 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/cachepartd/cachepartd/internal/doctor"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/threads"
-	"github.com/cachepartd/cachepartd/internal/topology"
+	"github.com/cachepartd/cachepartd/internal/cli/doctor"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 )
 
 func doctorCommand() *cobra.Command {

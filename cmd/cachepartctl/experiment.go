@@ -12,15 +12,15 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/cachepartd/cachepartd/internal/curvecsv"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/experiment"
-	"github.com/cachepartd/cachepartd/internal/printable"
-	"github.com/cachepartd/cachepartd/internal/textfile"
+	"github.com/cachepartd/cachepartd/internal/aa/evaluation"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
+	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
 )
 
 type experimentOptions struct {
-	experiment.Settings
+	evaluation.Settings
 	curves, output string
 	asJSON         bool
 }
@@ -34,9 +34,9 @@ func experimentCommand() *cobra.Command {
 on seeded random problems. With no STUDY, all are run; measured needs --curves.
 
 Studies:
-  ` + strings.Join(experiment.Names(), "\n  "),
+  ` + strings.Join(evaluation.Names(), "\n  "),
 		Example:   "  cachepartctl experiment uniform nonconcave --trials 1000",
-		ValidArgs: experiment.Names(),
+		ValidArgs: evaluation.Names(),
 		RunE:      options.run,
 	}
 	flags := command.Flags()
@@ -74,12 +74,12 @@ func (o *experimentOptions) run(command *cobra.Command, names []string) error {
 	return nil
 }
 
-func (o *experimentOptions) studies(names []string, stdin io.Reader) ([]experiment.Study, error) {
-	if o.Trials < 1 || o.Trials > experiment.MaxTrials {
-		return nil, fmt.Errorf("--trials is %d; give 1 to %d", o.Trials, experiment.MaxTrials)
+func (o *experimentOptions) studies(names []string, stdin io.Reader) ([]evaluation.Study, error) {
+	if o.Trials < 1 || o.Trials > evaluation.MaxTrials {
+		return nil, fmt.Errorf("--trials is %d; give 1 to %d", o.Trials, evaluation.MaxTrials)
 	}
 	if o.curves == "" {
-		return experiment.Choose(names, nil)
+		return evaluation.Choose(names, nil)
 	}
 	const maxBytes = 32 << 20
 	text, err := textfile.Read(o.curves, stdin, maxBytes)
@@ -90,15 +90,15 @@ func (o *experimentOptions) studies(names []string, stdin io.Reader) ([]experime
 	if err != nil {
 		return nil, inFile(o.curves, err)
 	}
-	studies, err := experiment.Choose(names, programs)
-	if err == nil && !slices.ContainsFunc(studies, func(s experiment.Study) bool { return s.Name == experiment.Measured }) {
-		err = fmt.Errorf("only the study %s uses --curves; name it too, or leave out --curves", experiment.Measured)
+	studies, err := evaluation.Choose(names, programs)
+	if err == nil && !slices.ContainsFunc(studies, func(s evaluation.Study) bool { return s.Name == evaluation.Measured }) {
+		err = fmt.Errorf("only the study %s uses --curves; name it too, or leave out --curves", evaluation.Measured)
 	}
 	return studies, err
 }
 
 // runStudies shows a progress bar if stderr is a terminal.
-func runStudies(studies []experiment.Study, settings experiment.Settings, stderr io.Writer) (experiment.Report, error) {
+func runStudies(studies []evaluation.Study, settings evaluation.Settings, stderr io.Writer) (evaluation.Report, error) {
 	trials := 0
 	for _, study := range studies {
 		trials += study.Points() * settings.Trials
@@ -109,7 +109,7 @@ func runStudies(studies []experiment.Study, settings experiment.Settings, stderr
 	bar := progressbar.NewOptions(trials, progressbar.OptionSetWriter(stderr), progressbar.OptionShowCount(),
 		progressbar.OptionSetWidth(24), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 	defer func() { _ = bar.Finish() }() // a bar that cannot be drawn is no reason to stop
-	report := experiment.Report{Settings: settings}
+	report := evaluation.Report{Settings: settings}
 	for _, study := range studies {
 		bar.Describe(fmt.Sprintf("%-14s", study.Name))
 		result, err := study.Run(settings, func() { _ = bar.Add(1) })

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachepartd/cachepartd/internal/about"
 	"github.com/cachepartd/cachepartd/internal/api"
-	"github.com/cachepartd/cachepartd/internal/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/about"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
 )
 
 func main() {

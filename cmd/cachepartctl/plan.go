@@ -6,11 +6,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/planfile"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/textfile"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 type planFlags struct {

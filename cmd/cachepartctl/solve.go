@@ -7,9 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachepartd/cachepartd/internal/aa"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/solvefile"
-	"github.com/cachepartd/cachepartd/internal/textfile"
+	"github.com/cachepartd/cachepartd/internal/aa/solvefile"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
 )
 
 func solveCommand() *cobra.Command {

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachepartd/cachepartd/internal/api"
-	"github.com/cachepartd/cachepartd/internal/view"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
 )
 
 func statusCommand(client *api.Client) *cobra.Command {

@@ -15,10 +15,10 @@ import (
 	"golang.org/x/term"
 
 	"github.com/cachepartd/cachepartd/internal/api"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/printable"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/top"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/cli/top"
 )
 
 type topFlags struct {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/exit"
 )
 
 func checkConfigCommand() *cobra.Command {

@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/logs"
-	"github.com/cachepartd/cachepartd/internal/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 )
 
 func cleanupCommand() *cobra.Command {

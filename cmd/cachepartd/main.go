@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachepartd/cachepartd/internal/about"
+	"github.com/cachepartd/cachepartd/internal/cli/about"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/exit"
 )
 
 func main() {

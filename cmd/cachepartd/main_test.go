@@ -14,8 +14,8 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/api"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/view"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
 )
 
 func TestMain(m *testing.M) {

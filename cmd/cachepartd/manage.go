@@ -9,15 +9,15 @@ import (
 	"os"
 	"syscall"
 
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
-	"github.com/cachepartd/cachepartd/internal/curvestore"
 	"github.com/cachepartd/cachepartd/internal/enforce"
-	"github.com/cachepartd/cachepartd/internal/exit"
-	"github.com/cachepartd/cachepartd/internal/journal"
-	"github.com/cachepartd/cachepartd/internal/linux"
-	"github.com/cachepartd/cachepartd/internal/threads"
-	"github.com/cachepartd/cachepartd/internal/topology"
+	"github.com/cachepartd/cachepartd/internal/enforce/journal"
+	"github.com/cachepartd/cachepartd/internal/host/linux"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
+	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
 // manage runs on the real host, and leaves it as it was found, after a panic too.

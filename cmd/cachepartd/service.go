@@ -11,13 +11,13 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/pflag"
 
-	"github.com/cachepartd/cachepartd/internal/about"
 	"github.com/cachepartd/cachepartd/internal/api"
+	"github.com/cachepartd/cachepartd/internal/api/metrics"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/about"
+	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
-	"github.com/cachepartd/cachepartd/internal/logs"
-	"github.com/cachepartd/cachepartd/internal/metrics"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 // service is what surrounds the control loop: its settings, its log and its sockets.

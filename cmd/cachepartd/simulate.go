@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cachepartd/cachepartd/internal/curvestore"
-	"github.com/cachepartd/cachepartd/internal/sim"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/view"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
 // simulate tells what the loop does on the built-in host, and ends with the gain over an unmanaged twin.

@@ -6,9 +6,9 @@ import (
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/controller"
-	"github.com/cachepartd/cachepartd/internal/printable"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 // notify does nothing outside systemd. If a message is lost, systemd's own time-outs report that.

@@ -9,14 +9,14 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/aa"
-	"github.com/cachepartd/cachepartd/internal/workload"
+	"github.com/cachepartd/cachepartd/internal/aa/instances"
 )
 
-func curves() map[string]workload.Curve {
-	return map[string]workload.Curve{"concave": workload.Concave(workload.Uniform), "nonconcave": workload.Nonconcave(workload.Uniform)}
+func curves() map[string]instances.Curve {
+	return map[string]instances.Curve{"concave": instances.Concave(instances.Uniform), "nonconcave": instances.Nonconcave(instances.Uniform)}
 }
 
-func problems(curve workload.Curve, count, servers, threads int) []aa.Problem {
+func problems(curve instances.Curve, count, servers, threads int) []aa.Problem {
 	random, all := rand.New(rand.NewPCG(1, 2)), make([]aa.Problem, count)
 	for k := range all {
 		all[k] = curve.Problem(random, servers, threads, 100)
@@ -88,7 +88,7 @@ func BenchmarkAANCAgainstPlain(b *testing.B) {
 func BenchmarkAAMRAgainstPlain(b *testing.B) {
 	random, all := rand.New(rand.NewPCG(1, 2)), make([]aa.MultiProblem, 4)
 	for k := range all {
-		all[k] = workload.TwoResources(random, 4, 28, 40, 20)
+		all[k] = instances.TwoResources(random, 4, 28, 40, 20)
 	}
 	race(b, all, func(p aa.MultiProblem) float64 {
 		s, err := aa.AAMR(p)

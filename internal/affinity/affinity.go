@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/cachepartd/cachepartd/internal/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
 // Get returns the online CPUs that the thread may run on. It wraps ESRCH if the thread is gone.

@@ -16,9 +16,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/filetree"
-	"github.com/cachepartd/cachepartd/internal/planfile"
-	"github.com/cachepartd/cachepartd/internal/status"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/fileio/filetree"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 type fakeDaemon struct {

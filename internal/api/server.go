@@ -13,8 +13,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/planfile"
-	"github.com/cachepartd/cachepartd/internal/status"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/cachepartd/cachepartd/internal/filetree"
+	"github.com/cachepartd/cachepartd/internal/fileio/filetree"
 	"github.com/cachepartd/cachepartd/internal/host"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
-	"github.com/cachepartd/cachepartd/internal/textfile"
+	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // nameBytes is how much of a thread's name the kernel keeps.

@@ -13,14 +13,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
-	"github.com/cachepartd/cachepartd/internal/curvestore"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/sim"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/view"
+	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
 func TestWinsOnEveryKindOfHost(t *testing.T) {

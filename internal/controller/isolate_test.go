@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
 )
 

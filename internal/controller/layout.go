@@ -5,10 +5,10 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
 // class is the threads that have one seat.

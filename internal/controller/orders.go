@@ -5,8 +5,8 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 // Pause undoes every change to the host, and holds that until Resume. It returns once all is undone.

@@ -7,11 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/planfile"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/view"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 // orderDuring gives an order once the loop is at that activity, and stops the loop as it is answered.

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
 	"github.com/cachepartd/cachepartd/internal/profiler"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 // roundWindows is how long a round keeps starting sweeps before the loop looks at the host again.

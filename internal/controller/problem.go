@@ -1,8 +1,8 @@
 package controller
 
 import (
-	"github.com/cachepartd/cachepartd/internal/planfile"
 	"github.com/cachepartd/cachepartd/internal/planner"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 	"github.com/cachepartd/cachepartd/internal/profiler"
 )
 

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/profiler"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 const (

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/planner"
 	"github.com/cachepartd/cachepartd/internal/profiler"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 // Layout is what the plan asks of the host, without any probe or comparison that is under way.

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/bandwidth"
+	"github.com/cachepartd/cachepartd/internal/planner/bandwidth"
 )
 
 const (

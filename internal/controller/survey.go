@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // assumedClasses is what a dry run plans with where resctrl does not say: the fewest on current servers.

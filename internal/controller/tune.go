@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/bandwidth"
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/status"
+	"github.com/cachepartd/cachepartd/internal/planner/bandwidth"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"maps"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/status"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
-	"github.com/cachepartd/cachepartd/internal/threads"
 )
 
 // releaseHeirs makes one pass, and reports whether it unpinned a thread, which may have forked meanwhile.

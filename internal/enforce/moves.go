@@ -10,11 +10,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
+	"github.com/cachepartd/cachepartd/internal/enforce/journal"
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/journal"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
-	"github.com/cachepartd/cachepartd/internal/threads"
 )
 
 // respiteTime is how long a thread stays unpinned after someone else has lifted our pin.

@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
-	"github.com/cachepartd/cachepartd/internal/journal"
+	"github.com/cachepartd/cachepartd/internal/enforce/journal"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
-	"github.com/cachepartd/cachepartd/internal/threads"
 )
 
 // sleeper starts a process on one CPU, as if a dead daemon had pinned it there.

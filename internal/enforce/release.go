@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
-	"github.com/cachepartd/cachepartd/internal/threads"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 )
 
 // maxGenerations bounds the chase after children that fork as fast as we release them.

@@ -4,8 +4,8 @@ package host
 import (
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
 // Domain is one L3 cache, with the CPUs and ways that cachepartd may use.

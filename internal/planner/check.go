@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // Bounds far outside anything measured, which keep the model's arithmetic finite.

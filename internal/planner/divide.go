@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // ioWays describes a domain's shareable ways. Positions count ways from the end

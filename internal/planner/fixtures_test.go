@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // program builds curves from a miss rate, with a fixed cost for each miss.

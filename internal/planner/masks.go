@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // seats turns the present state into masks.

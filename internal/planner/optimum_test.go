@@ -8,9 +8,9 @@ import (
 	"os"
 	"testing"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
-	"github.com/cachepartd/cachepartd/internal/curvecsv"
-	"github.com/cachepartd/cachepartd/internal/textfile"
+	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
 )
 
 // measure is what an objective maximises.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // Predict applies the sharing model to seats, one for each thread of p. Masks may overlap.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 func near(t *testing.T, what string, got, want, tolerance float64) {

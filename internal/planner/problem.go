@@ -2,7 +2,7 @@
 // It is pure and deterministic.
 package planner
 
-import "github.com/cachepartd/cachepartd/internal/cbm"
+import "github.com/cachepartd/cachepartd/internal/host/cbm"
 
 // Objective is what a plan makes as good as it can.
 type Objective string

@@ -3,7 +3,7 @@ package planner
 import (
 	"math"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // tieBreak, as a share of a thread's work, is the price of one more class or of a needless change.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // Replan is Plan for a host that has a plan, in Thread.Now. It first repairs that plan with as few

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/aa"
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 const (

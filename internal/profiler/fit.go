@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/cachepartd/cachepartd/internal/curve"
+	"github.com/cachepartd/cachepartd/internal/profiler/curve"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/sim"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
 const ways = 11

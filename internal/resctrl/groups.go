@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
 // Groups lists the control groups other than the default one.

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cachepartd/cachepartd/internal/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // Slot is one resource on one domain.

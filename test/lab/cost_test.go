@@ -16,7 +16,7 @@ import (
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 
-	"github.com/cachepartd/cachepartd/internal/sim"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
 // cost is what the daemon holds, and the CPU time that it has used.

@@ -13,11 +13,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/counters"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
-	"github.com/cachepartd/cachepartd/internal/sim"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/threads"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
 func TestCountsMatchTheTruth(t *testing.T) {

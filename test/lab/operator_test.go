@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/sim"
-	"github.com/cachepartd/cachepartd/internal/status"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
 const cachepartctl = guestBin + "/cachepartctl"

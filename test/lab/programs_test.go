@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
-	"github.com/cachepartd/cachepartd/internal/sim"
-	"github.com/cachepartd/cachepartd/internal/topology"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
 // line is a program as /proc/lab/run takes it. With 0 milliseconds it runs until a signal.

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/status"
-	"github.com/cachepartd/cachepartd/internal/view"
 )
 
 // underSystemd runs body with the .deb installed.

@@ -17,14 +17,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
-	"github.com/cachepartd/cachepartd/internal/cbm"
-	"github.com/cachepartd/cachepartd/internal/cpuset"
 	"github.com/cachepartd/cachepartd/internal/enforce"
+	"github.com/cachepartd/cachepartd/internal/enforce/journal"
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/journal"
-	"github.com/cachepartd/cachepartd/internal/sim"
-	"github.com/cachepartd/cachepartd/internal/threads"
-	"github.com/cachepartd/cachepartd/internal/topology"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
 // forking is a program that starts a child, and an orphan, every 300 ms. They last a second.

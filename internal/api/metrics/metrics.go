@@ -1,0 +1,79 @@
+// Package metrics offers a status to Prometheus. Its labels are bounded by the hardware: none names a
+// thread or a cgroup. What is not known is absent.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+)
+
+// Handler serves the status that current gives at each scrape.
+func Handler(current func() status.Status) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector(current))
+	// A compressor for each connection would take more memory than the rest of the daemon.
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
+}
+
+type collector func() status.Status
+
+// Describe sends nothing, since which metrics exist depends on what is known.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (current collector) Collect(metrics chan<- prometheus.Metric) {
+	s, out := current(), sink(metrics)
+	for _, mode := range []string{status.Enforcing, status.Observing, status.DryRun, status.Simulated} {
+		out.gauge("mode", "1 for the daemon's mode.", truth(s.Mode == mode), prometheus.Labels{"mode": mode})
+	}
+	for _, state := range []string{status.NoPlan, status.Applied, status.Proposed, status.Unprofitable, status.FallenBack} {
+		out.gauge("plan_state", "1 for the plan's state.", truth(s.Plan.State == state), prometheus.Labels{"state": state})
+	}
+	out.gauge("paused", "1 while an operator holds the daemon.", truth(s.Paused), nil)
+	out.gauge("busy_threads", "Threads that want at least busy_share of a CPU.", number(new(len(s.Threads))), nil)
+	out.gauge("predicted_gain_ratio", "The plan's gain over no partitioning, by the model.", s.Plan.PredictedGain, nil)
+	out.gauge("measured_gain_ratio", "The plan's gain over no partitioning, when last compared.", s.Plan.MeasuredGain, nil)
+	out.counter("plans_total", "Plans that differed from the one before.", s.Totals.Plans)
+	out.counter("probes_total", "Sweeps of a thread's mask.", s.Totals.Probes)
+	out.counter("moves_total", "Threads that a plan moved to another domain.", s.Totals.Moves)
+	out.counter("rollbacks_total", "Plans withdrawn because they lost, or after an error.", s.Totals.Rollbacks)
+	out.counter("errors_total", "Failures to read or change the host, or to save curves.", s.Totals.Errors)
+	for _, d := range s.Domains {
+		for _, class := range d.Classes {
+			labels := prometheus.Labels{"domain": strconv.Itoa(d.ID), "class": strconv.Itoa(class.Class)}
+			out.gauge("class_ways", "Cache ways that the plan gives a class.", number(new(class.Mask.Count())), labels)
+			out.gauge("class_occupancy_bytes", "Cache that a class holds.", number(class.OccupancyBytes), labels)
+			out.gauge("class_bandwidth_bytes_per_second", "Memory traffic of a class.", class.BytesPerSecond, labels)
+		}
+	}
+}
+
+type sink chan<- prometheus.Metric
+
+func (s sink) gauge(name, help string, value *float64, labels prometheus.Labels) {
+	if value != nil {
+		s <- prometheus.MustNewConstMetric(prometheus.NewDesc("cachepartd_"+name, help, nil, labels), prometheus.GaugeValue, *value)
+	}
+}
+
+func (s sink) counter(name, help string, count int) {
+	s <- prometheus.MustNewConstMetric(prometheus.NewDesc("cachepartd_"+name, help, nil, nil), prometheus.CounterValue, float64(count))
+}
+
+func number[T int | int64](value *T) *float64 {
+	if value == nil {
+		return nil
+	}
+	return new(float64(*value))
+}
+
+func truth(holds bool) *float64 {
+	if holds {
+		return new(1.0)
+	}
+	return new(0.0)
+}

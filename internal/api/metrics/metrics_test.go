@@ -1,0 +1,60 @@
+package metrics
+
+import (
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+)
+
+// The names here are released: they must stay.
+func TestNamesValuesAndLint(t *testing.T) {
+	s := status.Status{
+		Mode: status.Enforcing, Plan: status.Plan{State: status.Applied, PredictedGain: new(0.05), MeasuredGain: new(0.04)},
+		Totals: status.Totals{Plans: 1, Probes: 2, Moves: 3, Rollbacks: 4, Errors: 5},
+		Domains: []status.Domain{{ID: 6, Classes: []status.Class{
+			{Class: 0, Mask: 0x3, OccupancyBytes: new(int64(4096)), BytesPerSecond: new(250.0)}, {Class: 1, Mask: 0x1c},
+		}}},
+		Threads: []status.Thread{{Name: "secret", Cgroup: "/secret"}},
+	}
+	scrape := httptest.NewRecorder()
+	Handler(func() status.Status { return s }).ServeHTTP(scrape, httptest.NewRequest("GET", "/metrics", nil))
+	if problems, err := promlint.New(strings.NewReader(scrape.Body.String())).Lint(); err != nil || len(problems) > 0 {
+		t.Errorf("promlint: %v, %v", problems, err)
+	}
+	var got strings.Builder
+	for line := range strings.Lines(scrape.Body.String()) {
+		if !strings.HasPrefix(line, "#") {
+			got.WriteString(line)
+		}
+	}
+	const want = `cachepartd_busy_threads 1
+cachepartd_class_bandwidth_bytes_per_second{class="0",domain="6"} 250
+cachepartd_class_occupancy_bytes{class="0",domain="6"} 4096
+cachepartd_class_ways{class="0",domain="6"} 2
+cachepartd_class_ways{class="1",domain="6"} 3
+cachepartd_errors_total 5
+cachepartd_measured_gain_ratio 0.04
+cachepartd_mode{mode="dry-run"} 0
+cachepartd_mode{mode="enforcing"} 1
+cachepartd_mode{mode="observing"} 0
+cachepartd_mode{mode="simulated"} 0
+cachepartd_moves_total 3
+cachepartd_paused 0
+cachepartd_plan_state{state="applied"} 1
+cachepartd_plan_state{state="fallen-back"} 0
+cachepartd_plan_state{state="none"} 0
+cachepartd_plan_state{state="proposed"} 0
+cachepartd_plan_state{state="unprofitable"} 0
+cachepartd_plans_total 1
+cachepartd_predicted_gain_ratio 0.05
+cachepartd_probes_total 2
+cachepartd_rollbacks_total 4
+`
+	if got.String() != want {
+		t.Errorf("got:\n%s", &got)
+	}
+}

@@ -1,0 +1,162 @@
+// Package status is the daemon's report of itself, as it goes over the control socket.
+// What is not known is nil, and null in JSON.
+package status
+
+import (
+	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+)
+
+// The modes.
+const (
+	Enforcing = "enforcing"
+	Observing = "observing"
+	DryRun    = "dry-run"
+	Simulated = "simulated"
+)
+
+// The states of a plan.
+const (
+	NoPlan       = "none"
+	Applied      = "applied"
+	Proposed     = "proposed"     // it would be applied, were this not a dry run or an observing daemon
+	Unprofitable = "unprofitable" // it promises less than min_gain
+	FallenBack   = "fallen-back"  // it lost when it was measured
+)
+
+// The activities.
+const (
+	Watching   = "watching"
+	Probing    = "probing"
+	Verifying  = "verifying"
+	Throttling = "probing-bandwidth"
+)
+
+// The sources of a curve, besides Simulated.
+const (
+	Measured  = "measured"
+	Estimated = "estimated"
+)
+
+// The origins of a curve.
+const (
+	FromSweep     = "sweep"
+	FromSibling   = "sibling"
+	FromSaved     = "saved"
+	FromUnchecked = "saved-unchecked"
+	FromMissRates = "miss-rates"
+)
+
+// Status is one snapshot.
+type Status struct {
+	Mode      string   `json:"mode"`
+	Reason    *string  `json:"reason"` // why the host cannot be partitioned
+	Paused    bool     `json:"paused"`
+	Activity  string   `json:"activity"`
+	Objective string   `json:"objective"`
+	Counters  *string  `json:"counters"`
+	Ways      *int     `json:"ways"`
+	BusyShare float64  `json:"busy_share"` // of a CPU, that a thread must want to be listed
+	Notes     []string `json:"notes"`
+	Plan      Plan     `json:"plan"`
+	Totals    Totals   `json:"totals"`
+	Domains   []Domain `json:"domains"`
+	Threads   []Thread `json:"threads"`
+}
+
+// Find returns the busy thread with that TID.
+func (s Status) Find(tid int) (Thread, bool) {
+	if i := slices.IndexFunc(s.Threads, func(t Thread) bool { return t.TID == tid }); i >= 0 {
+		return s.Threads[i], true
+	}
+	return Thread{}, false
+}
+
+// On lists the threads of the domain with that ID.
+func (s Status) On(domain int) []Thread {
+	return slices.DeleteFunc(slices.Clone(s.Threads), func(t Thread) bool { return t.Domain == nil || *t.Domain != domain })
+}
+
+// Totals count from the daemon's start.
+type Totals struct {
+	Plans     int `json:"plans"`     // that differed from the one before
+	Probes    int `json:"probes"`    // sweeps of one thread
+	Moves     int `json:"moves"`     // of a thread to another domain, by a plan
+	Rollbacks int `json:"rollbacks"` // plans withdrawn because they lost, or after an error
+	Errors    int `json:"errors"`
+}
+
+// Plan is how the plan fares. Gains are shares: 0.05 is 5% over no partitioning.
+type Plan struct {
+	State           string   `json:"state"`
+	PredictedGain   *float64 `json:"predicted_gain"`
+	MeasuredGain    *float64 `json:"measured_gain"`
+	ProgressWith    *float64 `json:"progress_with"` // 1: every thread as fast as alone on a whole cache
+	ProgressWithout *float64 `json:"progress_without"`
+	RetrySeconds    *float64 `json:"retry_seconds"`
+}
+
+// Domain is one L3 cache.
+type Domain struct {
+	ID      int        `json:"id"`
+	Node    int        `json:"node"`
+	CPUs    cpuset.Set `json:"cpus"`
+	Usable  *cbm.Mask  `json:"usable"`
+	Classes []Class    `json:"classes"`
+}
+
+// Class is the planned share of one resctrl group on one domain.
+type Class struct {
+	Class          int      `json:"class"`
+	Mask           cbm.Mask `json:"mask"`
+	Throttle       *int     `json:"throttle"`
+	ThrottleUnit   *string  `json:"throttle_unit"`
+	OccupancyBytes *int64   `json:"occupancy_bytes"`
+	BytesPerSecond *float64 `json:"bytes_per_second"`
+}
+
+// Thread is one busy thread.
+type Thread struct {
+	TID           int       `json:"tid"`
+	PID           int       `json:"pid"`
+	Name          string    `json:"name"`
+	Cgroup        string    `json:"cgroup"`
+	CPUShare      float64   `json:"cpu_share"`
+	IPC           *float64  `json:"ipc"`
+	MPKI          *float64  `json:"mpki"`
+	Domain        *int      `json:"domain"`
+	Class         *int      `json:"class"`
+	Mask          *cbm.Mask `json:"mask"`
+	PredictedGain *float64  `json:"predicted_gain"`
+	Curve         *Curve    `json:"curve"`
+	Note          *string   `json:"note"` // why it is not managed, or only in part
+
+	Managed    bool        `json:"managed"`
+	Rule       *int        `json:"rule"` // the one that matched, counted from 1
+	Weight     float64     `json:"weight"`
+	MinWays    int         `json:"min_ways"`
+	HomeDomain *int        `json:"home_domain"` // where it runs without the plan
+	Pin        *cpuset.Set `json:"pin"`
+	Stays      *string     `json:"stays"` // why a managed thread is never pinned or moved
+}
+
+// Curve is a thread's IPC and miss rate at 1 way up to the whole cache.
+type Curve struct {
+	Source  string    `json:"source"`
+	Origin  string    `json:"origin"`
+	Concave bool      `json:"concave"`
+	IPC     []float64 `json:"ipc"`
+	MPKI    []float64 `json:"mpki"`
+	Points  []Point   `json:"points"` // what the curve is fitted to
+}
+
+// Point is how a thread ran while it held that many ways.
+type Point struct {
+	Ways  float64 `json:"ways"`
+	IPC   float64 `json:"ipc"`
+	APKI  float64 `json:"apki"` // LLC references per 1000 instructions
+	MPKI  float64 `json:"mpki"`
+	Error float64 `json:"error"` // standard error of IPC, as a share of it
+}

@@ -1,0 +1,71 @@
+// Package curvesvg draws threads' curves as one SVG, with a small panel for each.
+package curvesvg
+
+import (
+	"fmt"
+	"html/template"
+	"io"
+	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+)
+
+const (
+	perRow                  = 4
+	panelWidth, panelHeight = 250, 180
+	plotWidth, plotHeight   = 190, 110
+	legendHeight            = 30
+)
+
+const picture = `<svg xmlns="http://www.w3.org/2000/svg" width="{{.Width}}" height="{{.Height}}" font-family="sans-serif" font-size="11">
+<rect width="100%" height="100%" fill="white"/>
+<text x="10" y="18">IPC by cache ways. Dots are the points that the line is fitted to.</text>
+{{range .Panels}}<g transform="translate({{.X}} {{.Y}})">
+<text y="-10"><tspan font-weight="bold">{{.Title}}</tspan> {{.Source}}</text>
+<path d="M0 0V{{$.PlotHeight}}H{{$.PlotWidth}}" fill="none" stroke="gray"/>
+<g text-anchor="end"><text x="-4" y="4">{{printf "%.2f" .Top}}</text><text x="-4" y="{{$.PlotHeight}}" dy="4">0</text>
+<text x="{{$.PlotWidth}}" y="{{$.PlotHeight}}" dy="14">{{.Ways}} ways</text></g>
+<polyline points="{{range .Line}}{{printf "%.1f,%.1f " .X .Y}}{{end}}" fill="none" stroke="#0b62a4" stroke-width="2"/>
+{{range .Dots}}<circle cx="{{printf "%.1f" .X}}" cy="{{printf "%.1f" .Y}}" r="3" fill="#d95f02"/>{{end}}
+</g>
+{{end}}</svg>
+`
+
+type spot struct{ X, Y float64 }
+
+type panel struct {
+	X, Y, Ways    int
+	Title, Source string
+	Top           float64
+	Line, Dots    []spot
+}
+
+// Write takes threads that have a curve. Each panel starts at no ways and no IPC.
+func Write(w io.Writer, threads []status.Thread) error {
+	var panels []panel
+	for i, t := range threads {
+		const left, top = 40, 30
+		p := panel{
+			X: left + i%perRow*panelWidth, Y: legendHeight + top + i/perRow*panelHeight, Ways: len(t.Curve.IPC),
+			Title: fmt.Sprint(t.TID, " ", printable.Text(t.Name)), Source: printable.Text(t.Curve.Source), Top: slices.Max(t.Curve.IPC),
+		}
+		for _, point := range t.Curve.Points {
+			p.Top = max(p.Top, point.IPC)
+		}
+		at := func(ways, ipc float64) spot {
+			return spot{plotWidth * min(ways/float64(p.Ways), 1), plotHeight * (1 - ipc/p.Top)}
+		}
+		for way, ipc := range t.Curve.IPC {
+			p.Line = append(p.Line, at(float64(way+1), ipc))
+		}
+		for _, point := range t.Curve.Points {
+			p.Dots = append(p.Dots, at(point.Ways, point.IPC))
+		}
+		panels = append(panels, p)
+	}
+	return template.Must(template.New("").Parse(picture)).Execute(w, map[string]any{
+		"Width": panelWidth * min(max(len(panels), 2), perRow), "Height": legendHeight + panelHeight*((len(panels)+perRow-1)/perRow),
+		"PlotWidth": plotWidth, "PlotHeight": plotHeight, "Panels": panels,
+	})
+}

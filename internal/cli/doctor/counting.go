@@ -1,0 +1,40 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
+)
+
+func (e *examination) counters(err error) {
+	switch {
+	case err == nil:
+		e.pass("counters", "cycles, instructions, LLC references and LLC misses")
+	case errors.Is(err, fs.ErrPermission):
+		e.lack(Failed, "counters", "perf_event_open is refused",
+			"run as root with CAP_PERFMON (CAP_SYS_ADMIN if kernel.perf_event_paranoid is above 2), and allow the call in any seccomp profile")
+	case errors.Is(err, host.ErrImplausible):
+		e.lack(Failed, "counters", err.Error(), "stop other profilers, and free a counter with: sysctl kernel.nmi_watchdog=0")
+	case e.virtual:
+		e.lack(Failed, "counters", "this virtual machine has no counters for IPC and cache misses",
+			"have the hypervisor pass its PMU through (QEMU: -cpu host), or "+e.onBareMetal(""))
+	default:
+		e.lack(Failed, "counters", err.Error(), "use a kernel with CONFIG_PERF_EVENTS that knows this CPU")
+	}
+}
+
+func (e *examination) bpf(refusal error) {
+	const remedy = "run as root with CAP_BPF and CAP_PERFMON, on Linux 5.10 or later, outside any seccomp profile that blocks bpf"
+	switch {
+	case e.settings.Counters == "threads":
+	case refusal == nil:
+		e.pass("bpf", "every thread is counted at its context switches")
+	case e.settings.Counters == "bpf":
+		e.lack(Failed, "bpf", refusal.Error(), remedy+"; or set counters to auto")
+	default:
+		e.lack(Limited, "bpf", fmt.Sprintf("%v; only the %d busiest threads are counted", refusal, counters.MaxWatched), remedy)
+	}
+}

@@ -1,0 +1,104 @@
+package doctor
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/sys/unix"
+
+	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/enforce/journal"
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/linux"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
+)
+
+type examination struct {
+	Report
+	proc     threads.FS
+	sys      topology.FS
+	settings config.Config
+	virtual  bool
+	machine  host.Machine
+}
+
+// Examine looks at the host as a daemon with this process's privileges and the usual configuration file would.
+func Examine(proc threads.FS, sys topology.FS) Report {
+	e := &examination{proc: proc, sys: sys, virtual: proc.Virtual()}
+	e.privileges()
+	e.configuration()
+	seen := linux.New(linux.Options{Proc: proc, Sys: sys, Counters: "auto"}) // so that a refusal of BPF is a finding
+	if e.settings.Counters == "threads" {
+		seen.Counters = "threads"
+	}
+	defer seen.Close()
+	var err error
+	if e.machine, err = seen.Machine(); err != nil {
+		e.lack(Failed, "cache", err.Error(), "run on the host itself, with /sys and /proc mounted")
+		return e.Report
+	}
+	e.cache()
+	e.resctrl()
+	e.counters(seen.TestCounters())
+	e.bpf(seen.BPFRefusal)
+	if !e.failed() && e.machine.Obstacle != "" { // the daemon's own view has the last word
+		e.lack(Failed, "ways", e.machine.Obstacle, "free some in the default group's schemata, or in the groups that hold them")
+	}
+	e.CanEnforce = !e.failed()
+	return e.Report
+}
+
+func (e *examination) privileges() {
+	var held [2]unix.CapUserData
+	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &held[0]) // on failure none are held
+	const needed = 1<<unix.CAP_DAC_OVERRIDE | 1<<unix.CAP_SYS_NICE
+	switch err := journal.Writable(journal.Dir); {
+	case os.Geteuid() != 0:
+		e.lack(Failed, "privileges", "this is not root, so the checks below may see less than the daemon would", "sudo cachepartctl doctor")
+	case held[0].Effective&needed != needed:
+		e.lack(Failed, "privileges", "root here lacks CAP_DAC_OVERRIDE or CAP_SYS_NICE, as in a container", "run on the host itself, or grant both")
+	case err != nil:
+		e.lack(Failed, "privileges", "no journal can be written: "+err.Error(), "make room there, or mount it writable")
+	case !e.proc.InHostNamespace():
+		e.lack(Limited, "privileges", "this is a container: only its own threads are visible", "run in the host's PID namespace")
+	default:
+		e.pass("privileges", "root")
+	}
+}
+
+func (e *examination) configuration() {
+	var err error
+	switch e.settings, err = config.Load(pflag.NewFlagSet("", pflag.ContinueOnError), os.Environ()); {
+	case err != nil:
+		e.lack(Failed, "configuration", strings.ReplaceAll(err.Error(), "\n", "; "), "correct it, and confirm with 'cachepartd check-config'")
+	case e.settings.DryRun || e.settings.Simulate:
+		e.lack(Failed, "configuration", "it sets dry_run or simulate", "remove that from "+config.DefaultPath)
+	default:
+		e.pass("configuration", "valid, with %s", view.Count(len(e.settings.Rules), "rule"))
+	}
+}
+
+func (e *examination) cache() {
+	found, _ := e.sys.Read() // Machine has just read it
+	if found.Sockets {
+		e.lack(Failed, "cache", "sysfs shows no L3 cache, so there is no domain to partition", e.onBareMetal("use a CPU with an L3 cache"))
+		return
+	}
+	shape := fmt.Sprintf("%s, %s", view.Count(len(found.Domains), "L3 domain"), view.Count(len(found.Online.List()), "CPU"))
+	if m := e.machine; m.Ways > 0 {
+		shape += fmt.Sprintf("; %s of %.3g MiB", view.Count(m.Ways, "way"), float64(m.WayBytes)/(1<<20))
+	}
+	e.pass("cache", "%s", shape)
+}
+
+// onBareMetal is the remedy for a lack of hardware, which in a guest is always the same.
+func (e *examination) onBareMetal(otherwise string) string {
+	if e.virtual {
+		return "run cachepartd on the hypervisor, or on a bare-metal instance"
+	}
+	return otherwise
+}

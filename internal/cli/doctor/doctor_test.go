@@ -1,0 +1,52 @@
+package doctor
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cachepartd/cachepartd/internal/fileio/filetree"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
+)
+
+func examine(t *testing.T, mounted bool, more filetree.Files) Report {
+	t.Helper()
+	const cache = "sys/devices/system/cpu/cpu0/cache/index3/"
+	files := filetree.Files{"sys/devices/system/cpu/online": "0\n", cache + "level": "3\n", cache + "id": "0\n", "proc/self/mountinfo": ""}
+	maps.Copy(files, more)
+	root := filetree.Write(t, files)
+	if mounted {
+		filetree.WriteIn(t, root, filetree.Files{"proc/self/mountinfo": "30 20 0:9 / " + root + "/sys/fs/resctrl rw - resctrl resctrl rw\n"})
+	}
+	proc, err := threads.NewFS(root + "/proc")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return Examine(proc, topology.FS(root+"/sys"))
+}
+
+func TestEachLackHasItsCauseAndRemedy(t *testing.T) {
+	const guest = "processor\t: 0\nflags\t\t: fpu hypervisor\n"
+	for name, c := range map[string]struct {
+		mounted              bool
+		files                filetree.Files
+		check, cause, remedy string
+	}{
+		"a VM":        {false, filetree.Files{"proc/cpuinfo": guest}, "resctrl", "virtual machine", "bare-metal"},
+		"an old CPU":  {false, nil, "resctrl", "no cache allocation", "CONFIG_X86_CPU_RESCTRL"},
+		"not mounted": {false, filetree.Files{"sys/fs/resctrl/.keep": ""}, "resctrl", "not mounted", "mount -t resctrl"},
+		"Skylake":     {true, filetree.Files{"sys/fs/resctrl/info/MB/num_closids": "8\n"}, "allocation", "errata", "rdt=l3cat"},
+		"no L3": {false, filetree.Files{
+			"sys/devices/system/cpu/cpu0/cache/index3/level": "2\n", "sys/devices/system/cpu/cpu0/topology/physical_package_id": "0\n",
+		}, "cache", "no L3 cache", "CPU with an L3"},
+	} {
+		report := examine(t, c.mounted, c.files)
+		if report.CanEnforce || !slices.ContainsFunc(report.Checks, func(got Check) bool {
+			return got.Name == c.check && got.State == Failed && strings.Contains(got.Finding, c.cause) && strings.Contains(*got.Remedy, c.remedy)
+		}) {
+			t.Errorf("%s:\n%s", name, report.Text())
+		}
+	}
+}

@@ -1,0 +1,85 @@
+package explain
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
+)
+
+// Text is the explanation in at most 80 columns.
+func (e Explanation) Text() string {
+	var out strings.Builder
+	if t := e.Thread; t == nil {
+		fmt.Fprintf(&out, "thread %d\n", e.TID)
+	} else {
+		out.WriteString(printable.Wrap("", fmt.Sprintf("thread %d (%s) of process %d, in cgroup %s", t.TID, t.Name, t.PID, t.Cgroup)))
+		fmt.Fprintf(&out, "now: %.0f%% of a CPU, IPC %s, LLC misses per 1000 instructions %s\n",
+			100*t.CPUShare, view.Number("%.2f", t.IPC), view.Number("%.1f", t.MPKI))
+		if t.Curve != nil {
+			out.WriteString("\n" + chart(*t.Curve) + "\n" + points(*t.Curve))
+		}
+	}
+	out.WriteString("\n")
+	for _, reason := range e.Reasons {
+		out.WriteString(printable.Wrap(fmt.Sprintf("%-9s", reason.Topic+":"), reason.Text))
+	}
+	for i, a := range e.Alternatives {
+		if i == 0 {
+			fmt.Fprintf(&out, "\n%-54s %10s %11s\n", "The next best choices, by the model:", "its speed", printable.Text(e.Objective))
+		}
+		fmt.Fprintf(&out, "  %s %10s %11s\n", printable.Cell(a.Change, 52), view.Percent(&a.Speed), view.Percent(&a.Objective))
+	}
+	if slices.ContainsFunc(e.Alternatives, func(a Alternative) bool { return a.Objective >= 0.0005 }) {
+		out.WriteString(printable.Wrap("", "A gain is passed over if it does not pay for the change, or if it would break a guarantee or split the I/O ways."))
+	}
+	return out.String()
+}
+
+func points(c status.Curve) string {
+	text := fmt.Sprintf("%12s %7s %7s %9s\n", "WAYS HELD", "IPC", "ERROR", "MISSES/1k")
+	for _, p := range c.Points {
+		text += fmt.Sprintf("%12.1f %7.3f %6.1f%% %9.2f\n", p.Ways, p.IPC, 100*p.Error, p.MPKI)
+	}
+	return text
+}
+
+// chart spans at least a quarter of the top IPC, so that a flat curve looks flat.
+func chart(c status.Curve) string {
+	const rows, mostColumns, margin = 9, 64, 8
+	ways := len(c.IPC)
+	perWay := max(mostColumns/ways, 1)
+	width := (ways-1)*perWay + 1
+	low, high := c.IPC[0], slices.Max(c.IPC)
+	for _, p := range c.Points {
+		low, high = min(low, p.IPC), max(high, p.IPC)
+	}
+	low = min(low, 0.75*high)
+	grid := make([][]rune, rows)
+	for row := range grid {
+		grid[row] = []rune(strings.Repeat(" ", width))
+	}
+	mark := func(column int, ipc float64, symbol rune) {
+		grid[int(math.Round((high-ipc)/(high-low)*(rows-1)))][min(max(column, 0), width-1)] = symbol
+	}
+	for column := range width {
+		way, part := column/perWay, float64(column%perWay)/float64(perWay)
+		mark(column, c.IPC[way]+part*(c.IPC[min(way+1, ways-1)]-c.IPC[way]), '·')
+	}
+	for _, p := range c.Points {
+		mark(int(math.Round((p.Ways-1)*float64(perWay))), p.IPC, 'o')
+	}
+	text := fmt.Sprintf("IPC by ways, %s: o is a point, · the fitted curve\n", printable.Text(c.Source))
+	for row, cells := range grid {
+		text += strings.TrimRight(fmt.Sprintf("%*.2f │%s", margin-2, high-(high-low)*float64(row)/(rows-1), string(cells)), " ") + "\n"
+	}
+	labels := ""
+	for way := 1; way <= ways; way += 1 + 2/perWay {
+		labels += fmt.Sprintf("%*s%d", margin+(way-1)*perWay-len(labels), "", way)
+	}
+	return text + fmt.Sprintf("%*s└%s\n%s\n", margin-1, "", strings.Repeat("─", width), labels)
+}

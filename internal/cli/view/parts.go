@@ -1,0 +1,111 @@
+package view
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+)
+
+const (
+	sparkColumns = 16
+	unknown      = "-"
+)
+
+// ThreadHeading stands above ThreadRow.
+const ThreadHeading = "    TID NAME             CPU   IPC CURVE            SOURCE    CLASS    GAIN"
+
+// ThreadRow is one line, as wide as ThreadHeading.
+func ThreadRow(t status.Thread) string {
+	spark, source, class := unknown, unknown, unknown
+	if t.Curve != nil {
+		spark, source = sparkline(t.Curve.IPC), t.Curve.Source
+	}
+	if t.Class != nil {
+		class = string(Letter(*t.Class))
+	}
+	return fmt.Sprintf("%7d %s %3.0f%% %5s %-*s %s %5s %7s", t.TID, printable.Cell(t.Name, 15), 100*t.CPUShare,
+		Number("%.2f", t.IPC), sparkColumns, spark, printable.Cell(source, 9), class, Percent(t.PredictedGain))
+}
+
+// Ways shows each way, the highest first as in a mask: a class's letter, '.' if unpartitioned, 'x' if
+// not ours. A way takes 1 to 3 of the columns. The picture is empty where the ways are unknown.
+func Ways(s status.Status, d status.Domain, columns int) string {
+	if s.Ways == nil || d.Usable == nil {
+		return ""
+	}
+	var picture strings.Builder
+	for way := *s.Ways - 1; way >= 0; way-- {
+		mark := 'x'
+		if i := slices.IndexFunc(d.Classes, func(c status.Class) bool { return c.Mask.Has(way) }); i >= 0 {
+			mark = Letter(d.Classes[i].Class)
+		} else if d.Usable.Has(way) {
+			mark = '.'
+		}
+		picture.WriteString(strings.Repeat(string(mark), min(max(columns / *s.Ways, 1), 3)))
+	}
+	return picture.String()
+}
+
+// Classes is a line for each class of the domain.
+func Classes(d status.Domain) (lines string) {
+	for _, c := range d.Classes {
+		text := Count(c.Mask.Count(), "way")
+		if c.OccupancyBytes != nil {
+			text += fmt.Sprintf(", holds %.1f MiB", float64(*c.OccupancyBytes)/(1<<20))
+		}
+		if c.BytesPerSecond != nil {
+			text += fmt.Sprintf(", moves %.0f MB/s", *c.BytesPerSecond/1e6)
+		}
+		if c.Throttle != nil && c.ThrottleUnit != nil {
+			text += fmt.Sprintf(", throttled to %d (%s)", *c.Throttle, *c.ThrottleUnit)
+		}
+		lines += printable.Wrap(fmt.Sprintf("  %c %-8s ", Letter(c.Class), c.Mask), text)
+	}
+	return lines
+}
+
+// Letter names a class.
+func Letter(class int) rune {
+	const letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvw"
+	return rune(letters[max(class, 0)%len(letters)])
+}
+
+// sparkline has one scale for all curves, from half of the top IPC to all of it, so that a flat curve looks flat.
+func sparkline(ipc []float64) string {
+	bars := []rune("▁▂▃▄▅▆▇█")
+	var line []rune
+	width := min(len(ipc), sparkColumns)
+	for i := range width {
+		share := ipc[i*(len(ipc)-1)/max(width-1, 1)] / slices.Max(ipc)
+		line = append(line, bars[min(max(int(math.Round((2*share-1)*7)), 0), 7)])
+	}
+	return string(line)
+}
+
+// Number is "-" for a value that is not known.
+func Number[T int | float64](format string, value *T) string {
+	if value == nil {
+		return unknown
+	}
+	return fmt.Sprintf(format, *value)
+}
+
+// Percent shows a share with its sign.
+func Percent(share *float64) string {
+	if share == nil {
+		return unknown
+	}
+	return fmt.Sprintf("%+.1f%%", math.Round(1000**share)/10+0) // +0 drops the sign of a zero
+}
+
+// Count puts a noun behind its number.
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}

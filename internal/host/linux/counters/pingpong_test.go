@@ -1,0 +1,91 @@
+package counters
+
+import (
+	"errors"
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachepartd/cachepartd/internal/affinity"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+)
+
+// pingPong pins the caller and a partner thread to one CPU. It returns the partner's TID, and a function
+// that passes a byte there and back that many times, which is as bound by context switches as work can be.
+func pingPong(t testing.TB, cpu int) (partner int, play func(trips int) time.Duration) {
+	t.Helper()
+	var there, back [2]int
+	if err := errors.Join(unix.Pipe(there[:]), unix.Pipe(back[:])); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { unix.Close(there[1]) }) // ends the partner
+	pass := func(call func(int, []byte) (int, error), fd int, token []byte) bool {
+		n, err := call(fd, token)
+		for errors.Is(err, unix.EINTR) {
+			n, err = call(fd, token)
+		}
+		return n == 1
+	}
+	pin := func() int {
+		runtime.LockOSThread() // for good, so that the pinned thread ends with its goroutine
+		if err := affinity.Set(unix.Gettid(), cpuset.Of(cpu)); err != nil {
+			t.Error(err)
+		}
+		return unix.Gettid()
+	}
+	started := make(chan int)
+	go func() {
+		started <- pin()
+		for token := []byte{0}; pass(unix.Read, there[0], token); {
+			pass(unix.Write, back[1], token)
+		}
+	}()
+	pin()
+	return <-started, func(trips int) time.Duration {
+		start, token := time.Now(), []byte{0}
+		for range trips {
+			pass(unix.Write, there[1], token)
+			pass(unix.Read, back[0], token)
+		}
+		return time.Since(start)
+	}
+}
+
+func TestRapidSwitchesAreCreditedToBothSides(t *testing.T) {
+	source := openPerCPU(t)
+	defer source.Close()
+	partner, play := pingPong(t, source.cpus[0])
+	play(30_000)
+	counts, err := source.Read()
+	if share := counts[partner].Time.Seconds() / (counts[partner].Time + counts[unix.Gettid()].Time).Seconds(); err != nil || !(share > 0.25 && share < 0.75) {
+		t.Errorf("the partner did half of the work, and is credited with %.2f; %v", share, err)
+	}
+}
+
+// BenchmarkPingPong takes turns with and without the sched_switch program, and reports the median ratio.
+func BenchmarkPingPong(b *testing.B) {
+	const trips = 5000
+	source := openPerCPU(b)
+	defer source.Close()
+	_, play := pingPong(b, source.cpus[0])
+	var ratios, plain []float64
+	for b.Loop() {
+		with := play(trips)
+		if err := source.hook.Close(); err != nil {
+			b.Fatal(err)
+		}
+		without := play(trips)
+		if err := source.attach(); err != nil {
+			b.Fatal(err)
+		}
+		ratios, plain = append(ratios, float64(with)/float64(without)), append(plain, float64(without)/trips)
+	}
+	slices.Sort(ratios)
+	slices.Sort(plain)
+	b.ReportMetric(100*(ratios[len(ratios)/2]-1), "%slower")
+	b.ReportMetric(plain[len(plain)/2], "ns/trip-without")
+	b.ReportMetric(0, "ns/op")
+}

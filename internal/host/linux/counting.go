@@ -1,0 +1,74 @@
+package linux
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
+)
+
+// countOn opens the counters, and opens them anew when the CPUs to count on have changed.
+func (h *Host) countOn(cpus cpuset.Set) error {
+	if h.source != nil && (cpus == h.counted || h.sourceName == "threads") {
+		return nil
+	}
+	if err := h.Close(); err != nil {
+		return err
+	}
+	pmu := counters.FindPMU(string(h.Sys))
+	h.counted, h.sourceNotes = cpus, nil
+	if pmu.Hybrid {
+		h.sourceNotes = append(h.sourceNotes, "hybrid CPU: curves come from the performance cores alone")
+	}
+	if h.Counters != "threads" {
+		source, err := h.openPerCPU(cpus, pmu)
+		if h.BPFRefusal = err; err == nil {
+			h.source, h.sourceName = source, "bpf"
+			return nil
+		}
+		if h.Counters == "bpf" {
+			return fmt.Errorf("%w; run as root, or set counters to auto", err)
+		}
+		h.sourceNotes = append(h.sourceNotes,
+			fmt.Sprintf("BPF is not available (%v), so only the %d busiest threads are counted", err, counters.MaxWatched))
+	}
+	source, limit := counters.OpenPerThread(h.Proc, pmu)
+	h.source, h.sourceName = source, "threads"
+	if limit != "" {
+		h.sourceNotes = append(h.sourceNotes, limit)
+	}
+	return nil
+}
+
+func (h *Host) openPerCPU(cpus cpuset.Set, pmu counters.PMU) (*counters.PerCPU, error) {
+	if !h.Proc.InHostNamespace() {
+		return nil, errors.New("this is not the host's PID namespace")
+	}
+	return counters.OpenPerCPU(cpus, pmu)
+}
+
+// TestCounters reports why the counters that Machine opened would give no curves.
+func (h *Host) TestCounters() error {
+	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.HasPMU() {
+		return perCPU.SelfTest()
+	}
+	return counters.FindPMU(string(h.Sys)).SelfTest()
+}
+
+func (h *Host) describeCounters(m *host.Machine) {
+	m.Counters, m.HasPMU = h.sourceName, h.source.HasPMU()
+	m.Notes = append(m.Notes, h.sourceNotes...)
+	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.Dropped() > 0 {
+		m.Notes = append(m.Notes, "some time slices went uncounted, because more threads ran in one interval than the BPF table holds")
+	}
+	if !m.HasPMU {
+		const missing = "no hardware counters, as in most VMs: CPU time is measured, IPC and cache misses are not"
+		if m.Obstacle == "" {
+			m.Obstacle = missing
+		} else {
+			m.Notes = append(m.Notes, missing)
+		}
+	}
+}

@@ -1,0 +1,157 @@
+// Package topology reads CPUs, L3 domains and NUMA nodes from sysfs.
+package topology
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+)
+
+// Domain is the online CPUs behind one L3 cache.
+type Domain struct {
+	ID    int // the cache id, which resctrl uses too
+	Node  int // the lowest NUMA node among its CPUs
+	CPUs  cpuset.Set
+	Cores []cpuset.Set // SMT siblings, by lowest CPU
+	Bytes int64        // 0 if unknown
+	Ways  int          // 0 if unknown
+}
+
+// Topology is a host's online CPUs.
+type Topology struct {
+	Domains  []Domain // by ID
+	Sockets  bool     // sysfs shows no L3, so each domain is a socket
+	Online   cpuset.Set
+	Isolated cpuset.Set // isolcpus=
+	Tickless cpuset.Set // nohz_full=
+}
+
+// FS is the mount point of a sysfs.
+type FS string
+
+// Sys is the running system's.
+const Sys FS = "/sys"
+
+func (sys FS) path(parts ...string) string {
+	return filepath.Join(append([]string{string(sys), "devices/system/cpu"}, parts...)...)
+}
+
+// Online reads which CPUs are online. A Topology holds for as long as this stays the same.
+func (sys FS) Online() (cpuset.Set, error) { return cpuset.ReadFile(sys.path("online")) }
+
+// Read describes the online CPUs. It may fail while one of them is going offline.
+func (sys FS) Read() (Topology, error) {
+	online, onlineErr := sys.Online()
+	isolated, isolatedErr := optionalSet(sys.path("isolated"))
+	tickless, ticklessErr := optionalSet(sys.path("nohz_full"))
+	if err := errors.Join(onlineErr, isolatedErr, ticklessErr); err != nil {
+		return Topology{}, fmt.Errorf("read CPU lists: %w", err)
+	}
+	t := Topology{Online: online, Isolated: isolated, Tickless: tickless}
+	var err error
+	if t.Domains, err = sys.domains(online, readL3); errors.Is(err, fs.ErrNotExist) {
+		t.Sockets = true
+		t.Domains, err = sys.domains(online, readSocket)
+	}
+	if err != nil {
+		return Topology{}, fmt.Errorf("read CPU topology: %w", err)
+	}
+	return t, nil
+}
+
+// domains groups the CPUs by what identify says of each one's folder.
+func (sys FS) domains(online cpuset.Set, identify func(dir string) (Domain, error)) ([]Domain, error) {
+	var domains []Domain
+	for _, cpu := range online.List() {
+		dir := sys.path("cpu" + strconv.Itoa(cpu))
+		found, err := identify(dir)
+		if err != nil {
+			return nil, err
+		}
+		siblings, err := optionalSet(filepath.Join(dir, "topology/thread_siblings_list"))
+		if err != nil {
+			return nil, err
+		}
+		found.Node = readNode(dir)
+		at, known := slices.BinarySearchFunc(domains, found.ID, func(d Domain, id int) int { return cmp.Compare(d.ID, id) })
+		if !known {
+			domains = slices.Insert(domains, at, found)
+		}
+		d := &domains[at]
+		d.CPUs, d.Node = d.CPUs.Or(cpuset.Of(cpu)), min(d.Node, found.Node)
+		if core := siblings.And(online).Or(cpuset.Of(cpu)); core.List()[0] == cpu {
+			d.Cores = append(d.Cores, core)
+		}
+	}
+	return domains, nil
+}
+
+// readL3 picks the cache by its level, since the index number means nothing.
+func readL3(dir string) (Domain, error) {
+	for index := 0; ; index++ {
+		cache := filepath.Join(dir, "cache/index"+strconv.Itoa(index))
+		level, err := readInt(filepath.Join(cache, "level"))
+		if err != nil {
+			return Domain{}, err
+		}
+		if level != 3 {
+			continue
+		}
+		id, err := readInt(filepath.Join(cache, "id"))
+		// Firmware may leave these two out; 0 says so.
+		kibibytes, _ := readInt(filepath.Join(cache, "size"))
+		ways, _ := readInt(filepath.Join(cache, "ways_of_associativity"))
+		return Domain{ID: id, Bytes: int64(kibibytes) << 10, Ways: ways}, err
+	}
+}
+
+func readSocket(dir string) (Domain, error) {
+	id, err := readInt(filepath.Join(dir, "topology/physical_package_id"))
+	if errors.Is(err, fs.ErrNotExist) {
+		return Domain{}, nil
+	}
+	return Domain{ID: max(id, 0)}, err
+}
+
+// readNode is 0 on a kernel without NUMA.
+func readNode(dir string) int {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if digits, ok := strings.CutPrefix(entry.Name(), "node"); ok {
+			if node, err := strconv.Atoi(digits); err == nil {
+				return node
+			}
+		}
+	}
+	return 0
+}
+
+func readInt(path string) (int, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.TrimRight(string(text), "K\n"))
+}
+
+func optionalSet(path string) (cpuset.Set, error) {
+	set, err := cpuset.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return cpuset.Set{}, nil
+	}
+	return set, err
+}
+
+// HasResctrl reports whether resctrl could be mounted: the kernel makes the mount point only then.
+func (sys FS) HasResctrl() bool {
+	_, err := os.Stat(filepath.Join(string(sys), "fs/resctrl"))
+	return err == nil
+}

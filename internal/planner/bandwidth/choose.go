@@ -1,0 +1,160 @@
+// Package bandwidth chooses memory bandwidth throttles for one domain's classes, from their measured
+// response. It is pure and deterministic.
+//
+// AAMR divides two resources among the classes: the ways, and a budget of traffic. The paper's
+// capacity is given, but here a smaller budget makes every miss cheaper, so each budget is tried and
+// credited with the relief that was measured.
+package bandwidth
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/aa"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+)
+
+// units is how finely the unthrottled traffic is divided.
+const units = 32
+
+// Class is one class as it runs without a throttle, and its response to some.
+type Class struct {
+	Mask      cbm.Mask
+	Predicted []float64 // its members' progress by the cache model, on 0 ways up to all
+	Progress  float64   // as measured
+	Traffic   float64   // bytes per second
+	Levels    []Level
+}
+
+// Problem is one domain.
+type Problem struct {
+	Classes   []Class // lowest ways first, together covering the domain
+	Shareable cbm.Mask
+	MinBits   int
+	KeepWays  bool // the masks keep guarantees, so only throttles may change
+}
+
+// Choice is one class's share. Setting 0 is no throttle.
+type Choice struct {
+	Mask    cbm.Mask
+	Setting int
+}
+
+// Choose returns a Choice for each class, or nil if no throttle promises a gain.
+func Choose(p Problem) ([]Choice, error) {
+	var ways, needed int
+	var traffic, bestValue float64
+	for _, class := range p.Classes {
+		ways, traffic, bestValue = ways+class.Mask.Count(), traffic+class.Traffic, bestValue+class.Progress
+	}
+	relief := p.reliefPerByte()
+	if relief <= 0 {
+		return nil, nil
+	}
+	unit := traffic / units
+	for _, class := range p.Classes {
+		needed += int(math.Ceil(class.Traffic / unit))
+	}
+	var best []Choice
+	for budget := needed - 1; budget > 0; budget-- {
+		problem := aa.MultiProblem{Capacities: [][]int{{ways, budget}}}
+		for _, class := range p.Classes {
+			problem.Threads = append(problem.Threads, aa.Thread{Utility: p.table(class, ways, budget, unit)})
+		}
+		solution, err := aa.AAMR(problem)
+		if err != nil {
+			return nil, err
+		}
+		if choices, value := p.read(solution, unit, relief); value > bestValue {
+			best, bestValue = choices, value
+		}
+	}
+	if !slices.ContainsFunc(best, func(c Choice) bool { return c.Setting > 0 }) {
+		return nil, nil
+	}
+	return best, nil
+}
+
+// reliefPerByte fits what the others gain for each byte per second that a class gives up.
+func (p Problem) reliefPerByte() float64 {
+	var products, squares float64
+	for _, class := range p.Classes {
+		for _, level := range class.Levels {
+			if class.bites(level) {
+				saved := class.Traffic - level.Traffic
+				products, squares = products+saved*level.Relief, squares+saved*saved
+			}
+		}
+	}
+	if squares == 0 {
+		return 0
+	}
+	return products / squares
+}
+
+// bites reports whether a setting had an effect beyond noise.
+func (c Class) bites(level Level) bool { return level.Speed > 0 && level.Traffic < 0.97*c.Traffic }
+
+// within is the fastest level whose traffic fits in the amount. Its Speed is 0 if none does.
+func (c Class) within(amount int, unit float64) (best Level) {
+	if c.Traffic/unit <= float64(amount) {
+		return Level{Traffic: c.Traffic, Speed: 1}
+	}
+	for _, level := range c.Levels {
+		if c.bites(level) && level.Traffic/unit <= float64(amount) && level.Speed > best.Speed {
+			best = level
+		}
+	}
+	best.Speed = min(best.Speed, 1)
+	return best
+}
+
+// progressOn scales the measured progress by the cache model. Ways change only for a clear gain.
+func (c Class) progressOn(ways int) float64 {
+	const reluctance = 0.005
+	now := c.Mask.Count()
+	if ways == now || c.Predicted[now] == 0 {
+		return c.Progress
+	}
+	return max(c.Progress*c.Predicted[ways]/c.Predicted[now]-reluctance, 0)
+}
+
+// table is the class's utility by ways and then by traffic, made nondecreasing in both.
+func (p Problem) table(class Class, ways, budget int, unit float64) []float64 {
+	least := p.MinBits
+	if p.KeepWays {
+		least = class.Mask.Count()
+	}
+	table := make([]float64, (ways+1)*(budget+1))
+	for way := least; way <= ways; way++ {
+		for amount := range budget + 1 {
+			at := way*(budget+1) + amount
+			table[at] = max(class.progressOn(way)*class.within(amount, unit).Speed, table[at-budget-1])
+		}
+	}
+	return table
+}
+
+// read turns a solution into choices and their worth, which is 0 if a class cannot run on its share.
+// It keeps the old masks where the new ones would not be legal.
+func (p Problem) read(solution aa.MultiSolution, unit, relief float64) (choices []Choice, value float64) {
+	low, legal := p.Classes[0].Mask.Low(), !p.KeepWays
+	for i := range p.Classes {
+		ways := solution.Amount[i][0]
+		choices = append(choices, Choice{Mask: cbm.Run(low, ways)})
+		legal = legal && ways >= p.MinBits && !p.Shareable.Straddles(low)
+		low += ways
+	}
+	legal = legal && low == p.Classes[len(p.Classes)-1].Mask.End()
+	for i, class := range p.Classes {
+		level := class.within(solution.Amount[i][1], unit)
+		if level.Speed == 0 {
+			return nil, 0
+		}
+		if choices[i].Setting = level.Setting; !legal {
+			choices[i].Mask = class.Mask
+		}
+		value += class.progressOn(choices[i].Mask.Count())*level.Speed + relief*(class.Traffic-level.Traffic)
+	}
+	return choices, value
+}

@@ -1,0 +1,142 @@
+// Package planfile is the input and the output of `cachepartctl plan`.
+package planfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/cachepartd/cachepartd/internal/fileio/jsonfile"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/planner"
+	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
+)
+
+// MaxBytes is the largest file that is read.
+const MaxBytes = 32 << 20
+
+// File is a machine and its threads, as the user describes them.
+type File struct {
+	Machine Machine  `json:"machine"`
+	Options Options  `json:"options"`
+	Threads []Thread `json:"threads"`
+}
+
+// Options are those of planner.Options that the file sets.
+type Options struct {
+	Objective     *planner.Objective `json:"objective"`
+	Refine        *bool              `json:"refine"`
+	CrossNode     *bool              `json:"cross_node"`
+	MoveCost      *float64           `json:"move_cost"`
+	CrossNodeCost *float64           `json:"cross_node_cost"`
+	MinGain       *float64           `json:"min_gain"`
+}
+
+// Machine is equal domains, unless PerDomain says otherwise.
+type Machine struct {
+	Domains        int      `json:"domains"`
+	CoresPerDomain float64  `json:"cores_per_domain,omitzero"`
+	Ways           int      `json:"ways"`
+	Classes        int      `json:"classes"`
+	MinBits        int      `json:"min_bits"`
+	Shareable      cbm.Mask `json:"shareable,omitzero"`
+	PerDomain      []Domain `json:"per_domain,omitzero"`
+}
+
+// Domain is what sets one domain apart.
+type Domain struct {
+	ID    *int      `json:"id,omitzero"` // the cache's on a live host; for the reader only
+	Node  int       `json:"node"`
+	Cores *float64  `json:"cores"`
+	Mask  *cbm.Mask `json:"mask,omitzero"`
+}
+
+// Thread is a thread's curves, its wishes and where it is now.
+type Thread struct {
+	Name           string    `json:"name"`
+	TID            int       `json:"tid,omitzero"` // for the reader only, as is Source
+	Source         string    `json:"source,omitzero"`
+	IPC            []float64 `json:"ipc"`
+	MPKI           []float64 `json:"mpki"`
+	Weight         *float64  `json:"weight"`
+	Demand         *float64  `json:"demand"`
+	MinWays        int       `json:"min_ways,omitzero"`
+	Domain         *int      `json:"domain"`
+	Mask           cbm.Mask  `json:"mask,omitzero"`
+	Fixed          bool      `json:"fixed,omitzero"`
+	AllowedDomains []int     `json:"allowed_domains,omitzero"`
+	Family         string    `json:"family,omitzero"`
+}
+
+// IsJSON tells the two formats apart.
+func IsJSON(path string, text []byte) bool {
+	text = bytes.TrimSpace(text)
+	return strings.HasSuffix(strings.ToLower(path), ".json") || len(text) > 0 && (text[0] == '{' || text[0] == '[')
+}
+
+// ParseJSON reads a machine and its threads.
+func ParseJSON(text []byte) (File, error) {
+	var file File
+	// Millions of empty objects would take gigabytes to decode.
+	if bytes.Count(text, []byte("{")) > 16*planner.MaxThreads {
+		return file, fmt.Errorf("there are more threads than the limit of %d; plan only the busiest", planner.MaxThreads)
+	}
+	err := jsonfile.Decode(text, &file)
+	return file, err
+}
+
+// ParseCSV reads curves, and makes a thread of each program. Of the machine it knows only the ways.
+func ParseCSV(text []byte) (File, error) {
+	programs, err := curvecsv.Parse(text)
+	if err != nil {
+		return File{}, err
+	}
+	file := File{Machine: Machine{Ways: len(programs[0].IPC)}}
+	for _, p := range programs {
+		file.Threads = append(file.Threads, Thread{Name: p.Name, IPC: p.IPC, MPKI: p.MPKI})
+	}
+	return file, nil
+}
+
+// Choose keeps the threads with those names, in that order. A name that is given twice runs twice.
+func (f *File) Choose(names []string) error {
+	if len(names) == 0 {
+		return errors.New("no program is named; name at least one")
+	}
+	key := func(name string) string { return norm.NFC.String(strings.TrimSpace(name)) }
+	byName, known := map[string][]Thread{}, []string{}
+	for _, t := range f.Threads {
+		if byName[key(t.Name)] == nil {
+			known = append(known, t.Name)
+		}
+		byName[key(t.Name)] = append(byName[key(t.Name)], t)
+	}
+	f.Threads = nil
+	for _, name := range names {
+		threads := byName[key(name)]
+		if threads == nil {
+			const most = 100
+			if len(known) > most {
+				known = append(known[:most], "...")
+			}
+			return fmt.Errorf("there is no program %q; choose from %s", name, strings.Join(known, ", "))
+		}
+		if f.Threads = append(f.Threads, threads...); len(f.Threads) > planner.MaxThreads {
+			return fmt.Errorf("that is more threads than the limit of %d; name fewer", planner.MaxThreads)
+		}
+	}
+	return nil
+}
+
+// SetWays plans for a cache of that many ways, and drops the points of the curves beyond them.
+func (f *File) SetWays(ways int) {
+	f.Machine.Ways = ways
+	for i := range f.Threads {
+		if t := &f.Threads[i]; ways > 0 && len(t.IPC) > ways && len(t.MPKI) > ways {
+			t.IPC, t.MPKI = t.IPC[:ways], t.MPKI[:ways]
+		}
+	}
+}

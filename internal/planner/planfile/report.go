@@ -1,0 +1,88 @@
+package planfile
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/planner"
+)
+
+// Report is a plan, with what the sharing model predicts of it.
+type Report struct {
+	Threads   []Seat    `json:"threads"`
+	Predicted Predicted `json:"predicted"`
+	Warnings  []string  `json:"warnings"`
+
+	problem planner.Problem
+}
+
+// Seat is one thread's part of the plan.
+type Seat struct {
+	Name      string        `json:"name"`
+	Domain    int           `json:"domain"`
+	Mask      cbm.Mask      `json:"mask"`
+	Predicted SeatPredicted `json:"predicted"`
+}
+
+// SeatPredicted is the model's view of one thread. Speed 1 is alone on a whole cache.
+type SeatPredicted struct {
+	Ways               float64 `json:"ways"`
+	Speed              float64 `json:"speed"`
+	UnpartitionedSpeed float64 `json:"unpartitioned_speed"`
+}
+
+// Predicted is the model's view of the host.
+type Predicted struct {
+	GainPercent   float64  `json:"gain_percent"`
+	Plan          Outcome  `json:"plan"`
+	Unpartitioned Outcome  `json:"unpartitioned"`
+	Present       *Outcome `json:"present"` // nil unless the file gives masks
+}
+
+// Outcome is how a host does under one set of masks.
+type Outcome struct {
+	Throughput    float64 `json:"throughput"`
+	WorstSlowdown float64 `json:"worst_slowdown"`
+}
+
+// NewReport compares seats with no partitioning.
+func NewReport(p planner.Problem, seats []planner.Seat) Report {
+	unmanaged := planner.Unmanaged(p)
+	planned, none := planner.Predict(p, seats), planner.Predict(p, unmanaged)
+	report := Report{problem: p, Warnings: []string{}, Predicted: Predicted{
+		GainPercent: round(100 * (planned.Throughput/none.Throughput - 1)),
+		Plan:        outcomeOf(planned), Unpartitioned: outcomeOf(none),
+	}}
+	present, masked := unmanaged, false
+	for i, t := range p.Threads {
+		report.Threads = append(report.Threads, Seat{t.Name, seats[i].Domain, seats[i].Mask,
+			SeatPredicted{round(planned.Ways[i]), round(planned.Speeds[i]), round(none.Speeds[i])}})
+		if t.Now.Domain != planner.NoDomain {
+			present[i], masked = t.Now, masked || t.Now.Mask != 0
+		}
+	}
+	if masked {
+		report.Predicted.Present = new(outcomeOf(planner.Predict(p, present)))
+	}
+	for _, d := range planner.Overfull(p, seats) {
+		report.Warnings = append(report.Warnings, fmt.Sprintf("domain %d has more busy threads (%d) than cores (%v)",
+			d, len(report.threadsIn(d)), p.Machine.Domains[d].Cores))
+	}
+	return report
+}
+
+func (r Report) threadsIn(domain int) []int {
+	var threads []int
+	for i, seat := range r.Threads {
+		if seat.Domain == domain {
+			threads = append(threads, i)
+		}
+	}
+	return threads
+}
+
+func outcomeOf(p planner.Prediction) Outcome { return Outcome{round(p.Throughput), round(p.Worst)} }
+
+// round drops the digits that the model cannot vouch for, and the sign of a zero.
+func round(value float64) float64 { return math.Round(value*1e4)/1e4 + 0 }

@@ -1,0 +1,180 @@
+// Package curvestore remembers measured curves by program, across phases and restarts.
+package curvestore
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
+	"github.com/cachepartd/cachepartd/internal/fileio/jsonfile"
+	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
+	"github.com/cachepartd/cachepartd/internal/profiler"
+)
+
+const (
+	version    = 1
+	maxBytes   = 8 << 20
+	maxCurves  = 1024
+	maxPerName = 4 // phases of one program, or kinds of thread under one name
+	maxPoints  = 64
+)
+
+// Errors of Load.
+var (
+	ErrDamaged = errors.New("the curve file is damaged")
+	ErrNewer   = errors.New("the curve file is of a newer release")
+)
+
+type file struct {
+	Version int     `json:"version"`
+	Curves  []entry `json:"curves"` // oldest first
+}
+
+// entry keeps the points, not the fit, with the size of a way: both carry over to other hosts.
+type entry struct {
+	Program  string  `json:"program"`
+	Name     string  `json:"name"`
+	Ways     int     `json:"ways"`
+	WayBytes int64   `json:"way_bytes"`
+	Points   []point `json:"points"`
+}
+
+type point struct {
+	Ways  float64 `json:"ways"`
+	IPC   float64 `json:"ipc"`
+	APKI  float64 `json:"apki"`
+	MPKI  float64 `json:"mpki"`
+	Error float64 `json:"error"`
+}
+
+func (p point) plausible() bool {
+	within := func(value, low, high float64) bool { return value >= low && value <= high }
+	return within(p.Ways, 1e-3, 1e3) && within(p.IPC, 1e-3, 100) && within(p.APKI, 0, 1e4) &&
+		within(p.MPKI, 0, p.APKI*1.001) && within(p.Error, 1e-6, 100)
+}
+
+func (e entry) plausible() bool {
+	return len(e.Points) > 0 && len(e.Points) <= maxPoints && e.Ways > 0 && e.Ways <= maxPoints &&
+		e.WayBytes >= 0 && e.WayBytes <= 1<<32 && !slices.ContainsFunc(e.Points, func(p point) bool { return !p.plausible() })
+}
+
+// Store is the curves in memory. The zero value is empty.
+type Store struct {
+	entries []entry
+	unsaved bool
+}
+
+// Load reads the file at path; a missing one is empty. The Store is usable whatever the error, and
+// with ErrDamaged it holds the curves that are intact.
+func Load(path string) (*Store, error) {
+	s := &Store{}
+	text, err := textfile.Read(path, nil, maxBytes)
+	if errors.Is(err, fs.ErrNotExist) {
+		return s, nil
+	} else if errors.As(err, new(*fs.PathError)) {
+		return s, err
+	} else if err != nil {
+		return s, fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	var header struct{ Version int }
+	if json.Unmarshal(text, &header) == nil && header.Version > version {
+		return s, fmt.Errorf("%w: %s has format version %d, and this release reads up to %d", ErrNewer, path, header.Version, version)
+	}
+	var content file
+	if err := jsonfile.Decode(text, &content); err != nil {
+		return s, fmt.Errorf("%w: %s: %w", ErrDamaged, path, err)
+	}
+	if content.Version != version {
+		return s, fmt.Errorf("%w: %s has no format version", ErrDamaged, path)
+	}
+	for _, e := range content.Curves {
+		if e.plausible() {
+			s.entries = append(s.entries, e)
+		} else {
+			err = fmt.Errorf("%w: %s: the curve of %q has impossible values", ErrDamaged, path, e.Name)
+		}
+	}
+	s.unsaved = err != nil
+	return s, err
+}
+
+// Save writes the file, if anything has been added since it was last written.
+func (s *Store) Save(path string) error {
+	if !s.unsaved {
+		return nil
+	}
+	content, err := json.Marshal(file{Version: version, Curves: s.entries})
+	if err == nil {
+		err = os.MkdirAll(filepath.Dir(path), 0o700)
+	}
+	if err == nil {
+		err = atomicfile.Write(path, append(content, '\n'), 0o600)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot save curves: %w; make room in %s, or set curves_file", err, filepath.Dir(path))
+	}
+	s.unsaved = false
+	return nil
+}
+
+// Add remembers a profile, and forgets the oldest ones past the limits.
+func (s *Store) Add(program, name string, wayBytes int64, profile *profiler.Profile) {
+	added := entry{Program: storable(program), Name: storable(name), Ways: len(profile.IPC), WayBytes: wayBytes}
+	for _, p := range profile.Points {
+		added.Points = append(added.Points, point(p))
+	}
+	if !added.plausible() {
+		return
+	}
+	s.entries, s.unsaved = append(s.entries, added), true
+	namesakes := 0
+	for i := len(s.entries) - 1; i >= 0; i-- {
+		if e := s.entries[i]; e.Program == added.Program && e.Name == added.Name {
+			if namesakes++; namesakes > maxPerName {
+				s.entries = slices.Delete(s.entries, i, i+1)
+			}
+		}
+	}
+	s.entries = slices.Delete(s.entries, 0, max(len(s.entries)-maxCurves, 0))
+}
+
+// storable is the name as it will read back: JSON holds only valid UTF-8.
+func storable(name string) string { return string([]rune(name)) }
+
+// Find fits the curves of that thread name, newest first, to a cache of the given shape. It goes by
+// the executable's base name, as hosts install programs in different places, and by the thread's name
+// alone where the executable is unknown.
+func (s *Store) Find(program, name string, ways int, wayBytes int64) []*profiler.Profile {
+	var found []*profiler.Profile
+	program, name = storable(program), storable(name)
+	for _, e := range slices.Backward(s.entries) {
+		if e.Name != name || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
+			continue
+		}
+		scale := float64(ways) / float64(e.Ways)
+		if e.WayBytes > 0 && wayBytes > 0 {
+			scale = float64(e.WayBytes) / float64(wayBytes)
+		}
+		var points []profiler.Point
+		for _, p := range e.Points {
+			p.Ways *= scale
+			points = append(points, profiler.Point(p))
+		}
+		found = append(found, profiler.Fit(points, ways))
+	}
+	return found
+}
+
+// Cache is the shape of the cache that the newest curve was measured on, or zeros.
+func (s *Store) Cache() (ways int, wayBytes int64) {
+	if len(s.entries) == 0 {
+		return 0, 0
+	}
+	newest := s.entries[len(s.entries)-1]
+	return newest.Ways, newest.WayBytes
+}
