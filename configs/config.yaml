@@ -4,17 +4,22 @@
 
 # --- What to aim at
 
-# throughput: the weighted sum of the threads' speeds. fairness: the worst slowdown.
+# throughput: the weighted sum of the workloads' progress. fairness: the worst slowdown.
 objective: throughput
 # false: plain AANC, without refining classes, ways and placement.
 refine: true
-# The least predicted gain that is worth partitioning for, in units of one thread's full speed.
-min_gain: 0.02
+# The least predicted gain that is worth partitioning for, in CPUs: 0.02 is 2% of what one CPU does at
+# full speed. auto: 0.5% of the CPUs that the workloads want, and at least 0.02.
+min_gain: auto
+# The most speed that a workload may lose against the host left alone. 0: it is never squeezed, not
+# even by a probe.
+max_loss: 10%
 
 # --- What may be changed
 
-# domain: a thread may use any CPU of its L3. core: one CPU each, physical cores before SMT siblings.
-pin: domain
+# auto: masks alone, and pins only where the placement wins more. domain: each workload is pinned to
+# its L3. core: one CPU for each busy thread, physical cores before SMT siblings. none: no pins.
+pin: auto
 # Move threads between NUMA nodes. A process that moves whole takes its memory along,
 # and that is not moved back on exit.
 cross_node: false
@@ -33,7 +38,7 @@ max_classes: 0
 counters: auto
 # How often the counters are read.
 interval: 1s
-# A thread is managed once it wants this share of one CPU.
+# A workload is managed once it wants this share of one CPU.
 busy_share: 0.25
 # The share of time that a domain may spend being probed. Up to 400 s worth is saved up, so that
 # a new workload is learned at once. 0: never probe; plan from saved curves and estimates.
@@ -62,17 +67,18 @@ metrics_address: ""
 # debug, info, warn or error.
 log_level: info
 
-# --- Single threads
+# --- Single workloads
 
 # The first rule whose patterns all match applies. Patterns take * ? and [a-z].
 rules: []
 #  - unit: postgresql.service
 #    weight: 4      # counts four times in the objective
-#    min_ways: 2    # each such thread is guaranteed two ways
+#    min_ways: 2    # is guaranteed two ways on each L3 where it runs
+#    max_loss: 0    # is never squeezed
 #  - cgroup: "kubepods*besteffort*"
 #    weight: 0.25
 #  - command: qemu-system-*
 #    name: "CPU */KVM"
-#    pin: none      # gets a class, but is never pinned or moved; or domain, or core
+#    pin: none      # gets a class, but is never pinned or moved; or auto, domain or core
 #  - user: nobody
 #    ignore: true   # not touched at all

@@ -16,16 +16,19 @@ func (c *Config) check() error {
 	errs := []error{
 		oneOf("log_level", &c.LogLevel, "debug", "info", "warn", "error"),
 		oneOf("objective", &c.Objective, "throughput", "fairness"),
-		oneOf("pin", &c.Pin, PinDomain, PinCore),
+		oneOf("pin", &c.Pin, PinAuto, PinDomain, PinCore, PinNone),
 		oneOf("counters", &c.Counters, "auto", "bpf", "threads"),
 		between("duration", c.Duration, 0, 100_000*time.Hour),
 		between("max_classes", c.MaxClasses, 0, 1024),
-		between("min_gain", c.MinGain, 0, 1000),
+		between("max_loss", c.MaxLoss, 0, 1),
 		between("interval", c.Interval, 100*time.Millisecond, time.Minute),
 		between("busy_share", c.BusyShare, 0.05, 1),
 		between("probe_budget", c.ProbeBudget, 0, 1),
 		between("probe_window", c.ProbeWindow, 10*time.Millisecond, 5*time.Second),
 		between("verify_interval", c.VerifyInterval, 10*time.Second, 24*time.Hour),
+	}
+	if c.MinGain != Automatic {
+		errs = append(errs, between("min_gain", c.MinGain, 0, 1000))
 	}
 	if c.DryRun && c.Simulate {
 		errs = append(errs, errors.New("dry_run and simulate are both set; choose one"))
@@ -47,7 +50,7 @@ func oneOf(key string, value *string, choices ...string) error {
 	return nil
 }
 
-func between[T int | float64 | time.Duration](key string, value, low, high T) error {
+func between[T int | ~float64 | time.Duration](key string, value, low, high T) error {
 	if value < low || value > high || math.IsNaN(float64(value)) {
 		return fmt.Errorf("%s is %v; give a value from %v to %v", key, value, low, high)
 	}

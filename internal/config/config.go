@@ -6,12 +6,22 @@ import (
 	"time"
 )
 
-// The ways of pinning. Only a rule may choose PinNone.
+// The ways of pinning.
 const (
+	PinAuto   = "auto"
 	PinDomain = "domain"
 	PinCore   = "core"
 	PinNone   = "none"
 )
+
+// Auto is a number from 0 up, or Automatic, which is written "auto".
+type Auto float64
+
+// Automatic leaves the value to the daemon.
+const Automatic Auto = -1
+
+// Share is a part of a whole, written as 0.1 or as 10%.
+type Share float64
 
 // Config is every setting. configs/config.yaml explains each one.
 type Config struct {
@@ -24,14 +34,15 @@ type Config struct {
 	LogLevel       string        `mapstructure:"log_level"`
 	CurvesFile     string        `mapstructure:"curves_file" reload:"no"`
 
-	Objective      string  `mapstructure:"objective"`
-	Refine         bool    `mapstructure:"refine"`
-	Pin            string  `mapstructure:"pin"`
-	CrossNode      bool    `mapstructure:"cross_node"`
-	Bandwidth      bool    `mapstructure:"bandwidth"`
-	ConfineDefault bool    `mapstructure:"confine_default"`
-	MaxClasses     int     `mapstructure:"max_classes"`
-	MinGain        float64 `mapstructure:"min_gain"`
+	Objective      string `mapstructure:"objective"`
+	Refine         bool   `mapstructure:"refine"`
+	Pin            string `mapstructure:"pin"`
+	CrossNode      bool   `mapstructure:"cross_node"`
+	Bandwidth      bool   `mapstructure:"bandwidth"`
+	ConfineDefault bool   `mapstructure:"confine_default"`
+	MaxClasses     int    `mapstructure:"max_classes"`
+	MinGain        Auto   `mapstructure:"min_gain"`
+	MaxLoss        Share  `mapstructure:"max_loss"`
 
 	Counters       string        `mapstructure:"counters" reload:"no"`
 	Interval       time.Duration `mapstructure:"interval"`
@@ -47,7 +58,7 @@ type Config struct {
 func Default() Config {
 	return Config{
 		LogLevel: "info", CurvesFile: "/var/lib/cachepartd/curves.json",
-		Objective: "throughput", Refine: true, Pin: PinDomain, MinGain: 0.02,
+		Objective: "throughput", Refine: true, Pin: PinAuto, MinGain: Automatic, MaxLoss: 0.1,
 		Counters: "auto", Interval: time.Second, BusyShare: 0.25,
 		ProbeBudget: 0.05, ProbeWindow: 50 * time.Millisecond, VerifyInterval: 3 * time.Minute,
 	}

@@ -32,6 +32,19 @@ func strictly(from, to reflect.Type, value any) (any, error) {
 			return number, nil
 		}
 		return nil, fmt.Errorf("is %q; give a whole number", text)
+	case to == reflect.TypeFor[Auto]():
+		if strings.EqualFold(text, "auto") {
+			return Automatic, nil
+		}
+		if number, err := strconv.ParseFloat(text, 64); err == nil && number >= 0 {
+			return number, nil
+		}
+		return nil, fmt.Errorf("is %q; give auto, or a number from 0 up with a decimal point, such as 0.05", text)
+	case to == reflect.TypeFor[Share]() && strings.HasSuffix(text, "%"):
+		if percent, err := strconv.ParseFloat(strings.TrimRight(text, " %"), 64); err == nil {
+			return percent / 100, nil
+		}
+		return nil, fmt.Errorf("is %q; give a share such as 10%% or 0.1", text)
 	case to.Kind() == reflect.Float64:
 		if number, err := strconv.ParseFloat(text, 64); err == nil {
 			return number, nil

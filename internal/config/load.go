@@ -35,7 +35,7 @@ func AddFlags(flags *pflag.FlagSet) {
 	flags.String("log-level", d.LogLevel, "debug, info, warn or error")
 	flags.String("curves-file", d.CurvesFile, "where measured curves are kept; empty for nowhere")
 	flags.String("objective", d.Objective, "throughput or fairness")
-	flags.String("pin", d.Pin, "pin threads to a domain or to a core")
+	flags.String("pin", d.Pin, "auto, domain, core or none")
 }
 
 // Load merges the defaults, the file, the environment (as os.Environ gives it) and the flags, each

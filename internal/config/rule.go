@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path"
@@ -14,7 +15,8 @@ import (
 // nameBytes is how much of a thread's name the kernel keeps.
 const nameBytes = 15
 
-// Rule says how to treat the threads that match all of its patterns.
+// Rule says how to treat the workloads that match all of its patterns. One with a Name makes the
+// matching threads a workload of their own.
 type Rule struct {
 	Unit    string `mapstructure:"unit"`
 	Cgroup  string `mapstructure:"cgroup"`
@@ -23,6 +25,7 @@ type Rule struct {
 	User    string `mapstructure:"user"`
 
 	Weight  *float64 `mapstructure:"weight"`
+	MaxLoss *Share   `mapstructure:"max_loss"` // nil: the global one
 	MinWays int      `mapstructure:"min_ways"`
 	Pin     string   `mapstructure:"pin"` // "": as the other threads
 	Ignore  bool     `mapstructure:"ignore"`
@@ -40,6 +43,30 @@ func (c Config) RuleFor(t host.Thread) Rule {
 		}
 	}
 	return Rule{}
+}
+
+// Policy is what the settings say about one workload.
+type Policy struct {
+	Rule    int // the one that matched, counted from 1; 0 if none did
+	Weight  float64
+	MaxLoss float64
+	MinWays int
+	Pin     string
+	Ignore  bool
+}
+
+// PolicyFor applies the first rule that matches over the global settings.
+func (c Config) PolicyFor(t host.Thread) Policy {
+	r := c.RuleFor(t)
+	return Policy{
+		Rule: r.number, Weight: r.Importance(), MaxLoss: float64(*cmp.Or(r.MaxLoss, &c.MaxLoss)),
+		MinWays: r.MinWays, Pin: cmp.Or(r.Pin, c.Pin), Ignore: r.Ignore,
+	}
+}
+
+// NamesThreads reports whether any rule tells the threads of one process apart.
+func (c Config) NamesThreads() bool {
+	return slices.ContainsFunc(c.Rules, func(r Rule) bool { return r.Name != "" })
 }
 
 // Number counts the rules that RuleFor returns from 1, and is 0 where none matched.
@@ -102,7 +129,10 @@ func (r *Rule) prepare(index int) error {
 		pattern(key+".unit", r.Unit), pattern(key+".cgroup", r.Cgroup), pattern(key+".command", r.Command), pattern(key+".name", r.Name),
 	}
 	if r.Pin != "" {
-		errs = append(errs, oneOf(key+".pin", &r.Pin, PinDomain, PinCore, PinNone))
+		errs = append(errs, oneOf(key+".pin", &r.Pin, PinAuto, PinDomain, PinCore, PinNone))
+	}
+	if r.MaxLoss != nil {
+		errs = append(errs, between(key+".max_loss", *r.MaxLoss, 0, 1))
 	}
 	if r.User != "" {
 		var err error

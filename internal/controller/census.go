@@ -159,7 +159,7 @@ func (c *Controller) whyFixed(t *thread) string {
 	switch {
 	case t.Pinned:
 		return "someone else chose its CPUs"
-	case t.rule.Pin == config.PinNone:
+	case cmp.Or(t.rule.Pin, c.Config.Pin) == config.PinNone:
 		return "its rule says pin: none"
 	case c.machine.Classes <= 1:
 		return "moves need at least two free classes"

@@ -166,7 +166,7 @@ func (c *Controller) predict(next *plan, problem planner.Problem, threads []*thr
 	// A thread whose memory has followed it is at home, so its move no longer shows as a gain.
 	// But without its pin the scheduler may take it back, away from that memory.
 	crossed := c.Config.CrossNode && slices.ContainsFunc(threads, func(t *thread) bool { return !t.crossed.IsZero() })
-	next.worthwhile = won >= c.Config.MinGain && won > 0 || crossed
+	next.worthwhile = won >= max(float64(c.Config.MinGain), 0.02) && won > 0 || crossed
 }
 
 func (c *Controller) fair() bool { return planner.Objective(c.Config.Objective) == planner.Fairness }

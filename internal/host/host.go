@@ -15,6 +15,8 @@ type Domain struct {
 	Cores     []cpuset.Set // SMT siblings
 	Ways      cbm.Mask     // contiguous; 0 if unknown or none is left
 	Shareable cbm.Mask     // ways that I/O uses too
+	WayBytes  int64        // of one way of this cache, as one thread can fill it; 0: as Machine.WayBytes
+	Slices    int          // NUMA nodes that divide the cache under sub-NUMA clustering; 0 or 1 without it
 	Throttle  int          // the default group's bandwidth limit, which no class may exceed
 }
 
@@ -27,11 +29,13 @@ type Machine struct {
 	Classes   int // free for us, counting those that we hold
 	Bandwidth Bandwidth
 
-	Obstacle  string   // why cachepartd cannot enforce, and the remedy; "" if it can
-	Counters  string   // how threads are counted: "bpf", "threads" or "simulated"
-	HasPMU    bool     // counts hold more than CPU time
-	Occupancy bool     // Usage reports occupancy
-	Notes     []string // limits that an operator should know of
+	Obstacle    string   // why cachepartd cannot enforce, and the remedy; "" if it can
+	Counters    string   // how threads are counted: "bpf", "threads" or "simulated"
+	HasPMU      bool     // counts hold more than CPU time
+	CacheEvents bool     // counts hold references and misses, and those are the L3's
+	Occupancy   bool     // Usage reports occupancy
+	Traffic     bool     // Usage reports traffic
+	Notes       []string // limits that an operator should know of
 }
 
 // BandwidthUnit is the unit of a memory bandwidth limit.

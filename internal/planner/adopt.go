@@ -18,8 +18,9 @@ func (r *replanning) outcomes(seats []Seat) (byDomain []outcome, all outcome) {
 	byDomain = make([]outcome, len(r.domains))
 	for d, sharers := range shareDomains(r.problem, seats) {
 		for _, s := range sharers {
-			speed := s.speed(s.holds)
-			byDomain[d].add(outcome{s.work(s.cpu * speed), s.slowdown(speed) / s.cpu, r.moveCost(r.threads[s.index], r.domains[d])})
+			t := r.threads[s.index]
+			speed := t.speed(s.holds)
+			byDomain[d].add(outcome{s.cpu * t.worth(speed), t.slowdown(speed) / s.cpu, r.moveCost(t, r.domains[d])})
 		}
 		all.add(byDomain[d])
 	}

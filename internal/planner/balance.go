@@ -2,6 +2,7 @@ package planner
 
 import (
 	"cmp"
+	"math"
 	"slices"
 )
 
@@ -16,8 +17,8 @@ const (
 
 // loadOf keeps the measuring errors of many busy threads from adding up to a spare core.
 func loadOf(demand float64) float64 {
-	if demand >= fullDemand {
-		return 1
+	if whole := math.Ceil(demand); whole-demand <= 1-fullDemand+loadNoise {
+		return whole
 	}
 	return demand
 }

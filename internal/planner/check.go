@@ -17,6 +17,7 @@ const (
 	maxMPKI   = 1e5
 	minWeight = 1e-6
 	maxWeight = 1e6
+	maxDemand = 8192
 )
 
 // Check reports the first reason why p cannot be planned, other than its guarantees together.
@@ -79,8 +80,12 @@ func (t Thread) checkWishes(m Machine) error {
 	switch {
 	case t.Weight != 0 && !within(t.Weight, minWeight, maxWeight):
 		return fmt.Errorf("its weight is %v; give a number from %v to %v", t.Weight, minWeight, maxWeight)
-	case !within(t.Demand, 0, math.MaxFloat64):
-		return fmt.Errorf("its demand is %v; give a share of one CPU, up to 1", t.Demand)
+	case !within(t.Demand, 0, maxDemand):
+		return fmt.Errorf("its demand is %v; give a number of CPUs, up to %v", t.Demand, maxDemand)
+	case !within(t.Headroom, 0, maxDemand):
+		return fmt.Errorf("its headroom is %v; give a number of CPUs from 0 to %v", t.Headroom, maxDemand)
+	case !within(t.MinSpeed, 0, 1):
+		return fmt.Errorf("its least speed is %v; give a number from 0 to 1", t.MinSpeed)
 	case t.MinWays < 0 || t.MinWays > m.Ways:
 		return fmt.Errorf("it cannot be guaranteed %d ways; give 0 to %d", t.MinWays, m.Ways)
 	case t.Now.Domain != NoDomain && unknown(t.Now.Domain):

@@ -44,12 +44,15 @@ type Seat struct {
 	Mask   cbm.Mask // 0: in no class, sharing all of the domain's ways
 }
 
-// Thread is one busy thread.
+// Thread is the paper's thread: what is placed and given ways as one. It may be a workload of many
+// CPUs, or the part of one that runs in one domain.
 type Thread struct {
 	Name      string
 	IPC, MPKI []float64 // at 1 to Machine.Ways ways
 	Weight    float64   // 0 means 1
-	Demand    float64   // share of one CPU that it wants; 0 means 1
+	Demand    float64   // CPUs that it wants; 0 means 1
+	Headroom  float64   // CPUs to keep free beside it, for its bursts
+	MinSpeed  float64   // a plan avoids making it slower than this, where 1 is alone on a whole cache
 	MinWays   int       // ways that it is guaranteed
 	Now       Seat      // where it is; Now.Domain may be NoDomain
 	Fixed     bool      // it may not leave Now.Domain

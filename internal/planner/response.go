@@ -9,6 +9,9 @@ const (
 	// idlePressure, in misses per kilocycle, lets a thread that never misses fill an empty class.
 	idlePressure = 1e-3
 	minDemand    = 0.01
+	// shortfallFactor makes a point of speed below a thread's least one outweigh that many points of the
+	// busiest thread's. No measured curve gains that much from what costs another thread one point.
+	shortfallFactor = 50
 )
 
 // response is how one thread answers to the cache it holds.
@@ -19,13 +22,15 @@ const (
 type response struct {
 	ipc, mpki      []float64 // at 0 ways and up, linear in between
 	weight, demand float64
+	minSpeed       float64
+	shortfallCost  float64 // what each unit of speed below minSpeed costs a plan
 }
 
 func newResponse(t Thread) response {
 	r := response{
 		ipc: []float64{1, 1}, mpki: []float64{0, 0},
 		weight: cmp.Or(t.Weight, 1),
-		demand: min(max(cmp.Or(t.Demand, 1), minDemand), 1),
+		demand: max(cmp.Or(t.Demand, 1), minDemand), minSpeed: t.MinSpeed,
 	}
 	if ways := min(len(t.IPC), len(t.MPKI)); ways > 0 {
 		second := min(1, ways-1)
@@ -50,11 +55,19 @@ func (r *response) speed(held float64) float64 {
 // work is what the thread adds to the throughput at that speed.
 func (r *response) work(speed float64) float64 { return r.weight * r.demand * speed }
 
+// worth is the work, less the price of running below the least speed.
+func (r *response) worth(speed float64) float64 {
+	return r.work(speed) - r.shortfallCost*max(r.minSpeed-speed, 0)
+}
+
 // WeightedSlowdown is what Fairness sees of a thread at that speed. Only the loss is weighted:
 // otherwise a heavy thread would be the worst even at full speed, and the rest would not count.
 func WeightedSlowdown(weight, speed float64) float64 { return 1 + weight*(1/speed-1) }
 
-func (r *response) slowdown(speed float64) float64 { return WeightedSlowdown(r.weight, speed) }
+// slowdown counts a speed below the least one as far worse than it is.
+func (r *response) slowdown(speed float64) float64 {
+	return WeightedSlowdown(r.weight, speed) + shortfallFactor*max(r.minSpeed-speed, 0)
+}
 
 // pressure is the miss rate per kilocycle of wall time with that many ways.
 func (r *response) pressure(ways int) float64 {

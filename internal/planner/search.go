@@ -105,17 +105,21 @@ func (s *search) addThreads() {
 	for _, d := range s.domains {
 		byNode[d.node] = append(byNode[d.node], d)
 	}
-	logWork := 0.0
+	logWork, mostWork := 0.0, 0.0
 	for i, spec := range s.problem.Threads {
 		t := &thread{response: newResponse(spec), index: i, minWays: spec.MinWays}
-		t.load = loadOf(t.demand)
+		t.load = loadOf(t.demand) + spec.Headroom
 		if spec.Now.Domain != NoDomain {
 			t.home = s.domains[spec.Now.Domain]
 		}
 		t.choices = s.choicesOf(spec, t.home, byNode)
 		s.threads = append(s.threads, t)
 		logWork += math.Log(t.work(1))
-		s.penalty += 1e3 * (t.weight + 1 + s.options.MoveCost + s.options.CrossNodeCost)
+		mostWork = max(mostWork, t.work(1))
+		s.penalty += 1e3 * (t.weight*max(t.demand, 1) + 1 + s.options.MoveCost + s.options.CrossNodeCost)
+	}
+	for _, t := range s.threads {
+		t.shortfallCost = shortfallFactor * mostWork
 	}
 	s.unit = math.Exp(logWork / float64(len(s.threads)))
 }

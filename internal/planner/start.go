@@ -26,7 +26,7 @@ func (s *search) solve(threads []*thread, domains []*domain) (aa.Solution, error
 	for _, t := range threads {
 		utility := make([]float64, slices.Max(problem.Capacities)+1)
 		for ways := s.minBits; ways < len(utility); ways++ {
-			utility[ways] = max(utility[ways-1], t.alone[ways].work-t.work(t.speed(commonShare)))
+			utility[ways] = max(utility[ways-1], t.alone[ways].work-t.worth(t.speed(commonShare)))
 		}
 		problem.Threads = append(problem.Threads, aa.Thread{Name: s.problem.Threads[t.index].Name, Utility: utility})
 	}

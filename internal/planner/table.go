@@ -34,7 +34,7 @@ func lifetimes(threads []*thread) []float64 {
 func (t *thread) tabulate(scale []float64) {
 	at := func(held float64) point {
 		speed := t.speed(held)
-		return point{held: held, work: t.work(speed), slowdown: t.slowdown(speed)}
+		return point{held: held, work: t.worth(speed), slowdown: t.slowdown(speed)}
 	}
 	t.table = make([]point, len(scale))
 	for i, lifetime := range scale {

@@ -59,6 +59,7 @@ func (h *Host) TestCounters() error {
 
 func (h *Host) describeCounters(m *host.Machine) {
 	m.Counters, m.HasPMU = h.sourceName, h.source.HasPMU()
+	m.CacheEvents = m.HasPMU
 	m.Notes = append(m.Notes, h.sourceNotes...)
 	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.Dropped() > 0 {
 		m.Notes = append(m.Notes, "some time slices went uncounted, because more threads ran in one interval than the BPF table holds")

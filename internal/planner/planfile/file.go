@@ -63,6 +63,8 @@ type Thread struct {
 	MPKI           []float64 `json:"mpki"`
 	Weight         *float64  `json:"weight"`
 	Demand         *float64  `json:"demand"`
+	Headroom       float64   `json:"headroom,omitzero"`
+	MinSpeed       float64   `json:"min_speed,omitzero"`
 	MinWays        int       `json:"min_ways,omitzero"`
 	Domain         *int      `json:"domain"`
 	Mask           cbm.Mask  `json:"mask,omitzero"`

@@ -54,7 +54,7 @@ func TestErrorsNameTheCause(t *testing.T) {
 		{`"name": "a",`, ``, "thread 1 of 1 has no name"},
 		{`"a"`, `"a", "wieght": 2`, "wieght"},
 		{`"a"`, `"a", "weight": 0`, `thread "a": its weight is 0`},
-		{`"a"`, `"a", "demand": 50`, "its demand is 50"},
+		{`"a"`, `"a", "demand": 50000`, "its demand is 50000"},
 		{`"a"`, `"a", "domain": -1`, "in domain -1"},
 		{`"a"`, `"a", "mask": "0x1"`, `give its "domain"`},
 		{`"a"`, `"a", "domain": 0, "mask": "0x2"`, "give a mask within 0x1"},

@@ -82,14 +82,15 @@ func (t Thread) convert(m planner.Machine) (planner.Thread, error) {
 	thread := planner.Thread{
 		Name: t.Name, IPC: t.IPC, MPKI: t.MPKI,
 		Weight: valueOr(t.Weight, 1), Demand: valueOr(t.Demand, 1), MinWays: t.MinWays,
+		Headroom: t.Headroom, MinSpeed: t.MinSpeed,
 		Now:   planner.Seat{Domain: valueOr(t.Domain, planner.NoDomain), Mask: t.Mask},
 		Fixed: t.Fixed, Allowed: t.AllowedDomains,
 	}
 	switch {
 	case thread.Weight <= 0:
 		return thread, fmt.Errorf("its weight is %v; give a number above 0", thread.Weight)
-	case thread.Demand <= 0 || thread.Demand > 1:
-		return thread, fmt.Errorf("its demand is %v; give a share of one CPU, above 0 and up to 1", thread.Demand)
+	case thread.Demand <= 0:
+		return thread, fmt.Errorf("its demand is %v; give a number of CPUs above 0", thread.Demand)
 	case t.Domain != nil && *t.Domain < 0:
 		return thread, fmt.Errorf("it is in domain %d; the domains are 0 to %d", *t.Domain, len(m.Domains)-1)
 	case t.Domain == nil && (t.Mask != 0 || t.Fixed):
