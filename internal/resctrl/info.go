@@ -27,6 +27,9 @@ type Info struct {
 	MinBits   int // at least 1, although AMD accepts an empty mask
 	Closids   int // the fewest of any resource, the default group's included
 	Bandwidth host.Bandwidth
+
+	Occupancy, Traffic bool // what Usage can report
+	MonitorIDs         int  // 0 without monitoring; each control group and each monitor group takes one
 }
 
 // Info reads the info folder.
@@ -47,6 +50,11 @@ func (f FS) Info() (Info, error) {
 			info.L3 = append(info.L3, name)
 		case MB:
 			info.Bandwidth = f.bandwidth()
+		case "L3_MON":
+			text, _ := f.read("info", name, "mon_features") // unreadable: none
+			features := strings.Fields(text)
+			info.Occupancy, info.Traffic = slices.Contains(features, occupancyFile), slices.Contains(features, trafficFile)
+			info.MonitorIDs, _ = f.infoInt(name, "num_rmids")
 		}
 	}
 	if len(info.L3) == 0 || len(closids) == 0 {
@@ -66,12 +74,6 @@ func (f FS) Info() (Info, error) {
 		return Info{}, fmt.Errorf("read resctrl's %s limits: %w", l3, err)
 	}
 	return info, nil
-}
-
-// MonitorsOccupancy reports whether the hardware says how much cache a group holds.
-func (f FS) MonitorsOccupancy() bool {
-	features, _ := f.read("info/L3_MON/mon_features")
-	return slices.Contains(strings.Fields(features), "llc_occupancy")
 }
 
 // bandwidth reports no unit where it cannot be sure of one.

@@ -1,45 +1,34 @@
 package resctrl
 
 import (
-	"log/slog"
+	"fmt"
 	"strconv"
-
-	"github.com/intel/goresctrl/pkg/rdt"
 
 	"github.com/cachepartd/cachepartd/internal/host"
 )
 
-// Monitor reads our groups' occupancy and traffic through goresctrl. That library keeps its state
-// in package variables and may re-create a group that is being removed, so use one Monitor at a
-// time, from the goroutine that creates and removes the groups.
-type Monitor struct{ ready bool }
+const (
+	occupancyFile = "llc_occupancy"
+	trafficFile   = "mbm_total_bytes"
+)
 
-// NewMonitor describes the present mount. Where there is no monitoring, it reports nothing.
-func NewMonitor() Monitor {
-	// goresctrl logs each "Unavailable" reading as an error; here that is an unknown value.
-	rdt.SetLogger(slog.New(slog.DiscardHandler))
-	return Monitor{ready: rdt.Initialize(Prefix) == nil && rdt.MonSupported()}
-}
-
-// Ready reports whether Usage gives anything.
-func (m Monitor) Ready() bool { return m.ready }
-
-// Usage is one class's readings by domain ID.
-func (m Monitor) Usage(class int) map[int]host.Usage {
-	if !m.ready {
-		return nil
+// Usage reads one group's monitors on one domain. Each of the two reads waits for a CPU of that domain.
+// Under sub-NUMA clustering the kernel sums these files over the domain's nodes, so the nodes' own
+// folders are not read. A file that is missing, or says "Unavailable", "Unassigned" or "Error", is unknown.
+func (f FS) Usage(group string, domain int) host.Usage {
+	folder := fmt.Sprintf("mon_data/mon_L3_%02d", domain)
+	usage := host.Usage{Occupancy: -1}
+	if bytes, ok := f.counter(group, folder, occupancyFile); ok {
+		usage.Occupancy = int64(bytes)
 	}
-	group, ok := rdt.GetClass(strconv.Itoa(class))
-	if !ok {
-		return nil
-	}
-	usage := map[int]host.Usage{}
-	for domain, readings := range group.GetMonData().L3 {
-		u := host.Usage{Occupancy: -1, Traffic: readings["mbm_total_bytes"]}
-		if bytes, ok := readings["llc_occupancy"]; ok {
-			u.Occupancy = int64(bytes)
-		}
-		usage[int(domain)] = u
+	if bytes, ok := f.counter(group, folder, trafficFile); ok {
+		usage.Traffic = bytes
 	}
 	return usage
+}
+
+func (f FS) counter(parts ...string) (uint64, bool) {
+	text, readErr := f.read(parts...)
+	value, parseErr := strconv.ParseUint(text, 10, 64)
+	return value, readErr == nil && parseErr == nil
 }

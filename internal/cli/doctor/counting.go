@@ -9,13 +9,16 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
 )
 
-func (e *examination) counters(err error) {
+func (e *examination) counters(pmu counters.PMU, err error) {
+	const sharing = "; it takes %d of each CPU's counters, and other users of perf get the rest or take turns"
 	switch {
+	case err == nil && e.machine.CacheEvents:
+		e.pass("counters", "cycles, instructions, LLC references and LLC misses (%s: %s)"+sharing, pmu.Family.Name, pmu.Family.Events, 4)
 	case err == nil:
-		e.pass("counters", "cycles, instructions, LLC references and LLC misses")
+		e.lack(Limited, "counters", fmt.Sprintf("cycles and instructions only, since %s"+sharing, pmu.WhyNoCacheEvents(), 2),
+			"none is needed: curves come from IPC and resctrl's monitors; 'cachepartctl selftest' writes a record for a bug report")
 	case errors.Is(err, fs.ErrPermission):
-		e.lack(Failed, "counters", "perf_event_open is refused",
-			"run as root with CAP_PERFMON (CAP_SYS_ADMIN if kernel.perf_event_paranoid is above 2), and allow the call in any seccomp profile")
+		e.lack(Failed, "counters", "perf_event_open is refused", counters.Rights)
 	case errors.Is(err, host.ErrImplausible):
 		e.lack(Failed, "counters", err.Error(), "stop other profilers, and free a counter with: sysctl kernel.nmi_watchdog=0")
 	case e.virtual:

@@ -43,7 +43,7 @@ func Examine(proc threads.FS, sys topology.FS) Report {
 	}
 	e.cache()
 	e.resctrl()
-	e.counters(seen.TestCounters())
+	e.counters(seen.PMU, seen.TestCounters())
 	e.bpf(seen.BPFRefusal)
 	if !e.failed() && e.machine.Obstacle != "" { // the daemon's own view has the last word
 		e.lack(Failed, "ways", e.machine.Obstacle, "free some in the default group's schemata, or in the groups that hold them")

@@ -52,7 +52,7 @@ func (e *examination) allocation(mount resctrl.FS) {
 		e.pass("allocation", "%s: mask %v, fewest ways in a mask %d", strings.Join(info.L3, " and "), info.Full, info.MinBits)
 	}
 	e.classes(info, claims)
-	if mount.MonitorsOccupancy() {
+	if info.Occupancy {
 		e.pass("monitoring", "cache occupancy")
 	} else {
 		e.lack(Limited, "monitoring", "no cache occupancy, so probes must judge by misses alone", "boot with rdt=cmt, if the CPU has it")

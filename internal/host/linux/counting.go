@@ -3,6 +3,7 @@ package linux
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
@@ -18,7 +19,8 @@ func (h *Host) countOn(cpus cpuset.Set) error {
 		return err
 	}
 	pmu := counters.FindPMU(string(h.Sys))
-	h.counted, h.sourceNotes = cpus, nil
+	h.PMU, h.counted, h.sourceNotes = pmu, cpus, nil
+	h.cacheEvents, h.pmuRefusal = pmu.Probe()
 	if pmu.Hybrid {
 		h.sourceNotes = append(h.sourceNotes, "hybrid CPU: curves come from the performance cores alone")
 	}
@@ -54,22 +56,29 @@ func (h *Host) TestCounters() error {
 	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.HasPMU() {
 		return perCPU.SelfTest()
 	}
-	return counters.FindPMU(string(h.Sys)).SelfTest()
+	return h.PMU.SelfTest()
 }
 
 func (h *Host) describeCounters(m *host.Machine) {
 	m.Counters, m.HasPMU = h.sourceName, h.source.HasPMU()
-	m.CacheEvents = m.HasPMU
+	m.CacheEvents = m.HasPMU && h.cacheEvents
 	m.Notes = append(m.Notes, h.sourceNotes...)
 	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.Dropped() > 0 {
 		m.Notes = append(m.Notes, "some time slices went uncounted, because more threads ran in one interval than the BPF table holds")
 	}
-	if !m.HasPMU {
-		const missing = "no hardware counters, as in most VMs: CPU time is measured, IPC and cache misses are not"
-		if m.Obstacle == "" {
-			m.Obstacle = missing
-		} else {
-			m.Notes = append(m.Notes, missing)
-		}
+	switch {
+	case !m.HasPMU && m.Obstacle == "":
+		m.Obstacle = h.whyNoPMU()
+	case !m.HasPMU:
+		m.Notes = append(m.Notes, h.whyNoPMU())
+	case !m.CacheEvents:
+		m.Notes = append(m.Notes, h.PMU.WhyNoCacheEvents()+", so curves come from IPC and resctrl's monitors alone")
 	}
+}
+
+func (h *Host) whyNoPMU() string {
+	if errors.Is(h.pmuRefusal, fs.ErrPermission) {
+		return "perf_event_open is refused, so only CPU time is measured; " + counters.Rights
+	}
+	return "no hardware counters, as in most VMs: CPU time is measured, IPC and cache misses are not"
 }

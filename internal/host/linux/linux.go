@@ -35,6 +35,9 @@ type Host struct {
 	reserved cpuset.Set // isolated, tickless, or another tool's
 	cpusets  *threads.Cpusets
 
+	PMU         counters.PMU
+	pmuRefusal  error // why it gives no events
+	cacheEvents bool
 	BPFRefusal  error // why BPF was tried in vain
 	source      counters.Source
 	sourceName  string
@@ -42,8 +45,7 @@ type Host struct {
 	counted     cpuset.Set
 
 	mount   resctrl.FS // zero if there is none
-	monitor resctrl.Monitor
-	ceiling int // groups that we held when the kernel last refused another
+	ceiling int        // groups that we held when the kernel last refused another
 	refused time.Time
 }
 
@@ -105,10 +107,14 @@ func (h *Host) Apply(layout host.Layout) error {
 
 // Usage implements controller.Host.
 func (h *Host) Usage(class int) map[int]host.Usage {
-	if h.Enforcer == nil { // goresctrl's getters call mkdir
+	if h.Enforcer == nil || h.mount.Path == "" {
 		return nil
 	}
-	return h.monitor.Usage(class)
+	usage := map[int]host.Usage{}
+	for _, domain := range h.topology.Domains {
+		usage[domain.ID] = h.mount.Usage(resctrl.GroupName(class), domain.ID)
+	}
+	return usage
 }
 
 // MoveMemory implements controller.Host.

@@ -55,12 +55,7 @@ func (h *Host) Machine() (host.Machine, error) {
 
 func (h *Host) readAllocation(mounts []*procfs.MountInfo) (a allocation, err error) {
 	mount, mounted := resctrl.Find(mounts)
-	if mount != h.mount {
-		h.mount, h.monitor = mount, resctrl.Monitor{}
-		if mounted && h.Enforcer != nil {
-			h.monitor = resctrl.NewMonitor()
-		}
-	}
+	h.mount = mount
 	if !mounted {
 		if !h.Sys.HasResctrl() {
 			return a, errors.New("no cache allocation (Intel RDT or AMD QoS) on this CPU or kernel, as in most VMs")
@@ -107,7 +102,9 @@ func (h *Host) describeDomains() host.Machine {
 func (h *Host) describeAllocation(m *host.Machine, a allocation) {
 	m.Ways, m.MinBits, m.Bandwidth = a.info.Full.Count(), a.info.MinBits, a.info.Bandwidth
 	m.WayBytes = slices.MaxFunc(h.topology.Domains, func(a, b topology.Domain) int { return int(a.Bytes - b.Bytes) }).Bytes / int64(m.Ways)
-	m.Occupancy = h.monitor.Ready() && h.mount.MonitorsOccupancy()
+	if h.Enforcer != nil { // otherwise there is no group of ours to read
+		m.Occupancy, m.Traffic = a.info.Occupancy, a.info.Traffic
+	}
 	for i := range m.Domains {
 		d := &m.Domains[i]
 		d.Ways = (a.schemata.Ways(a.info, d.ID) &^ a.claims.Exclusive[d.ID]).LongestRun()

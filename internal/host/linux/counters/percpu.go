@@ -82,7 +82,7 @@ func (p *PerCPU) openEvents(cpu int) error {
 	}
 	p.events[cpu].close()
 	p.events[cpu] = opened
-	for i, array := range []*ebpf.Map{p.objects.Cycles, p.objects.Instructions, p.objects.References, p.objects.Misses} {
+	for i, array := range []*ebpf.Map{p.objects.Cycles, p.objects.Instructions, p.objects.References, p.objects.Misses}[:len(opened)] {
 		if err := array.Put(uint32(cpu), uint32(opened[i])); err != nil {
 			return fmt.Errorf("hand a counter to BPF: %w", err)
 		}

@@ -16,60 +16,85 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
+// Rights is the remedy where perf_event_open is refused.
+const Rights = "run as root with CAP_PERFMON (CAP_SYS_ADMIN if kernel.perf_event_paranoid is above 2), and allow the call in any seccomp profile"
+
 // PMU is the one kind of core whose events are counted. On a hybrid CPU that is the performance
 // cores: IPC from two kinds of core must not meet in one curve.
 type PMU struct {
 	Hybrid bool
+	CPU    CPU
+	Family Family // zero for a CPU whose L3 events are not known
 	cpus   cpuset.Set
 	kind   uint64
 }
 
-// FindPMU looks in the sysfs that is mounted at sys.
+// FindPMU looks in the sysfs that is mounted at sys, and in the procfs beside it.
 func FindPMU(sys string) PMU {
+	p := PMU{CPU: readCPU(filepath.Join(sys, "../proc/cpuinfo")), cpus: cpuset.All()}
+	p.Family = familyOf(p.CPU)
 	dir := filepath.Join(sys, "bus/event_source/devices/cpu_core")
 	cpus, cpusErr := cpuset.ReadFile(filepath.Join(dir, "cpus"))
 	text, textErr := os.ReadFile(filepath.Join(dir, "type"))
 	kind, kindErr := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 32)
-	if errors.Join(cpusErr, textErr, kindErr) != nil {
-		return PMU{cpus: cpuset.All()}
+	if errors.Join(cpusErr, textErr, kindErr) == nil {
+		p.Hybrid, p.cpus, p.kind = true, cpus, kind
 	}
-	return PMU{Hybrid: true, cpus: cpus, kind: kind}
+	return p
 }
 
-// config names a generic hardware event of this PMU.
+// config names a generic event of this PMU. Only Intel has hybrid PMUs, and no raw event is used there.
 func (p PMU) config(event uint64) uint64 { return p.kind<<32 | event }
 
-// events is cycles, instructions, references and misses, as two perf groups. One group of four
-// would never be scheduled on a PMU with two counters free; two pairs take turns there.
+// events is cycles and instructions, and then the L3's references and misses if those can be had,
+// as two perf groups. One group of four would never be scheduled on a PMU with two counters free;
+// two pairs take turns there.
 type events []int
 
 // open counts on one CPU (tid is -1) or for one thread (cpu is -1).
 func (p PMU) open(tid, cpu int, userOnly bool) (events, error) {
+	cycles := eventPair{unix.PERF_TYPE_HARDWARE, unix.PERF_COUNT_HW_CPU_CYCLES, unix.PERF_COUNT_HW_INSTRUCTIONS}
+	core, err := p.openPair(cycles, tid, cpu, userOnly)
+	if err != nil || p.Family.Name == "" {
+		return core, err
+	}
+	cache, err := p.openPair(p.Family.cache, tid, cpu, userOnly)
+	if err != nil && !absent(err) {
+		core.close()
+		return nil, err
+	}
+	return append(core, cache...), nil
+}
+
+func (p PMU) openPair(pair eventPair, tid, cpu int, userOnly bool) (events, error) {
 	var opened events
-	for i, event := range []uint64{
-		unix.PERF_COUNT_HW_CPU_CYCLES, unix.PERF_COUNT_HW_INSTRUCTIONS,
-		unix.PERF_COUNT_HW_CACHE_REFERENCES, unix.PERF_COUNT_HW_CACHE_MISSES,
-	} {
+	leader := -1
+	for _, event := range []uint64{pair.first, pair.second} {
 		attr := unix.PerfEventAttr{
-			Type: unix.PERF_TYPE_HARDWARE, Size: uint32(unsafe.Sizeof(unix.PerfEventAttr{})), Config: p.config(event),
+			Type: pair.kind, Size: uint32(unsafe.Sizeof(unix.PerfEventAttr{})), Config: p.config(event),
 			Read_format: unix.PERF_FORMAT_GROUP | unix.PERF_FORMAT_TOTAL_TIME_ENABLED | unix.PERF_FORMAT_TOTAL_TIME_RUNNING,
 		}
 		if userOnly {
 			attr.Bits = unix.PerfBitExcludeKernel | unix.PerfBitExcludeHv
-		}
-		leader := -1
-		if i%2 == 1 {
-			leader = opened[i-1]
 		}
 		fd, err := unix.PerfEventOpen(&attr, tid, cpu, leader, unix.PERF_FLAG_FD_CLOEXEC)
 		if err != nil {
 			opened.close()
 			return nil, fmt.Errorf("open a hardware counter: %w", err)
 		}
-		opened = append(opened, fd)
+		opened, leader = append(opened, fd), fd
 	}
 	return opened, nil
 }
+
+// Probe opens the events for the calling thread, and says whether the L3's are among them.
+func (p PMU) Probe() (cacheEvents bool, err error) {
+	opened, err := p.open(0, -1, true)
+	defer opened.close()
+	return opened.hasCache(), err
+}
+
+func (e events) hasCache() bool { return len(e) > 2 }
 
 // absent reports whether an error from open means that the host has no such counters.
 func absent(err error) bool {
@@ -77,9 +102,9 @@ func absent(err error) bool {
 		errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOSYS)
 }
 
-// read returns both pairs, and how long the events have been enabled.
+// read returns both pairs, and how long the events have been enabled. Without cache events their pair is zero.
 func (e events) read() (core, cache pairReading, enabled time.Duration, err error) {
-	if core, enabled, err = readPair(e[0]); err == nil {
+	if core, enabled, err = readPair(e[0]); err == nil && e.hasCache() {
 		cache, _, err = readPair(e[2])
 	}
 	return core, cache, enabled, err

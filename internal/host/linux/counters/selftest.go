@@ -13,15 +13,12 @@ import (
 func (p PMU) SelfTest() error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	opened, err := p.open(0, -1, false)
+	thread, err := p.OpenThread(0)
 	if err != nil {
 		return err
 	}
-	defer opened.close()
-	return countSpin(func() (host.Counts, error) {
-		core, cache, enabled, err := opened.read()
-		return counts(0, enabled, core, cache), err
-	})
+	defer thread.Close()
+	return countSpin(thread.events.hasCache(), thread.Read)
 }
 
 // SelfTest does the same with the CPUs' events. Those take turns with other users' CPU events, such as
@@ -29,13 +26,14 @@ func (p PMU) SelfTest() error {
 func (p *PerCPU) SelfTest() error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	return countSpin(func() (host.Counts, error) {
+	cacheEvents, _ := p.pmu.Probe() // the spin shows any fault
+	return countSpin(cacheEvents, func() (host.Counts, error) {
 		all, err := p.Read()
 		return all[unix.Gettid()], err
 	})
 }
 
-func countSpin(read func() (host.Counts, error)) error {
+func countSpin(cacheEvents bool, read func() (host.Counts, error)) error {
 	const spin, tries = 30 * time.Millisecond, 5 // on a hybrid CPU a try may land on the other kind of core
 	for range tries {
 		for now, end := time.Now(), time.Now().Add(spin); now.Before(end); {
@@ -44,6 +42,9 @@ func countSpin(read func() (host.Counts, error)) error {
 		did, err := read()
 		if err != nil {
 			return err
+		}
+		if !cacheEvents {
+			did.CacheTime = did.CoreTime // only the pair that is counted is judged
 		}
 		if _, ok := did.Rates(); ok {
 			return nil
