@@ -69,8 +69,9 @@ log_level: info
 
 # --- Single workloads
 
-# The first rule whose patterns all match applies. Patterns take * ? and [a-z].
-rules: []
+# The first rule whose patterns all match applies. Patterns take * ? and [a-z]; quote one that
+# starts with * or [. A list, such as [db, web], matches any of its patterns.
+rules:
 #  - unit: postgresql.service
 #    weight: 4      # counts four times in the objective
 #    min_ways: 2    # is guaranteed two ways on each L3 where it runs

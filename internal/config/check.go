@@ -37,7 +37,7 @@ func (c *Config) check() error {
 		errs = append(errs, err)
 	}
 	for i := range c.Rules {
-		errs = append(errs, c.Rules[i].prepare(i))
+		errs = append(errs, c.Rules[i].prepare(i+1))
 	}
 	return errors.Join(append(errs, address("metrics_address", c.MetricsAddress))...)
 }

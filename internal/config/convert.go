@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +17,12 @@ func strictly(from, to reflect.Type, value any) (any, error) {
 	switch {
 	case from == to:
 		return value, nil
+	case to == reflect.TypeFor[Patterns]() && from.Kind() == reflect.Slice:
+		var lines []string
+		for _, pattern := range reflect.ValueOf(value).Seq2() {
+			lines = append(lines, fmt.Sprint(pattern))
+		}
+		return strings.Join(lines, "\n"), nil
 	case to == reflect.TypeFor[time.Duration]():
 		if duration, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", ""))); err == nil {
 			return duration, nil
@@ -56,10 +63,15 @@ func strictly(from, to reflect.Type, value any) (any, error) {
 	return value, nil
 }
 
-// plainly drops the decoder's preamble.
+// plainly drops the decoder's preamble, and counts the rules from 1.
 func plainly(err error) error {
 	if inner := errors.Unwrap(err); inner != nil {
-		return inner
+		err = inner
 	}
-	return err
+	place := regexp.MustCompile(`(?m)^'rules\[(\d+)\]\.(\w+)'`)
+	return errors.New(place.ReplaceAllStringFunc(err.Error(), func(found string) string {
+		parts := place.FindStringSubmatch(found)
+		index, _ := strconv.Atoi(parts[1]) // it is all digits
+		return fmt.Sprintf("rule %d: %s", index+1, parts[2])
+	}))
 }

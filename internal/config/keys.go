@@ -1,65 +1,14 @@
 package config
 
 import (
-	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
 	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
-	"go.yaml.in/yaml/v3"
 )
-
-// checkKeys refuses what viper would pass over in silence: an unknown key without a value, a key
-// that is repeated in another letter case, and a second document.
-func checkKeys(text []byte, keys []string) error {
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	var document, second yaml.Node
-	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-		return nil
-	} else if err != nil {
-		return fmt.Errorf("%w; write YAML, indented with spaces", err)
-	}
-	if decoder.Decode(&second) == nil && second.Content[0].Tag != "!!null" {
-		return fmt.Errorf("line %d: a second YAML document; remove the '---'", second.Line)
-	}
-	if document.Content[0].Tag == "!!null" {
-		return nil
-	}
-	return checkMapping(document.Content[0], keys)
-}
-
-func checkMapping(node *yaml.Node, keys []string) error {
-	if node.Kind != yaml.MappingNode {
-		return fmt.Errorf("line %d: expected lines of the form 'key: value'", node.Line)
-	}
-	var seen []string
-	for pair := range slices.Chunk(node.Content, 2) {
-		key, value := strings.ToLower(pair[0].Value), pair[1]
-		switch {
-		case !slices.Contains(keys, key):
-			return fmt.Errorf("line %d: unknown key %.64q; %s", pair[0].Line, pair[0].Value, adviseOn(key, keys))
-		case slices.Contains(seen, key):
-			return fmt.Errorf("line %d: %s is set twice; remove one", pair[0].Line, key)
-		case key != "rules" && value.Tag == "!!null":
-			return fmt.Errorf("line %d: %s has no value; give one, or remove the line", pair[0].Line, key)
-		case key == "rules" && value.Tag != "!!null" && value.Kind != yaml.SequenceNode:
-			return fmt.Errorf("line %d: rules must be a list; start each rule with '- '", pair[0].Line)
-		case key == "rules":
-			for _, rule := range value.Content {
-				if err := checkMapping(rule, keysOf[Rule]()); err != nil {
-					return err
-				}
-			}
-		}
-		seen = append(seen, key)
-	}
-	return nil
-}
 
 // keysOf lists the keys of a struct of settings.
 func keysOf[T any]() (keys []string) {

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -56,7 +55,7 @@ func Load(flags *pflag.FlagSet, environ []string) (Config, error) {
 		}
 	}
 	path, _ := flags.GetString("config")
-	if err := readFile(v, path, keys); err != nil {
+	if err := readFile(v, path); err != nil {
 		return Config{}, err
 	}
 	if err := readEnvironment(v, environ, keys); err != nil {
@@ -69,7 +68,7 @@ func Load(flags *pflag.FlagSet, environ []string) (Config, error) {
 	return c, c.check()
 }
 
-func readFile(v *viper.Viper, path string, keys []string) error {
+func readFile(v *viper.Viper, path string) error {
 	optional := path == ""
 	if optional {
 		path = DefaultPath
@@ -80,14 +79,11 @@ func readFile(v *viper.Viper, path string, keys []string) error {
 	} else if err != nil {
 		return fmt.Errorf("read the configuration: %w", err)
 	}
-	if err := checkKeys(text, keys); err != nil {
+	settings, err := parse(text)
+	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	v.SetConfigType("yaml")
-	if err := v.ReadConfig(bytes.NewReader(text)); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return nil
+	return v.MergeConfigMap(settings)
 }
 
 func readEnvironment(v *viper.Viper, environ, keys []string) error {

@@ -12,17 +12,14 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
-// nameBytes is how much of a thread's name the kernel keeps.
-const nameBytes = 15
-
 // Rule says how to treat the workloads that match all of its patterns. One with a Name makes the
 // matching threads a workload of their own.
 type Rule struct {
-	Unit    string `mapstructure:"unit"`
-	Cgroup  string `mapstructure:"cgroup"`
-	Command string `mapstructure:"command"`
-	Name    string `mapstructure:"name"`
-	User    string `mapstructure:"user"`
+	Unit    Patterns `mapstructure:"unit"`
+	Cgroup  Patterns `mapstructure:"cgroup"`
+	Command Patterns `mapstructure:"command"`
+	Name    Patterns `mapstructure:"name"`
+	User    Patterns `mapstructure:"user"`
 
 	Weight  *float64 `mapstructure:"weight"`
 	MaxLoss *Share   `mapstructure:"max_loss"` // nil: the global one
@@ -30,7 +27,7 @@ type Rule struct {
 	Pin     string   `mapstructure:"pin"` // "": as the other threads
 	Ignore  bool     `mapstructure:"ignore"`
 
-	uid    int // of User
+	uids   []int // of User
 	number int
 }
 
@@ -81,78 +78,40 @@ func (r Rule) Importance() float64 {
 }
 
 func (r Rule) matches(t host.Thread) bool {
-	return (r.User == "" || r.uid == t.UID) &&
-		(r.Name == "" || fits(r.Name, t.Name)) &&
-		(r.Command == "" || matchesCommand(r.Command, t)) &&
-		(r.Unit == "" || matchesCgroup(r.Unit, t.Cgroup) || matchesCgroup(r.Unit+".service", t.Cgroup)) &&
-		(r.Cgroup == "" || matchesCgroup(r.Cgroup, t.Cgroup))
+	return (r.User == "" || slices.Contains(r.uids, t.UID)) &&
+		r.Name.admits(func(p string) bool { return matchesName(p, t.Name) }) &&
+		r.Command.admits(func(p string) bool { return matchesCommand(p, t) }) &&
+		r.Unit.admits(func(p string) bool { return matchesCgroup(p, t.Cgroup) || matchesCgroup(p+".service", t.Cgroup) }) &&
+		r.Cgroup.admits(func(p string) bool { return matchesCgroupPath(p, t.Cgroup) })
 }
 
 // matchesCommand tries the executable, and the process's name: only that names a script.
 func matchesCommand(pattern string, t host.Thread) bool {
-	cut := len(t.Process) == nameBytes && strings.HasPrefix(pattern, t.Process)
-	return cut || fits(pattern, t.Process) || t.Program != "" && (fits(pattern, t.Program) || fits(pattern, path.Base(t.Program)))
+	return matchesName(pattern, t.Process) || t.Program != "" && (fits(pattern, t.Program) || fits(pattern, path.Base(t.Program)))
 }
 
-// matchesCgroup also matches the cgroups below one that the pattern names. A pattern without a
-// leading slash may start at any depth, since that of a pod depends on its class and its runtime.
-func matchesCgroup(pattern, cgroup string) bool {
-	isSlash := func(r rune) bool { return r == '/' }
-	want, have := strings.FieldsFunc(pattern, isSlash), strings.FieldsFunc(cgroup, isSlash)
-	for depth := 0; depth+len(want) <= len(have); depth++ {
-		if slices.EqualFunc(want, have[depth:depth+len(want)], fits) {
-			return true
-		}
-		if strings.HasPrefix(pattern, "/") {
-			break
-		}
-	}
-	return false
-}
-
-func fits(pattern, text string) bool {
-	matched, _ := match(pattern, text) // prepare has refused bad patterns
-	return matched
-}
-
-// match takes slashes and backslashes for ordinary characters, as in "CPU 0/KVM" and "a\x2db.scope".
-func match(pattern, text string) (bool, error) {
-	pattern = strings.ReplaceAll(strings.ReplaceAll(pattern, `\`, `\\`), "/", "\x00")
-	return path.Match(pattern, strings.ReplaceAll(text, "/", "\x00"))
-}
-
-// prepare checks the rule at that index, and looks up its user.
-func (r *Rule) prepare(index int) error {
-	key := fmt.Sprintf("rules[%d]", index)
+// prepare checks the rule with that number, and looks up its users.
+func (r *Rule) prepare(number int) error {
+	rule := fmt.Sprintf("rule %d: ", number)
 	errs := []error{
-		between(key+".weight", r.Importance(), 0.001, 1000), between(key+".min_ways", r.MinWays, 0, cbm.MaxWays),
-		pattern(key+".unit", r.Unit), pattern(key+".cgroup", r.Cgroup), pattern(key+".command", r.Command), pattern(key+".name", r.Name),
+		between(rule+"weight", r.Importance(), 0.001, 1000), between(rule+"min_ways", r.MinWays, 0, cbm.MaxWays),
+		r.Unit.check(rule + "unit"), r.Cgroup.check(rule + "cgroup"), r.Command.check(rule + "command"), r.Name.check(rule + "name"),
 	}
 	if r.Pin != "" {
-		errs = append(errs, oneOf(key+".pin", &r.Pin, PinAuto, PinDomain, PinCore, PinNone))
+		errs = append(errs, oneOf(rule+"pin", &r.Pin, PinAuto, PinDomain, PinCore, PinNone))
 	}
 	if r.MaxLoss != nil {
-		errs = append(errs, between(key+".max_loss", *r.MaxLoss, 0, 1))
+		errs = append(errs, between(rule+"max_loss", *r.MaxLoss, 0, 1))
 	}
-	if r.User != "" {
-		var err error
-		r.uid, err = userID(key+".user", r.User)
-		errs = append(errs, err)
+	for _, name := range r.User.list() {
+		uid, err := userID(rule+"user", name)
+		r.uids, errs = append(r.uids, uid), append(errs, err)
 	}
 	switch {
 	case r.Unit+r.Cgroup+r.Command+r.Name+r.User == "":
-		errs = append(errs, fmt.Errorf(`%s matches nothing; give it a unit, cgroup, command, name or user (name: "*" matches every thread)`, key))
-	case strings.Contains(r.Unit, "/"):
-		errs = append(errs, fmt.Errorf("%s.unit is %q; give a unit's name, or use cgroup for a path", key, r.Unit))
-	case len(r.Name) > nameBytes && !strings.ContainsAny(r.Name, "*["):
-		errs = append(errs, fmt.Errorf("%s.name is %q; give its first %d bytes, which is all that the kernel keeps, or use command", key, r.Name, nameBytes))
+		errs = append(errs, fmt.Errorf(`rule %d matches nothing; give it a unit, cgroup, command, name or user (name: "*" matches every thread)`, number))
+	case strings.Contains(string(r.Unit), "/"):
+		errs = append(errs, fmt.Errorf("%sunit is %q; give a unit's name, or use cgroup for a path", rule, r.Unit))
 	}
 	return errors.Join(errs...)
-}
-
-func pattern(key, text string) error {
-	if _, err := match(text, ""); err != nil {
-		return fmt.Errorf("%s is %q, which is no pattern; write a literal [ as [[]", key, text)
-	}
-	return nil
 }

@@ -13,6 +13,7 @@ const (
 
 func TestWhatARuleMatches(t *testing.T) {
 	in := func(cgroup string) host.Thread { return host.Thread{Cgroup: cgroup} }
+	named := func(name string) host.Thread { return host.Thread{Name: name} }
 	java := host.Thread{Name: "GC Thread#0", Process: "java", Program: "/opt/jdk/bin/java", UID: 1000}
 	script := host.Thread{Process: "nightly-report.", Program: "/usr/bin/python3.11"}
 	for _, c := range []struct {
@@ -42,6 +43,31 @@ func TestWhatARuleMatches(t *testing.T) {
 		{"command: nightly-report.py", script, true},
 		{"name: 'CPU*'", host.Thread{Name: "CPU 0/KVM"}, true},
 		{"name: java", java, false},
+		{"name: 'ForkJoinPool-1-worker-*'", named("ForkJoinPool-1-"), true},
+		{"name: 'ForkJoinPool-1-worker-*'", named("ForkJoinPool-2-"), false},
+		{"name: 'ForkJoinPool-1-worker-*'", named("ForkJoinPool"), false},
+		{"name: 'ForkJoinPool-*-worker-*'", named("ForkJoinPool-12"), true},
+		{"name: 'ForkJoinPool-[0-9]-worker-?'", named("ForkJoinPool-3-"), true},
+		{"name: longer-than-the-kernel-keeps", named("longer-than-the"), true},
+		{"name: ab数据库服务进程", named("ab数据库服务进程"[:nameBytes]), true},
+		{"name: '*-with-a-very-long-end'", named("ForkJoinPool-1-"), false},
+		{"name: 'postgres*backup'", named("postgres: check"), false},
+		{"command: 'nightly-report.p*'", script, true},
+		{"name: 1.10", named("1.10"), true},
+		{"name: 1.10", named("1.1"), false},
+		{"name: [007, 0x10, 1e3, true, 2026-01-01]", named("0x10"), true},
+		{"command: true", host.Thread{Process: "true"}, true},
+		{"cgroup: 1e10", in("/docker/1e10"), true},
+		{"name: &n 1.10, command: *n", host.Thread{Name: "1.10", Process: "1.10"}, true},
+		{"cgroup: /sys/fs/cgroup/system.slice/db.service", in("/system.slice/db.service"), true},
+		{"cgroup: /sys/fs/cgroup/db.service", in("/system.slice/db.service"), false},
+		{"cgroup: /sys/fs/cgroup/unified/system.slice/", in("/system.slice/db.service"), true},
+		{"cgroup: /sys/fs/cgroup", in("/a"), true},
+		{"cgroup: '0::/system.slice/db.service'", in("/system.slice/db.service"), true},
+		{"unit: [web, db]", in("/system.slice/db.service"), true},
+		{"unit: [web, db]", in("/system.slice/mail.service"), false},
+		{"command: [go, java], name: [a, 'GC*']", java, true},
+		{"user: [root, 1000]", java, true},
 		{"user: 1000", java, true},
 		{"user: root", java, false},
 		{"user: root", script, true},

@@ -1,0 +1,102 @@
+package config
+
+import (
+	"fmt"
+	"iter"
+	"regexp"
+	"strings"
+	"unicode"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// The YAML parser's own messages name neither the cause nor, often, the right line. The functions here
+// look for the usual causes in a file that has been refused, and return nil if they find none.
+
+// pasteFault finds what a copy from a web page or a word processor brings along.
+func pasteFault(text []byte) error {
+	for number, line := range codeLines(text) {
+		if start := strings.TrimSpace(line); strings.HasPrefix(start, "```") || strings.HasPrefix(start, "~~~") {
+			return fmt.Errorf("line %d is a code fence; remove it, and any other", number)
+		}
+		unquoted, _, _ := strings.Cut(strings.ReplaceAll(line, "'", `"`), `"`)
+		if err := oddCharacter(number, unquoted); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func oddCharacter(line int, text string) error {
+	for _, r := range text {
+		switch {
+		case r > unicode.MaxASCII && unicode.IsSpace(r):
+			return fmt.Errorf("line %d has a non-breaking space or the like (%U); type a plain space instead", line, r)
+		case unicode.Is(unicode.Cf, r):
+			return fmt.Errorf("line %d has the invisible character %U; type the line again", line, r)
+		case strings.ContainsRune("“”„‘’", r):
+			return fmt.Errorf(`line %d has a curly quote (%c); type a straight one (") instead`, line, r)
+		}
+	}
+	return nil
+}
+
+// syntaxFault finds a tab, rules below an empty list, and a value that needs quotes.
+func syntaxFault(text []byte) error {
+	emptyRules := regexp.MustCompile(`(?i)^rules:\s*\[\s*\]$`)
+	entry := regexp.MustCompile(`^\s*(?:(?:-\s+)?\w+:|-)\s+(\S.*)`)
+	emptyAt := 0
+	for number, line := range codeLines(text) {
+		start := strings.TrimLeft(line, " ")
+		switch {
+		case start[0] == '\t':
+			return fmt.Errorf("line %d is indented with a tab; use spaces", number)
+		case emptyAt > 0 && start[0] == '-':
+			return fmt.Errorf("line %d: remove the [] after 'rules:', since rules follow", emptyAt)
+		case emptyRules.MatchString(line):
+			emptyAt = number
+			continue
+		}
+		emptyAt = 0
+		if parts := entry.FindStringSubmatch(line); parts != nil && !strings.HasSuffix(line, ":") {
+			if value := misread(parts[1], string(text)); value != "" {
+				return needsQuotes(number, value)
+			}
+		}
+	}
+	return nil
+}
+
+// misread is the part of a value that YAML cannot take without quotes, or "".
+func misread(value, file string) string {
+	if yaml.Unmarshal([]byte("key: "+value), new(any)) == nil || strings.ContainsAny(value[:1], `"'`) {
+		return ""
+	}
+	if strings.ContainsAny(value[:1], "[{") {
+		if item := regexp.MustCompile(`[\[,:]\s*(\*[^,\]}]*)`).FindStringSubmatch(value); item != nil {
+			value = item[1]
+		} else if !strings.ContainsAny(value, "]}") {
+			return "" // the list goes on in the next line
+		}
+	}
+	if anchor, alias := strings.CutPrefix(value, "*"); alias && anchor != "" && strings.Contains(file, "&"+anchor) {
+		return ""
+	}
+	return value
+}
+
+func needsQuotes(line int, value string) error {
+	return fmt.Errorf("line %d: YAML gives %.64s a meaning of its own; put it in quotes: '%.64s'", line, value, strings.ReplaceAll(value, "'", "''"))
+}
+
+// codeLines yields the lines that hold more than a comment, without it, and their numbers.
+func codeLines(text []byte) iter.Seq2[int, string] {
+	comment := regexp.MustCompile(`(^|[ \t])#.*`)
+	return func(yield func(int, string) bool) {
+		for i, line := range strings.Split(string(text), "\n") {
+			if line = strings.TrimRight(comment.ReplaceAllString(line, ""), " \t"); line != "" && !yield(i+1, line) {
+				return
+			}
+		}
+	}
+}
