@@ -31,22 +31,39 @@ func Read(path string, stdin io.Reader, limit int64) ([]byte, error) {
 		}
 		source, size = file, info.Size()
 	}
-	var raw bytes.Buffer
-	if size <= limit {
-		raw.Grow(int(size) + bytes.MinRead)
-		var err error
-		if size, err = raw.ReadFrom(io.LimitReader(source, limit+1)); err != nil {
-			return nil, err
-		}
+	raw, err := readUpTo(source, path, size, limit)
+	if err != nil {
+		return nil, err
 	}
-	if size > limit {
-		return nil, fmt.Errorf("%s is larger than the limit of %d MiB; give a smaller file", path, limit>>20)
-	}
-	text, err := Decode(raw.Bytes())
+	text, err := Decode(raw)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return text, nil
+}
+
+// readUpTo reads in chunks, because a growing buffer would take several times the limit from an
+// endless source. The size is what the source is known to hold at least.
+func readUpTo(source io.Reader, name string, size, limit int64) ([]byte, error) {
+	const chunkBytes = 256 << 10
+	var chunks [][]byte
+	for total := int64(0); max(size, total) <= limit; {
+		chunk := bytes.NewBuffer(make([]byte, 0, max(size-total, chunkBytes)+2*bytes.MinRead))
+		room := min(int64(chunk.Cap()-bytes.MinRead), limit+1-total)
+		count, err := chunk.ReadFrom(io.LimitReader(source, room))
+		chunks, total = append(chunks, chunk.Bytes()), total+count
+		switch {
+		case err != nil:
+			return nil, err
+		case count < room && len(chunks) == 1:
+			return chunks[0], nil
+		case count < room:
+			return bytes.Join(chunks, nil), nil
+		case wideEncoding(chunks[0]) == nil && bytes.IndexByte(chunk.Bytes(), 0) >= 0:
+			return nil, fmt.Errorf("%s holds zero bytes, so it is not text; give a text file within the limit of %d MiB", name, limit>>20)
+		}
+	}
+	return nil, fmt.Errorf("%s is larger than the limit of %d MiB; give a smaller file", name, limit>>20)
 }
 
 // Decode turns UTF-8, UTF-16 or UTF-32 into UTF-8 with "\n" line ends and no byte-order mark.

@@ -3,6 +3,7 @@ package textfile
 import (
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 )
@@ -38,5 +39,35 @@ func TestReadKeepsToTheLimit(t *testing.T) {
 		if _, err := Read(source, strings.NewReader("12345"), 4); err == nil || !strings.Contains(err.Error(), "limit") {
 			t.Errorf("%s past the limit: %v", source, err)
 		}
+	}
+}
+
+// endless repeats one byte.
+type endless byte
+
+func (e endless) Read(into []byte) (int, error) {
+	for i := range into {
+		into[i] = byte(e)
+	}
+	return len(into), nil
+}
+
+func TestAnEndlessSourceIsRefusedWithinTheLimit(t *testing.T) {
+	const limit = 16 << 20
+	for source, most := range map[endless]uint64{'y': limit + limit/10, 0: limit / 10} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := Read("-", source, limit)
+		runtime.ReadMemStats(&after)
+		if used := after.TotalAlloc - before.TotalAlloc; err == nil || used > most {
+			t.Errorf("%q: took %d bytes, and gave %v", source, used, err)
+		}
+	}
+}
+
+func TestALongStreamIsReadWhole(t *testing.T) {
+	want := strings.Repeat("0123456789\n", 100_000)
+	if got, err := Read("-", strings.NewReader(want), 2<<20); err != nil || string(got) != want {
+		t.Errorf("got %d bytes, %v", len(got), err)
 	}
 }
