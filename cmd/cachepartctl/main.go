@@ -21,7 +21,7 @@ Start with 'doctor', which needs no daemon, and then 'status'.
 Exit status: 0 done, 1 failed, 2 bad usage or input.`,
 	}
 	var client api.Client
-	root.PersistentFlags().StringVar((*string)(&client), "socket", "", "the daemon's control socket (default: this user's, or the system's)")
+	root.PersistentFlags().StringVar((*string)(&client), "socket", "", "the daemon's control socket (default: $CACHEPARTD_SOCKET, this user's, or the configured one)")
 	root.AddCommand(
 		doctorCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
 		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), experimentCommand())

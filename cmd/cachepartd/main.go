@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/cli/about"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/config"
@@ -49,6 +50,9 @@ func run(command *cobra.Command, _ []string) error {
 	s, err := newService(command.Flags())
 	if err != nil {
 		return exit.BadInput(err)
+	}
+	if err := api.LinkSocket(s.Config.Socket); err != nil {
+		s.Log.Warn("users who cannot read the configuration must give --socket", "error", err)
 	}
 	if s.Config.Duration > 0 {
 		var cancel context.CancelFunc

@@ -27,7 +27,7 @@ type fakeDaemon struct {
 }
 
 func (d *fakeDaemon) Status() status.Status {
-	return status.Status{Mode: status.DryRun, Paused: d.paused.Load(), Threads: []status.Thread{{TID: 7}}}
+	return status.Status{Mode: status.DryRun, Paused: d.paused.Load(), Threads: []status.Thread{{TID: 7, Name: "a\u009b\x7f"}}}
 }
 func (d *fakeDaemon) Decision() *planfile.File     { return nil }
 func (d *fakeDaemon) Pause(context.Context) error  { d.paused.Store(true); return d.failure }
@@ -218,4 +218,11 @@ func TestTheNetworkGetsOnlyMetrics(t *testing.T) {
 	}
 	_, err = ServeMetrics(address, http.NotFoundHandler())
 	wantError(t, err, "free port")
+}
+
+func TestServedJSONHasNoRawControls(t *testing.T) {
+	raw, err := exchange(t.Context(), start(t, &fakeDaemon{}), http.MethodGet, statusRoute)
+	if err != nil || !strings.Contains(string(raw), `"a\u009b\u007f"`) {
+		t.Errorf("got %q, %v", raw, err)
+	}
 }

@@ -11,16 +11,17 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"syscall"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 const maxReply = 64 << 20
 
-// Client is the path of a daemon's socket. The empty one means this user's daemon, or else the system's.
+// Client is the path of a daemon's socket. The empty one means that of CACHEPARTD_SOCKET, or else
+// this user's daemon, the configured socket or the system's default, whichever exists.
 type Client string
 
 // Status also returns the JSON as it came, so that a newer daemon's fields can be passed on.
@@ -47,17 +48,6 @@ func (c Client) Resume(ctx context.Context) error {
 	return err
 }
 
-func (c Client) path() string {
-	if c != "" {
-		return string(c)
-	}
-	own := ownSocket()
-	if _, err := os.Stat(own); err == nil && ownFolder(filepath.Dir(own)) == nil {
-		return own
-	}
-	return systemSocket
-}
-
 func (c Client) ask(ctx context.Context, method, route string, answer any) ([]byte, error) {
 	path := c.path()
 	raw, err := exchange(ctx, path, method, route)
@@ -77,7 +67,7 @@ func (c Client) ask(ctx context.Context, method, route string, answer any) ([]by
 	case err != nil:
 		return nil, fmt.Errorf("ask cachepartd at %s: %w", path, err)
 	}
-	return raw, nil
+	return printable.JSON(raw), nil // an older daemon escapes less
 }
 
 func exchange(ctx context.Context, path, method, route string) ([]byte, error) {

@@ -4,7 +4,6 @@ package api
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
@@ -79,7 +79,7 @@ func changing(daemon Daemon, change func(context.Context) error) http.HandlerFun
 
 func reply(w http.ResponseWriter, value any) {
 	w.Header().Set("Content-Type", "application/json")
-	if err := json.NewEncoder(w).Encode(value); err != nil {
+	if err := printable.WriteJSON(w, value); err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 	}
 }

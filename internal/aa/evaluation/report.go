@@ -2,12 +2,13 @@ package evaluation
 
 import (
 	"encoding/csv"
-	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
 // Report is the results of a run.
@@ -17,7 +18,7 @@ type Report struct {
 }
 
 // WriteJSON writes one line.
-func (r Report) WriteJSON(w io.Writer) error { return json.NewEncoder(w).Encode(r) }
+func (r Report) WriteJSON(w io.Writer) error { return printable.WriteJSON(w, r) }
 
 // WriteTable writes a table for each study.
 func (r Report) WriteTable(w io.Writer) error {

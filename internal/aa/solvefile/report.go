@@ -2,7 +2,6 @@ package solvefile
 
 import (
 	"bufio"
-	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -46,7 +45,7 @@ func (p Problem) Report(s aa.MultiSolution) Report {
 }
 
 // WriteJSON writes one line.
-func (r Report) WriteJSON(w io.Writer) error { return json.NewEncoder(w).Encode(r) }
+func (r Report) WriteJSON(w io.Writer) error { return printable.WriteJSON(w, r) }
 
 // WriteTable writes a row for each thread, and the totals.
 func (r Report) WriteTable(w io.Writer) error {

@@ -22,3 +22,10 @@ func TestLinesKeepsOnlyLineBreaks(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestJSONEscapesWhatATerminalActsOn(t *testing.T) {
+	const want = `"a\u007f\u009b\u202e\udb40\udc01é世\\"`
+	if got := JSON([]byte("\"a\x7f\u009b\u202e\U000e0001é世\\\\\"")); string(got) != want {
+		t.Errorf("got %s", got)
+	}
+}
