@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -27,7 +28,7 @@ type Rule struct {
 	Pin     string   `mapstructure:"pin"` // "": as the other threads
 	Ignore  bool     `mapstructure:"ignore"`
 
-	uids   []int // of User
+	uids   Patterns // of User, as text so that rules can be compared
 	number int
 }
 
@@ -78,7 +79,7 @@ func (r Rule) Importance() float64 {
 }
 
 func (r Rule) matches(t host.Thread) bool {
-	return (r.User == "" || slices.Contains(r.uids, t.UID)) &&
+	return (r.User == "" || slices.Contains(r.uids.list(), strconv.Itoa(t.UID))) &&
 		r.Name.admits(func(p string) bool { return matchesName(p, t.Name) }) &&
 		r.Command.admits(func(p string) bool { return matchesCommand(p, t) }) &&
 		r.Unit.admits(func(p string) bool { return matchesCgroup(p, t.Cgroup) || matchesCgroup(p+".service", t.Cgroup) }) &&
@@ -105,7 +106,7 @@ func (r *Rule) prepare(number int) error {
 	}
 	for _, name := range r.User.list() {
 		uid, err := userID(rule+"user", name)
-		r.uids, errs = append(r.uids, uid), append(errs, err)
+		r.uids, errs = r.uids+Patterns(fmt.Sprintln(uid)), append(errs, err)
 	}
 	switch {
 	case r.Unit+r.Cgroup+r.Command+r.Name+r.User == "":
