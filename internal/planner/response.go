@@ -20,10 +20,11 @@ const (
 // average. A thread therefore holds lifetime x its miss rate, and the lifetime of a class is the
 // one at which its members hold all of its ways.
 type response struct {
-	ipc, mpki      []float64 // at 0 ways and up, linear in between
-	weight, demand float64
-	minSpeed       float64
-	shortfallCost  float64 // what each unit of speed below minSpeed costs a plan
+	ipc, mpki         []float64 // at 0 ways and up, linear in between
+	weight, demand    float64
+	minSpeed          float64
+	shortfallCost     float64 // what each unit of speed below minSpeed costs a plan
+	shortfallSlowdown float64 // what each such unit adds to the thread's slowdown
 }
 
 func newResponse(t Thread) response {
@@ -66,7 +67,7 @@ func WeightedSlowdown(weight, speed float64) float64 { return 1 + weight*(1/spee
 
 // slowdown counts a speed below the least one as far worse than it is.
 func (r *response) slowdown(speed float64) float64 {
-	return WeightedSlowdown(r.weight, speed) + shortfallFactor*max(r.minSpeed-speed, 0)
+	return WeightedSlowdown(r.weight, speed) + r.shortfallSlowdown*max(r.minSpeed-speed, 0)
 }
 
 // pressure is the miss rate per kilocycle of wall time with that many ways.

@@ -105,7 +105,7 @@ func (s *search) addThreads() {
 	for _, d := range s.domains {
 		byNode[d.node] = append(byNode[d.node], d)
 	}
-	logWork, mostWork := 0.0, 0.0
+	logWork, mostWork, mostWeight := 0.0, 0.0, 0.0
 	for i, spec := range s.problem.Threads {
 		t := &thread{response: newResponse(spec), index: i, minWays: spec.MinWays}
 		t.load = loadOf(t.demand) + spec.Headroom
@@ -115,11 +115,11 @@ func (s *search) addThreads() {
 		t.choices = s.choicesOf(spec, t.home, byNode)
 		s.threads = append(s.threads, t)
 		logWork += math.Log(t.work(1))
-		mostWork = max(mostWork, t.work(1))
+		mostWork, mostWeight = max(mostWork, t.work(1)), max(mostWeight, t.weight)
 		s.penalty += 1e3 * (t.weight*max(t.demand, 1) + 1 + s.options.MoveCost + s.options.CrossNodeCost)
 	}
 	for _, t := range s.threads {
-		t.shortfallCost = shortfallFactor * mostWork
+		t.shortfallCost, t.shortfallSlowdown = shortfallFactor*mostWork, shortfallFactor*mostWeight
 	}
 	s.unit = math.Exp(logWork / float64(len(s.threads)))
 }
