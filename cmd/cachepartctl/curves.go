@@ -37,10 +37,14 @@ the curves, and where the threads were. 'plan' replays that decision anywhere.`,
   cachepartctl curves --json | cachepartctl plan -`,
 		ValidArgsFunction: busyThreads(client),
 		RunE: func(command *cobra.Command, tids []string) error {
-			if ending := strings.ToLower(strings.TrimPrefix(filepath.Ext(output), ".")); asJSON {
+			switch ending := strings.ToLower(strings.TrimPrefix(filepath.Ext(output), ".")); {
+			case asJSON:
 				format = "json"
-			} else if !command.Flags().Changed("format") && slices.Contains(formats, ending) {
+			case command.Flags().Changed("format"), ending == "":
+			case slices.Contains(formats, ending):
 				format = ending
+			default:
+				return exit.BadInput(fmt.Errorf("curves cannot write .%s; end %s in .csv, .svg or .json, or choose one of those with --format", ending, output))
 			}
 			var content bytes.Buffer
 			if err := exportCurves(command.Context(), *client, &content, strings.ToLower(format), tids); err != nil {

@@ -13,19 +13,23 @@ import (
 
 const (
 	perRow                  = 4
-	panelWidth, panelHeight = 250, 180
+	panelWidth, panelHeight = 250, 185
 	plotWidth, plotHeight   = 190, 110
 	legendHeight            = 30
 )
 
 const picture = `<svg xmlns="http://www.w3.org/2000/svg" width="{{.Width}}" height="{{.Height}}" font-family="sans-serif" font-size="11">
 <rect width="100%" height="100%" fill="white"/>
-<text x="10" y="18">IPC by cache ways. Dots are the points that the line is fitted to.</text>
+<text x="10" y="18">IPC by cache ways. Dots are the points that the line is fitted to. Green marks the ways granted.</text>
 {{range .Panels}}<g transform="translate({{.X}} {{.Y}})">
 <text y="-10"><tspan font-weight="bold">{{.Title}}</tspan> {{.Source}}</text>
+{{if .Granted}}<rect class="granted" width="{{printf "%.1f" .GrantedWidth}}" height="{{$.PlotHeight}}" fill="#1b9e77" fill-opacity="0.15"/>
+<text x="4" y="{{$.PlotHeight}}" dy="-4" fill="#11634b">granted: {{.Granted}}</text>{{end}}
 <path d="M0 0V{{$.PlotHeight}}H{{$.PlotWidth}}" fill="none" stroke="gray"/>
-<g text-anchor="end"><text x="-4" y="4">{{printf "%.2f" .Top}}</text><text x="-4" y="{{$.PlotHeight}}" dy="4">0</text>
-<text x="{{$.PlotWidth}}" y="{{$.PlotHeight}}" dy="14">{{.Ways}} ways</text></g>
+<g text-anchor="end"><text x="-4" y="4">{{printf "%.2f" .Top}}</text><text x="-4" y="{{$.PlotHeight}}" dy="4">0</text></g>
+<g text-anchor="middle" transform="translate(0 {{$.PlotHeight}})">
+{{range .Ticks}}<path class="tick" d="M{{printf "%.1f" .X}} 0v4" stroke="gray"/>{{if .Label}}<text x="{{printf "%.1f" .X}}" y="15">{{.Label}}</text>{{end}}{{end}}
+<text x="{{$.Middle}}" y="28">ways</text></g>
 <polyline points="{{range .Line}}{{printf "%.1f,%.1f " .X .Y}}{{end}}" fill="none" stroke="#0b62a4" stroke-width="2"/>
 {{range .Dots}}<circle cx="{{printf "%.1f" .X}}" cy="{{printf "%.1f" .Y}}" r="3" fill="#d95f02"/>{{end}}
 </g>
@@ -34,11 +38,20 @@ const picture = `<svg xmlns="http://www.w3.org/2000/svg" width="{{.Width}}" heig
 
 type spot struct{ X, Y float64 }
 
+// tick marks a way count. Its label is 0 where there is no room for one.
+type tick struct {
+	X     float64
+	Label int
+}
+
 type panel struct {
 	X, Y, Ways    int
 	Title, Source string
 	Top           float64
 	Line, Dots    []spot
+	Ticks         []tick
+	Granted       int // ways in the thread's mask; 0 if it has none
+	GrantedWidth  float64
 }
 
 // Write takes threads that have a curve. Each panel starts at no ways and no IPC.
@@ -59,13 +72,31 @@ func Write(w io.Writer, threads []status.Thread) error {
 		for way, ipc := range t.Curve.IPC {
 			p.Line = append(p.Line, at(float64(way+1), ipc))
 		}
+		p.Ticks = ticks(p.Ways)
+		if t.Mask != nil {
+			p.Granted = t.Mask.Count()
+			p.GrantedWidth = at(float64(p.Granted), 0).X
+		}
 		for _, point := range t.Curve.Points {
 			p.Dots = append(p.Dots, at(point.Ways, point.IPC))
 		}
 		panels = append(panels, p)
 	}
 	return template.Must(template.New("").Parse(picture)).Execute(w, map[string]any{
-		"Width": panelWidth * min(max(len(panels), 2), perRow), "Height": legendHeight + panelHeight*((len(panels)+perRow-1)/perRow),
-		"PlotWidth": plotWidth, "PlotHeight": plotHeight, "Panels": panels,
+		"Width": panelWidth * min(max(len(panels), 3), perRow), "Height": legendHeight + panelHeight*((len(panels)+perRow-1)/perRow),
+		"PlotWidth": plotWidth, "PlotHeight": plotHeight, "Middle": plotWidth / 2, "Panels": panels,
 	})
+}
+
+// ticks has one for each way, and labels as many as fit, counting down from the last.
+func ticks(ways int) []tick {
+	const mostLabels = 12
+	step, all := (ways+mostLabels-1)/mostLabels, make([]tick, ways)
+	for i := range all {
+		all[i].X = plotWidth * float64(i+1) / float64(ways)
+		if (ways-1-i)%step == 0 {
+			all[i].Label = i + 1
+		}
+	}
+	return all
 }

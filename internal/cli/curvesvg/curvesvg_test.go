@@ -1,0 +1,26 @@
+package curvesvg
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+)
+
+func TestPanelsHaveTicksAndMarkTheWaysGranted(t *testing.T) {
+	curve := &status.Curve{IPC: slices.Repeat([]float64{1}, 20)}
+	var out strings.Builder
+	if err := Write(&out, []status.Thread{{Curve: curve, Mask: new(cbm.Run(3, 5))}, {Curve: curve}}); err != nil {
+		t.Fatal(err)
+	}
+	for part, want := range map[string]int{
+		`class="tick"`: 40, `y="15">`: 20, `<text x="190.0" y="15">20<`: 2,
+		`class="granted"`: 1, `class="granted" width="47.5"`: 1, "granted: 5": 1,
+	} {
+		if got := strings.Count(out.String(), part); got != want {
+			t.Errorf("%s is there %d times, want %d", part, got, want)
+		}
+	}
+}
