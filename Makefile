@@ -9,7 +9,7 @@ export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-lab bench bench-lab lab lint generate install uninstall package
+.PHONY: build test test-lab bench bench-lab lab lint generate tables install uninstall package
 
 build:
 	go build -o bin/ ./cmd/...
@@ -40,6 +40,12 @@ lint:
 generate:
 	scripts/install-packages clang llvm libbpf-dev
 	go generate ./...
+
+# Rewrites the documents' tables in place.
+tables:
+	$(if $(CURVES),,$(error name a CSV file of curves, as in 'make tables CURVES=spec.csv'. \
+		The published tables use the SPEC curves at 11 ways in github.com/pbbcache/cachesim, commit 666c8ae))
+	scripts/gain-table '$(CURVES)' | scripts/splice-table docs/planner.md gain
 
 install:
 	packaging/install '$(DESTDIR)' '$(PREFIX)' '$(UNITDIR)'
