@@ -49,7 +49,7 @@ Studies:
 }
 
 func (o *experimentOptions) run(command *cobra.Command, names []string) error {
-	studies, err := o.studies(names, command.InOrStdin())
+	studies, err := o.studies(names, command.InOrStdin(), command.ErrOrStderr())
 	if err != nil {
 		return exit.BadInput(err)
 	}
@@ -74,7 +74,7 @@ func (o *experimentOptions) run(command *cobra.Command, names []string) error {
 	return nil
 }
 
-func (o *experimentOptions) studies(names []string, stdin io.Reader) ([]evaluation.Study, error) {
+func (o *experimentOptions) studies(names []string, stdin io.Reader, stderr io.Writer) ([]evaluation.Study, error) {
 	if o.Trials < 1 || o.Trials > evaluation.MaxTrials {
 		return nil, fmt.Errorf("--trials is %d; give 1 to %d", o.Trials, evaluation.MaxTrials)
 	}
@@ -86,11 +86,15 @@ func (o *experimentOptions) studies(names []string, stdin io.Reader) ([]evaluati
 	if err != nil {
 		return nil, err
 	}
-	programs, err := curvecsv.Parse(text)
+	table, err := curvecsv.Read(text, nil)
 	if err != nil {
 		return nil, inFile(o.curves, err)
 	}
-	studies, err := evaluation.Choose(names, programs)
+	noteUnused(stderr, table.Unused)
+	if fitted := table.Fitted(); fitted != nil {
+		fmt.Fprint(stderr, printable.Wrap("Warning: ", curvecsv.GapWarning(fitted)+"."))
+	}
+	studies, err := evaluation.Choose(names, table.Programs)
 	if err == nil && !slices.ContainsFunc(studies, func(s evaluation.Study) bool { return s.Name == evaluation.Measured }) {
 		err = fmt.Errorf("only the study %s uses --curves; name it too, or leave out --curves", evaluation.Measured)
 	}

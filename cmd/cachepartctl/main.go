@@ -11,6 +11,10 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 )
 
+const whereTheSamplesAre = `The examples use made-up data. Run them in a clone, or among the installed documents:
+/usr/share/doc/cachepartd from a package, /usr/local/share/doc/cachepartd from
+'make install'.`
+
 func main() {
 	root := &cobra.Command{
 		Use:   "cachepartctl",

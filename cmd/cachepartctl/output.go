@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
@@ -36,4 +37,11 @@ func inFile(path string, err error) error {
 		path = "standard input"
 	}
 	return fmt.Errorf("%s: %w", path, err)
+}
+
+// noteUnused keeps a misspelt column of a CSV file from being dropped in silence.
+func noteUnused(stderr io.Writer, columns []string) {
+	if len(columns) > 0 {
+		fmt.Fprint(stderr, printable.Wrap("Note: ", fmt.Sprintf("these columns are not used: %.400s", strings.Join(columns, ", "))))
+	}
 }

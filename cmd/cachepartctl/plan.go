@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/spf13/cobra"
 
@@ -16,6 +15,7 @@ import (
 type planFlags struct {
 	options   planner.Options
 	machine   planfile.Machine
+	maxLoss   planfile.Share
 	shareable string
 	programs  []string
 	json      bool
@@ -37,9 +37,12 @@ FILE, or standard input for "-", is JSON with a machine and its threads:
 or CSV with the columns program, ways, ipc and mpki, for a machine given by flags.
 With JSON, flags override the file. Where threads have a "domain" and a "mask", the
 plan starts from those, so 'cachepartctl curves --json' replays a live host's decision.
-The manual's planner.md lists every field.`,
-		Example: `  cachepartctl plan host.json --objective fairness --json
-  cachepartctl plan curves.csv --programs db,db,backup --domains 2 --cores-per-domain 2`,
+A CSV file may skip way counts, and may have columns such as weight and demand.
+
+` + whereTheSamplesAre + " There, docs/planner.md lists every field.",
+		Example: `  cachepartctl plan docs/samples/made-up-host.json
+  cachepartctl plan docs/samples/made-up-host.json --max-loss 2% --json
+  cachepartctl plan docs/samples/made-up-curves.csv --programs db,db,backup`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			report, err := f.plan(command, args[0])
@@ -54,6 +57,7 @@ The manual's planner.md lists every field.`,
 	flags.BoolVar(&f.json, "json", false, "print JSON")
 	flags.StringVar((*string)(&f.options.Objective), "objective", string(planner.Throughput), "throughput, or fairness (the worst slowdown)")
 	flags.BoolVar(&f.options.Refine, "refine", true, "refine AANC's answer; --refine=false gives plain AANC")
+	flags.Var(&f.maxLoss, "max-loss", "most speed that a thread may lose against no partitioning, as 0.1 or 10% (default: no limit)")
 	flags.StringSliceVar(&f.programs, "programs", nil, "plan only these `names`; repeat a name for more threads")
 	flags.IntVar(&f.machine.Domains, "domains", 1, "L3 domains")
 	flags.Float64Var(&f.machine.CoresPerDomain, "cores-per-domain", 0, "`cores` in each domain (default: just enough)")
@@ -73,30 +77,36 @@ func (f *planFlags) plan(command *cobra.Command, path string) (planfile.Report, 
 	if err != nil {
 		return planfile.Report{}, err
 	}
-	file, err := f.parse(path, text, command.Flags().Changed)
+	var file planfile.File
+	var unused []string
+	csv := !planfile.IsJSON(path, text)
+	if csv {
+		file, unused, err = planfile.ParseCSV(text)
+	} else {
+		file, err = planfile.ParseJSON(text)
+	}
 	if err != nil {
+		return planfile.Report{}, inFile(path, err)
+	}
+	noteUnused(command.ErrOrStderr(), unused)
+	if err := f.describe(&file, csv, command.Flags().Changed); err != nil {
 		return planfile.Report{}, err
 	}
-	problem, err := file.Problem()
-	if err != nil {
-		return planfile.Report{}, err
-	}
-	seats, err := planner.Solve(problem, f.over(file.Options, command.Flags().Changed))
-	if err != nil {
-		return planfile.Report{}, err
-	}
-	return planfile.NewReport(problem, seats), nil
+	f.override(&file.Options, command.Flags().Changed)
+	return file.Plan(f.options)
 }
 
-// over lets a flag that is given override the file, and the file a flag's default.
-func (f *planFlags) over(file planfile.Options, given func(flag string) bool) planner.Options {
+// override lets a flag that is given override the file, and the file a flag's default.
+func (f *planFlags) override(file *planfile.Options, given func(flag string) bool) {
 	dropIf(given("objective"), &file.Objective)
 	dropIf(given("refine"), &file.Refine)
 	dropIf(given("cross-node"), &file.CrossNode)
 	dropIf(given("move-cost"), &file.MoveCost)
 	dropIf(given("cross-node-cost"), &file.CrossNodeCost)
 	dropIf(given("min-gain"), &file.MinGain)
-	return file.Over(f.options)
+	if given("max-loss") {
+		file.MaxLoss = &f.maxLoss
+	}
 }
 
 func dropIf[T any](drop bool, option **T) {
@@ -105,24 +115,16 @@ func dropIf[T any](drop bool, option **T) {
 	}
 }
 
-// parse reads either format and applies the flags. With CSV their defaults count too.
-func (f *planFlags) parse(path string, text []byte, given func(flag string) bool) (planfile.File, error) {
-	parse, csv := planfile.ParseJSON, !planfile.IsJSON(path, text)
-	if csv {
-		parse = planfile.ParseCSV
-	}
-	file, err := parse(text)
-	if err != nil {
-		return file, inFile(path, err)
-	}
+// describe applies the flags for the threads and the machine. With CSV their defaults count too.
+func (f *planFlags) describe(file *planfile.File, csv bool, given func(flag string) bool) (err error) {
 	if given("programs") {
 		if err := file.Choose(f.programs); err != nil {
-			return file, fmt.Errorf("--programs: %w", err)
+			return fmt.Errorf("--programs: %w", err)
 		}
 	}
 	if given("shareable") {
 		if file.Machine.Shareable, err = cbm.Parse(f.shareable); err != nil {
-			return file, fmt.Errorf("--shareable: %w", err)
+			return fmt.Errorf("--shareable: %w", err)
 		}
 	}
 	if given("ways") {
@@ -140,7 +142,7 @@ func (f *planFlags) parse(path string, text []byte, given func(flag string) bool
 	if given("cores-per-domain") {
 		file.Machine.CoresPerDomain = f.machine.CoresPerDomain
 	} else if csv {
-		file.Machine.CoresPerDomain = math.Ceil(float64(len(file.Threads)) / float64(f.machine.Domains))
+		file.Machine.CoresPerDomain = file.EnoughCores()
 	}
-	return file, nil
+	return nil
 }

@@ -34,7 +34,11 @@ Algorithms:
   greedy, fast    the paper's Algorithms 1 and 2, for concave utilities
   aanc            Algorithm 2 for any utilities
   aamr            the paper's algorithm for several resources
-  uu, ur, ru, rr  baselines: uniform or random servers, then uniform or random amounts`,
+  uu, ur, ru, rr  baselines: uniform or random servers, then uniform or random amounts
+
+` + whereTheSamplesAre + " There, docs/solve.md has the details.",
+		Example: `  cachepartctl solve docs/samples/made-up-servers.json
+  cachepartctl solve docs/samples/made-up-servers.json --algorithm aanc --json`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			report, err := solveFile(args[0], command.InOrStdin(), algorithm, seed)

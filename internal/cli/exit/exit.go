@@ -30,6 +30,7 @@ func BadInput(err error) error {
 // Whatever cobra refuses before a command's RunE starts is bad usage.
 func Run(root *cobra.Command) int {
 	started := false
+	cobra.EnableCaseInsensitive = true
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentPreRunE = func(command *cobra.Command, _ []string) error {
 		err := errors.Join(command.ValidateRequiredFlags(), command.ValidateFlagGroups())

@@ -18,8 +18,9 @@ import (
 // Decode fills the value that into points to from UTF-8 text, as package textfile returns it.
 //
 // It takes structs with json tags, maps with string keys, slices, pointers, strings, booleans,
-// numbers, Array and encoding.TextUnmarshaler. Keys match in any letter case, and a whole number
-// may be written as 3.0. A key whose value is null counts as absent; null in a list is refused.
+// numbers, Array, encoding.TextUnmarshaler, and json.Unmarshaler for a single number or string.
+// Keys match in any letter case, and a whole number may be written as 3.0.
+// A key whose value is null counts as absent; null in a list is refused.
 // An error inside an object that has a "name" gives that name.
 func Decode(text []byte, into any) error {
 	target := reflect.ValueOf(into)
@@ -65,6 +66,12 @@ func (d *decoder) value(v reflect.Value) error {
 		}
 		if err := target.UnmarshalText([]byte(text)); err != nil {
 			return d.fail("%w", err)
+		}
+		return nil
+	case json.Unmarshaler:
+		token := d.token()
+		if err := target.UnmarshalJSON(token); err != nil {
+			return d.fail("found %s; %w", show(token), err)
 		}
 		return nil
 	}

@@ -22,30 +22,51 @@ const MaxPrograms = 16384
 type Program struct {
 	Name      string
 	IPC, MPKI []float64
+	Fitted    bool   // the table lacks some of the points
+	Cells     []Cell // at most one for each of the columns of settings
 }
 
-// Parse reads UTF-8 text, as package textfile returns it. Programs come in the order of their
+// Cell is a setting of a whole program. It stands in any or all of the program's rows.
+type Cell struct {
+	Column, Text string
+	Line         int
+}
+
+// Table is what a file holds.
+type Table struct {
+	Programs []Program
+	Unused   []string // the headings of the columns that were not read
+}
+
+// Parse is Read for the curves alone.
+func Parse(text []byte) ([]Program, error) {
+	table, err := Read(text, nil)
+	return table.Programs, err
+}
+
+// Read takes UTF-8 text, as package textfile returns it. Programs come in the order of their
 // first rows, and all have a point at each way count from 1 to the same largest one.
 //
-// The header names the columns program, ways, ipc and mpki, in any order and letter case; other
-// columns are ignored, and so are lines above the header, empty rows and lines that start with '#'.
+// The header names the columns program, ways, ipc and mpki, and any of the settings, in any order and
+// letter case. Lines above the header, empty rows and lines that start with '#' are ignored.
 // Fields are separated by commas, semicolons, tabs or bars.
-func Parse(text []byte) ([]Program, error) {
-	table, err := findHeader(text)
+func Read(text []byte, settings []string) (Table, error) {
+	rows, err := findHeader(text, settings)
 	if err != nil {
-		return nil, err
+		return Table{}, err
 	}
-	curves := collection{index: map[string]int{}}
+	curves := collection{index: map[string]int{}, settings: settings}
 	for {
-		row, line, err := table.next()
+		row, line, err := rows.next()
 		if errors.Is(err, io.EOF) {
-			return curves.complete()
+			programs, err := curves.complete()
+			return Table{programs, rows.unused()}, err
 		}
 		if err == nil {
-			err = curves.add(row)
+			err = curves.add(row, line)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", line, err)
+			return Table{}, fmt.Errorf("line %d: %w", line, err)
 		}
 	}
 }
@@ -55,18 +76,19 @@ type collection struct {
 	programs []Program
 	index    map[string]int
 	ways     int
+	settings []string
 }
 
-func (c *collection) add(r row) error {
+func (c *collection) add(r row, line int) error {
 	name := norm.NFC.String(r[programColumn]) // macOS spells accents another way
 	if name == "" {
 		return errors.New("the program has no name; name it in every row")
 	}
-	count := number(r[waysColumn])
+	count := Number(r[waysColumn])
 	if !(count >= 1 && count <= cbm.MaxWays) || count != math.Trunc(count) {
 		return fmt.Errorf("ways is %.40q; give a whole number from 1 to %d", r[waysColumn], cbm.MaxWays)
 	}
-	ways, ipc, mpki := int(count), number(r[ipcColumn]), number(r[mpkiColumn])
+	ways, ipc, mpki := int(count), Number(r[ipcColumn]), Number(r[mpkiColumn])
 	if !(ipc > 0) {
 		return fmt.Errorf("ipc is %.40q; give a number above 0, such as 1.25", r[ipcColumn])
 	}
@@ -88,6 +110,24 @@ func (c *collection) add(r row) error {
 		return fmt.Errorf("%.40q has a second row for %d ways; keep one", name, ways)
 	}
 	p.IPC[ways-1], p.MPKI[ways-1], c.ways = ipc, mpki, max(c.ways, ways)
+	for i, text := range r[columnCount:] {
+		if err := p.set(Cell{c.settings[i], text, line}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *Program) set(cell Cell) error {
+	i := slices.IndexFunc(p.Cells, func(c Cell) bool { return c.Column == cell.Column })
+	switch {
+	case cell.Text == "":
+	case i < 0:
+		p.Cells = append(p.Cells, cell)
+	case !strings.EqualFold(p.Cells[i].Text, cell.Text) && Number(p.Cells[i].Text) != Number(cell.Text):
+		return fmt.Errorf("%s is %.40q, but %.40q in line %d; give %.40q one value for all its rows",
+			cell.Column, cell.Text, p.Cells[i].Text, p.Cells[i].Line, p.Name)
+	}
 	return nil
 }
 
@@ -95,21 +135,17 @@ func (c *collection) complete() ([]Program, error) {
 	if len(c.programs) == 0 {
 		return nil, errors.New("there are no rows below the header; give one for each program and way count")
 	}
-	for _, p := range c.programs {
-		missing := slices.Index(p.IPC, 0)
-		if missing < 0 {
-			missing = len(p.IPC)
-		}
-		if missing < c.ways {
-			return nil, fmt.Errorf("%.40q has no row for %d ways; give each program a row for every count from 1 to %d", p.Name, missing+1, c.ways)
+	for i := range c.programs {
+		if err := c.programs[i].fill(c.ways); err != nil {
+			return nil, err
 		}
 	}
 	return c.programs, nil
 }
 
-// number reads a finite decimal number, with a point or a comma, or returns NaN.
-// A comma cannot be a thousands separator, since none of the columns reaches a thousand.
-func number(field string) float64 {
+// Number reads a finite decimal number, with a point or a comma, or returns NaN.
+// A comma is no thousands separator, since no point of a curve reaches a thousand.
+func Number(field string) float64 {
 	value, err := strconv.ParseFloat(strings.Replace(field, ",", ".", 1), 64)
 	if err != nil || math.IsInf(value, 0) || strings.ContainsAny(field, "xX_") {
 		return math.NaN()

@@ -7,7 +7,7 @@ import (
 )
 
 func TestFormsOfOneTableReadAlike(t *testing.T) {
-	want := []Program{{"b", []float64{0.5, 1}, []float64{12, 2.5}}, {"a", []float64{2, 2}, []float64{0, 0}}}
+	want := []Program{{Name: "b", IPC: []float64{0.5, 1}, MPKI: []float64{12, 2.5}}, {Name: "a", IPC: []float64{2, 2}, MPKI: []float64{0, 0}}}
 	for name, text := range map[string]string{
 		"clean":         "program,ways,ipc,mpki\nb,1,0.5,12\nb,2,1,2.5\na,1,2,0\na,2,2,0\n",
 		"other names":   "BENCH,NR_WAYS,ipc,llcrpki,llcmpki\nb,2,1,9,2.5\na,2,2,9,0\na,1,2,9,0\nb,1,0.5,9,12",
@@ -40,8 +40,8 @@ func TestErrorsNameTheCause(t *testing.T) {
 		header + "a,1,0,5,12\n":                "5 fields and the header 4",
 		header + "\"a,1,1,1\n":                 "line 2: extraneous or missing",
 		header + "a,1,1,1\na,1,1,1\n":          `line 3: "a" has a second row for 1 ways`,
-		header + "a,2,1,1\n":                   `"a" has no row for 1 ways`,
-		header + "a,1,1,1\nb,1,1,1\nb,2,1,1\n": `"a" has no row for 2 ways`,
+		header + "a,2,1,1\n":                   `"a" has a row for only one of the 2 way counts`,
+		header + "a,1,1,1\nb,1,1,1\nb,2,1,1\n": `"a" has a row for only one of the 2 way counts`,
 	} {
 		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
@@ -52,6 +52,17 @@ func TestErrorsNameTheCause(t *testing.T) {
 func TestAccentsMatchInEitherSpelling(t *testing.T) {
 	got, err := Parse([]byte("program,ways,ipc,mpki\ncafe\u0301,1,1,1\ncaf\u00e9,2,1,1\n"))
 	if err != nil || len(got) != 1 || got[0].Name != "caf\u00e9" {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestGapsAreFitted(t *testing.T) {
+	got, err := Parse([]byte("program,ways,ipc,mpki\ninside,1,1,9\ninside,4,2.5,3\ninside,5,3,2\nends,3,0.5,4\nends,4,1,1\n"))
+	want := []Program{
+		{Name: "inside", IPC: []float64{1, 1.5, 2, 2.5, 3}, MPKI: []float64{9, 7, 5, 3, 2}, Fitted: true},
+		{Name: "ends", IPC: []float64{1.0 / 4, 1.0 / 3, 0.5, 1, 1}, MPKI: []float64{10, 7, 4, 1, 1}, Fitted: true},
+	}
+	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
 }

@@ -11,7 +11,10 @@ func Describe(p planner.Problem, o planner.Options) File {
 	m := p.Machine
 	file := File{
 		Machine: Machine{Domains: len(m.Domains), Ways: m.Ways, Classes: m.Classes, MinBits: m.MinBits},
-		Options: Options{&o.Objective, &o.Refine, &o.CrossNode, &o.MoveCost, &o.CrossNodeCost, &o.MinGain},
+		Options: Options{
+			Objective: &o.Objective, Refine: &o.Refine, CrossNode: &o.CrossNode,
+			MoveCost: &o.MoveCost, CrossNodeCost: &o.CrossNodeCost, MinGain: &o.MinGain,
+		},
 	}
 	for _, d := range m.Domains {
 		file.Machine.PerDomain = append(file.Machine.PerDomain, Domain{Node: d.Node, Cores: &d.Cores, Mask: &d.Ways})

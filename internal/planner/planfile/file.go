@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
@@ -12,7 +13,6 @@ import (
 	"github.com/cachepartd/cachepartd/internal/fileio/jsonfile"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
 )
 
 // MaxBytes is the largest file that is read.
@@ -25,7 +25,7 @@ type File struct {
 	Threads []Thread `json:"threads"`
 }
 
-// Options are those of planner.Options that the file sets.
+// Options are those that the file sets: the planner's, and MaxLoss.
 type Options struct {
 	Objective     *planner.Objective `json:"objective"`
 	Refine        *bool              `json:"refine"`
@@ -33,6 +33,7 @@ type Options struct {
 	MoveCost      *float64           `json:"move_cost"`
 	CrossNodeCost *float64           `json:"cross_node_cost"`
 	MinGain       *float64           `json:"min_gain"`
+	MaxLoss       *Share             `json:"max_loss,omitzero"` // for the threads that have none
 }
 
 // Machine is equal domains, unless PerDomain says otherwise.
@@ -65,12 +66,15 @@ type Thread struct {
 	Demand         *float64  `json:"demand"`
 	Headroom       float64   `json:"headroom,omitzero"`
 	MinSpeed       float64   `json:"min_speed,omitzero"`
+	MaxLoss        *Share    `json:"max_loss,omitzero"`
 	MinWays        int       `json:"min_ways,omitzero"`
 	Domain         *int      `json:"domain"`
 	Mask           cbm.Mask  `json:"mask,omitzero"`
 	Fixed          bool      `json:"fixed,omitzero"`
 	AllowedDomains []int     `json:"allowed_domains,omitzero"`
 	Family         string    `json:"family,omitzero"`
+
+	fitted bool // its curves had gaps
 }
 
 // IsJSON tells the two formats apart.
@@ -88,19 +92,6 @@ func ParseJSON(text []byte) (File, error) {
 	}
 	err := jsonfile.Decode(text, &file)
 	return file, err
-}
-
-// ParseCSV reads curves, and makes a thread of each program. Of the machine it knows only the ways.
-func ParseCSV(text []byte) (File, error) {
-	programs, err := curvecsv.Parse(text)
-	if err != nil {
-		return File{}, err
-	}
-	file := File{Machine: Machine{Ways: len(programs[0].IPC)}}
-	for _, p := range programs {
-		file.Threads = append(file.Threads, Thread{Name: p.Name, IPC: p.IPC, MPKI: p.MPKI})
-	}
-	return file, nil
 }
 
 // Choose keeps the threads with those names, in that order. A name that is given twice runs twice.
@@ -141,4 +132,14 @@ func (f *File) SetWays(ways int) {
 			t.IPC, t.MPKI = t.IPC[:ways], t.MPKI[:ways]
 		}
 	}
+}
+
+// EnoughCores is the cores that each domain needs for an even share of the threads, and for the largest.
+func (f *File) EnoughCores() float64 {
+	var sum, largest float64
+	for _, t := range f.Threads {
+		cpus := valueOr(t.Demand, 1) + t.Headroom
+		sum, largest = sum+cpus, max(largest, cpus)
+	}
+	return math.Ceil(max(sum/float64(max(f.Machine.Domains, 1)), largest, 1))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
@@ -38,8 +39,9 @@ func (f *File) Problem() (planner.Problem, error) {
 
 // Over returns the options that the file sets, and the given ones for the rest.
 func (o Options) Over(rest planner.Options) planner.Options {
+	objective := strings.ToLower(strings.TrimSpace(string(valueOr(o.Objective, rest.Objective))))
 	return planner.Options{
-		Objective: valueOr(o.Objective, rest.Objective), Refine: valueOr(o.Refine, rest.Refine),
+		Objective: planner.Objective(objective), Refine: valueOr(o.Refine, rest.Refine),
 		CrossNode: valueOr(o.CrossNode, rest.CrossNode), MoveCost: valueOr(o.MoveCost, rest.MoveCost),
 		CrossNodeCost: valueOr(o.CrossNodeCost, rest.CrossNodeCost), MinGain: valueOr(o.MinGain, rest.MinGain),
 	}

@@ -14,7 +14,8 @@ type Report struct {
 	Predicted Predicted `json:"predicted"`
 	Warnings  []string  `json:"warnings"`
 
-	problem planner.Problem
+	problem  planner.Problem
+	overfull int // how many of the warnings, the first, are about too few cores
 }
 
 // Seat is one thread's part of the plan.
@@ -46,8 +47,8 @@ type Outcome struct {
 	WorstSlowdown float64 `json:"worst_slowdown"`
 }
 
-// NewReport compares seats with no partitioning.
-func NewReport(p planner.Problem, seats []planner.Seat) Report {
+// newReport compares seats with no partitioning.
+func newReport(p planner.Problem, seats []planner.Seat) Report {
 	unmanaged := planner.Unmanaged(p)
 	planned, none := planner.Predict(p, seats), planner.Predict(p, unmanaged)
 	report := Report{problem: p, Warnings: []string{}, Predicted: Predicted{
@@ -66,10 +67,21 @@ func NewReport(p planner.Problem, seats []planner.Seat) Report {
 		report.Predicted.Present = new(outcomeOf(planner.Predict(p, present)))
 	}
 	for _, d := range planner.Overfull(p, seats) {
-		report.Warnings = append(report.Warnings, fmt.Sprintf("domain %d has more busy threads (%d) than cores (%v)",
-			d, len(report.threadsIn(d)), p.Machine.Domains[d].Cores))
+		report.Warnings = append(report.Warnings, report.tooFewCores(d))
 	}
+	report.overfull = len(report.Warnings)
 	return report
+}
+
+func (r Report) tooFewCores(domain int) string {
+	threads, cores, cpus := r.threadsIn(domain), r.problem.Machine.Domains[domain].Cores, 0.0
+	for _, i := range threads {
+		cpus += r.problem.Threads[i].Demand + r.problem.Threads[i].Headroom
+	}
+	if cpus == float64(len(threads)) {
+		return fmt.Sprintf("domain %d has more busy threads (%d) than cores (%v)", domain, len(threads), cores)
+	}
+	return fmt.Sprintf("domain %d has more demand and headroom (%v CPUs) than cores (%v)", domain, round(cpus), cores)
 }
 
 func (r Report) threadsIn(domain int) []int {

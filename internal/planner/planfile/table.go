@@ -30,11 +30,11 @@ func (r Report) Text() string {
 	}
 	line("this plan", r.Predicted.Plan)
 	fmt.Fprintf(&text, "Predicted gain over no partitioning: %+.2f%%\n", r.Predicted.GainPercent)
-	for _, warning := range r.Warnings {
-		fmt.Fprintf(&text, "Warning: %s.\n", warning)
-	}
-	if len(r.Warnings) > 0 {
-		text.WriteString("They take turns, and the speeds include that. Give more cores or fewer threads.\n")
+	for i, warning := range r.Warnings {
+		text.WriteString(printable.Wrap("Warning: ", warning+"."))
+		if i == r.overfull-1 {
+			text.WriteString("The speeds include any waiting for a core. Give more cores or fewer threads.\n")
+		}
 	}
 	return text.String()
 }

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+// inClone runs a command line of cachepartctl at the top of the repository.
+func inClone(t *testing.T, args string) string {
+	t.Helper()
+	command := exec.Command("cachepartctl", strings.Fields(args)...)
+	command.Dir = "../.."
+	out, err := command.CombinedOutput()
+	if err != nil {
+		t.Errorf("cachepartctl %s: %v: %s", args, err, out)
+	}
+	return string(out)
+}
+
+func TestTheExamplesInTheHelpRun(t *testing.T) {
+	for _, name := range []string{"plan", "solve"} {
+		examples := regexp.MustCompile(`cachepartctl (.* docs/samples/.*)`).FindAllStringSubmatch(inClone(t, name+" --help"), -1)
+		if len(examples) == 0 {
+			t.Errorf("the help of %s shows no sample", name)
+		}
+		for _, example := range examples {
+			if out := inClone(t, example[1]); !strings.Contains(out, "db") {
+				t.Errorf("%s gives:\n%s", example[0], out)
+			}
+		}
+	}
+}
+
+func TestThePagesShowWhatTheSamplesGive(t *testing.T) {
+	for _, page := range []string{"planner.md", "solve.md"} {
+		text, err := os.ReadFile("../../docs/" + page)
+		shown := regexp.MustCompile(`\$ cachepartctl (.* docs/samples/.*)\n((?:    [^$].*\n|\n)+)`).FindAllStringSubmatch(string(text), -1)
+		if err != nil || len(shown) == 0 {
+			t.Errorf("%s shows no sample: %v", page, err)
+		}
+		for _, example := range shown {
+			want := strings.TrimSpace(strings.ReplaceAll(example[2], "\n    ", "\n"))
+			if got := strings.TrimSpace(inClone(t, example[1])); got != want {
+				t.Errorf("%s: %s gives:\n%s", page, example[1], got)
+			}
+		}
+	}
+}

@@ -1,0 +1,116 @@
+package planfile
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/planner"
+)
+
+// lossLimits is a problem whose threads may lose only so much against no partitioning.
+type lossLimits struct {
+	given     planner.Problem
+	problem   planner.Problem // with the least speeds that follow from the limits
+	unmanaged []planner.Seat
+	before    []float64 // each thread's speed without partitioning
+	most      []float64 // the share of that which it may lose
+}
+
+func (f *File) limits(p planner.Problem) lossLimits {
+	l := lossLimits{given: p, problem: p, unmanaged: planner.Unmanaged(p)}
+	l.before, l.problem.Threads = planner.Predict(p, l.unmanaged).Speeds, slices.Clone(p.Threads)
+	for i, speed := range cacheSpeeds(p, l.unmanaged) {
+		most := float64(valueOr(cmp.Or(f.Threads[i].MaxLoss, f.Options.MaxLoss), 1))
+		l.most = append(l.most, most)
+		l.problem.Threads[i].MinSpeed = max(p.Threads[i].MinSpeed, min((1-most)*speed, 1))
+	}
+	return l
+}
+
+// cacheSpeeds leaves out the wait for a CPU, as the search does when it looks at MinSpeed.
+func cacheSpeeds(p planner.Problem, seats []planner.Seat) []float64 {
+	p.Machine.Domains = slices.Clone(p.Machine.Domains)
+	for d := range p.Machine.Domains {
+		p.Machine.Domains[d].Cores = math.Inf(1)
+	}
+	return planner.Predict(p, seats).Speeds
+}
+
+// solve makes a rule of what the search only puts a price on. That price may leave a limit broken,
+// or buy it dearer than no partitioning would. Then the plan competes with those that move no
+// thread, in which a domain without partitions keeps every limit.
+func (l lossLimits) solve(o planner.Options) ([]planner.Seat, error) {
+	seats, err := planner.Solve(l.problem, o)
+	if err != nil || slices.Min(l.most) == 1 {
+		return seats, err
+	}
+	better := func(a, b []planner.Seat) int {
+		score := func(seats []planner.Seat) float64 {
+			return o.Objective.Score(l.problem.Threads, planner.Predict(l.problem, seats).Speeds)
+		}
+		return cmp.Or(len(l.broken(a))-len(l.broken(b)), len(tooSlow(l.given, a))-len(tooSlow(l.given, b)), cmp.Compare(score(b), score(a)))
+	}
+	if l.broken(seats) == nil && better(seats, l.unmanaged) <= 0 {
+		return seats, nil
+	}
+	plans := [][]planner.Seat{seats, l.unpartitioned(seats, l.broken(seats))}
+	fixed := l.problem
+	fixed.Threads = slices.Clone(fixed.Threads)
+	for i, seat := range l.unmanaged {
+		fixed.Threads[i].Now, fixed.Threads[i].Fixed = seat, true
+	}
+	if unmoved, err := planner.Plan(fixed, o); err == nil { // it fails if a guarantee needs a move
+		plans = append(plans, l.unpartitioned(unmoved, l.broken(unmoved)))
+	}
+	none := l.unpartitioned(l.unmanaged, nil)
+	if !slices.ContainsFunc(none, func(s planner.Seat) bool { return s.Mask == 0 }) { // no guarantee forbids it
+		plans = append(plans, none)
+	}
+	return slices.MinFunc(plans, better), nil
+}
+
+// broken lists the threads that lose more than they may.
+func (l lossLimits) broken(seats []planner.Seat) (threads []int) {
+	for i, speed := range planner.Predict(l.problem, seats).Speeds {
+		if 1-speed/l.before[i] > l.most[i]+tolerance {
+			threads = append(threads, i)
+		}
+	}
+	return threads
+}
+
+// unpartitioned gives one class to the domains of those threads, and to those without masks, except
+// where that would break a guarantee of ways.
+func (l lossLimits) unpartitioned(seats []planner.Seat, threads []int) []planner.Seat {
+	domains := l.problem.Machine.Domains
+	lift, shared := make([]bool, len(domains)), slices.Clone(seats)
+	for _, i := range threads {
+		lift[seats[i].Domain] = true
+	}
+	for i, seat := range seats {
+		lift[seat.Domain] = lift[seat.Domain] || seat.Mask == 0
+		shared[i].Mask = domains[seat.Domain].Ways
+	}
+	for i, held := range planner.Predict(l.problem, shared).Ways {
+		if held < float64(l.problem.Threads[i].MinWays)-tolerance {
+			lift[seats[i].Domain] = false
+		}
+	}
+	for i, seat := range seats {
+		if !lift[seat.Domain] {
+			shared[i] = seat
+		}
+	}
+	return shared
+}
+
+func (l lossLimits) warnings(seats []planner.Seat) (warnings []string) {
+	speeds := planner.Predict(l.problem, seats).Speeds
+	for _, i := range l.broken(seats) {
+		warnings = append(warnings, fmt.Sprintf("thread %.40q loses %.3g%%, more than its max_loss of %.3g%%, so that the min_ways can be kept",
+			l.problem.Threads[i].Name, 100*(1-speeds[i]/l.before[i]), 100*l.most[i]))
+	}
+	return warnings
+}
