@@ -32,7 +32,7 @@ lab:
 	scripts/lab/build-kernel
 
 lint:
-	go vet -tags lab ./...
+	go vet -tags lab,manual ./...
 	go run $(GOLANGCI_LINT) run
 	shellcheck $(SCRIPTS)
 

@@ -2,7 +2,7 @@ name: cachepartd
 arch: ${ARCH}
 version: ${VERSION}
 section: admin
-maintainer: The cachepartd maintainers
+maintainer: ${MAINTAINER}
 description: |-
   Last-level cache partitioning from measurement
   Measures how each busy thread's speed depends on cache ways, places the
@@ -11,6 +11,9 @@ contents:
   - {src: "${STAGE}/usr", dst: /usr, type: tree, expand: true}
   - {src: "${STAGE}/etc/cachepartd/config.yaml", dst: /etc/cachepartd/config.yaml, type: config|noreplace, expand: true}
   - {dst: /etc/cachepartd, type: dir}
+  - {src: "${CHANGELOG}", dst: /usr/share/doc/cachepartd/changelog.gz, packager: deb, expand: true, file_info: {mode: 0644}}
+  - {src: packaging/copyright, dst: /usr/share/doc/cachepartd/copyright, packager: deb, file_info: {mode: 0644}}
+  - {src: packaging/lintian-overrides, dst: /usr/share/lintian/overrides/cachepartd, packager: deb, file_info: {mode: 0644}}
 scripts:
   postinstall: packaging/postinstall
   preremove: packaging/preremove

@@ -9,6 +9,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/cli/about"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/manual"
 )
 
 const whereTheSamplesAre = `The examples use made-up data. Run them in a clone, or among the installed documents:
@@ -23,12 +24,13 @@ func main() {
 Start with 'doctor', which needs no daemon, and then 'status'.
 
 Exit status: 0 done, 1 failed, 2 bad usage or input.`,
+		Version: about.Version(),
 	}
 	var client api.Client
 	root.PersistentFlags().StringVar((*string)(&client), "socket", "", "the daemon's control socket (default: $CACHEPARTD_SOCKET, this user's, or the configured one)")
 	root.AddCommand(
 		doctorCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
 		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), experimentCommand())
-	about.Add(root, "1")
+	root.AddCommand(manual.Command("1"))
 	os.Exit(exit.Run(root))
 }

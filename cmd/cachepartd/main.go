@@ -34,12 +34,13 @@ the daemon does.
 Exit status: 0 done, 1 failed, 2 bad usage or configuration.`,
 		Example: `  cachepartd --simulate --duration 20s
   cachepartd --dry-run`,
-		Args: cobra.NoArgs,
-		RunE: run,
+		Version: about.Version(),
+		Args:    cobra.NoArgs,
+		RunE:    run,
 	}
 	config.AddFlags(root.Flags())
 	root.AddCommand(cleanupCommand(), checkConfigCommand())
-	about.Add(root, "8")
+	addManual(root)
 	os.Exit(exit.Run(root))
 }
 
