@@ -31,8 +31,10 @@ Nothing on this host is read or changed.
 
 FILE, or standard input for "-", is JSON with a machine and its threads:
 
-  {"machine": {"domains": 2, "cores_per_domain": 8, "ways": 4, "classes": 7},
-   "threads": [{"name": "a", "ipc": [0.5, 0.6, 0.9, 1], "mpki": [12, 9, 2, 1]}]}
+  {"machine": {"domains": 2, "cores_per_domain": 8,
+               "ways": 4, "classes": 7},
+   "threads": [{"name": "a", "ipc": [0.5, 0.6, 0.9, 1],
+                "mpki": [12, 9, 2, 1]}]}
 
 or CSV with the columns program, ways, ipc and mpki, for a machine given by flags.
 With JSON, flags override the file. Where threads have a "domain" and a "mask", the
@@ -41,8 +43,8 @@ A CSV file may skip way counts, and may have columns such as weight and demand.
 
 ` + whereTheSamplesAre + " There, docs/planner.md lists every field.",
 		Example: `  cachepartctl plan docs/samples/made-up-host.json
-  cachepartctl plan docs/samples/made-up-host.json --max-loss 2% --json
-  cachepartctl plan docs/samples/made-up-curves.csv --programs db,db,backup`,
+  cachepartctl plan docs/samples/made-up-host.json --max-loss 1%
+  cachepartctl plan docs/samples/made-up-curves.csv --domains 2`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			report, err := f.plan(command, args[0])

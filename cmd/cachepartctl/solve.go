@@ -23,7 +23,8 @@ func solveCommand() *cobra.Command {
 		Short: "Assign threads to servers and allocate their resources, for the most utility",
 		Long: `Solve an abstract assign-and-allocate problem. FILE is JSON, or - for standard input:
 
-  {"servers": 2, "capacity": 3, "threads": [{"name": "a", "utility": [0, 4, 6, 7]}]}
+  {"servers": 2, "capacity": 3,
+   "threads": [{"name": "a", "utility": [0, 4, 6, 7]}]}
 
 A utility is given for 0 to capacity units, and never decreases. For unequal servers, give
 "capacities": [3, 2] instead. For several resources, make each capacity a list, and nest the
@@ -34,11 +35,11 @@ Algorithms:
   greedy, fast    the paper's Algorithms 1 and 2, for concave utilities
   aanc            Algorithm 2 for any utilities
   aamr            the paper's algorithm for several resources
-  uu, ur, ru, rr  baselines: uniform or random servers, then uniform or random amounts
+  uu, ur, ru, rr  baselines: uniform or random servers, then amounts
 
 ` + whereTheSamplesAre + " There, docs/solve.md has the details.",
 		Example: `  cachepartctl solve docs/samples/made-up-servers.json
-  cachepartctl solve docs/samples/made-up-servers.json --algorithm aanc --json`,
+  cachepartctl solve docs/samples/made-up-servers.json --json`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
 			report, err := solveFile(args[0], command.InOrStdin(), algorithm, seed)
