@@ -11,7 +11,7 @@ contents:
   - {src: "${STAGE}/usr", dst: /usr, type: tree, expand: true}
   - {src: "${STAGE}/etc/cachepartd/config.yaml", dst: /etc/cachepartd/config.yaml, type: config|noreplace, expand: true}
   - {dst: /etc/cachepartd, type: dir}
-  - {src: "${CHANGELOG}", dst: /usr/share/doc/cachepartd/changelog.gz, packager: deb, expand: true, file_info: {mode: 0644}}
+  - {src: "${WORK}/${CHANGELOG}", dst: "/usr/share/doc/cachepartd/${CHANGELOG}", packager: deb, expand: true, file_info: {mode: 0644}}
   - {src: packaging/copyright, dst: /usr/share/doc/cachepartd/copyright, packager: deb, file_info: {mode: 0644}}
   - {src: packaging/lintian-overrides, dst: /usr/share/lintian/overrides/cachepartd, packager: deb, file_info: {mode: 0644}}
 scripts:
