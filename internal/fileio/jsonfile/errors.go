@@ -40,6 +40,10 @@ func (d *decoder) unexpected(token []byte, wanted string) error {
 		return d.fail("the file ends where %s should follow; complete it", wanted)
 	case token[0] == '/' || token[0] == '#':
 		return d.fail("JSON has no comments; remove this one")
+	case bytes.HasPrefix(token, []byte("```")):
+		return d.fail("this is a code fence; remove it, and any other")
+	case token[0] != '"' && bytes.ContainsRune(token, '\u00a0'):
+		return d.fail("found a non-breaking space; type a plain space instead")
 	}
 	return d.fail("found %s; give %s", show(token), wanted)
 }

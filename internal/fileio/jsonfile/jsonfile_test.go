@@ -61,6 +61,8 @@ func TestErrorsNamePlaceAndRemedy(t *testing.T) {
 		"{\"count\": 1\n\"small\": 1}":    `line 2: found "small"; give a comma or }`,
 		"{\"count\": 1\n":                 "line 1: the file ends where a comma or } should follow",
 		"{\n// note\n}":                   "line 2: JSON has no comments",
+		"```json\n{}\n```":                "line 1: this is a code fence",
+		"{\"count\":\u00a01}":             "count: found a non-breaking space",
 		`{'count': 1}`:                    `found 'count'; give text in double quotes`,
 		`{"count" 1}`:                     `found 1; give a colon`,
 		`{"threads": [{"name": "a\qb"}]}`: `is not valid text`,

@@ -10,6 +10,7 @@ func TestFormsOfOneTableReadAlike(t *testing.T) {
 	want := []Program{{Name: "b", IPC: []float64{0.5, 1}, MPKI: []float64{12, 2.5}}, {Name: "a", IPC: []float64{2, 2}, MPKI: []float64{0, 0}}}
 	for name, text := range map[string]string{
 		"clean":         "program,ways,ipc,mpki\nb,1,0.5,12\nb,2,1,2.5\na,1,2,0\na,2,2,0\n",
+		"code fence":    "```csv\nprogram,ways,ipc,mpki\nb,1,0.5,12\nb,2,1,2.5\na,1,2,0\na,2,2,0\n```\n",
 		"other names":   "BENCH,NR_WAYS,ipc,llcrpki,llcmpki\nb,2,1,9,2.5\na,2,2,9,0\na,1,2,9,0\nb,1,0.5,9,12",
 		"semicolons":    "sep=;\nProgram;Ways;IPC;LLC MPKI\nb;1;0,5;12\nb;2;1;2,5\n;;;\na;1;2;0\na;2,0;2;0;;\n",
 		"tabs":          "note\tmpki\tipc\tways\tname\n\t12\t.5\t1\tb\n\t2.5\t1\t2\tb\n\t0\t2\t1\ta\n\t0\t2\t2\ta\n",

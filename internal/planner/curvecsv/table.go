@@ -148,7 +148,7 @@ func (t *table) next() (r row, line int, err error) {
 		for len(fields) > 0 && strings.TrimSpace(fields[len(fields)-1]) == "" {
 			fields = fields[:len(fields)-1]
 		}
-		if len(fields) == 0 {
+		if len(fields) == 0 || len(fields) == 1 && fields[0] == "```" { // the opening fence passes for a title
 			continue
 		}
 		if len(fields) > len(t.header) {
