@@ -1,5 +1,7 @@
 package jsonfile
 
+import "encoding/json"
+
 // scanner splits text into tokens. It accepts anything; the decoder judges them.
 type scanner struct {
 	text []byte
@@ -48,29 +50,5 @@ func (s *scanner) token() []byte {
 
 // isNumber follows JSON's grammar, which is narrower than strconv's.
 func isNumber(token []byte) bool {
-	at := 0
-	accept := func(a, b byte) bool {
-		found := at < len(token) && (token[at] == a || token[at] == b)
-		if found {
-			at++
-		}
-		return found
-	}
-	digits := func() bool {
-		start := at
-		for at < len(token) && token[at] >= '0' && token[at] <= '9' {
-			at++
-		}
-		return at > start
-	}
-	accept('-', '-')
-	if !accept('0', '0') && !digits() || accept('.', '.') && !digits() {
-		return false
-	}
-	if accept('e', 'E') {
-		if accept('+', '-'); !digits() {
-			return false
-		}
-	}
-	return at == len(token)
+	return json.Valid(token) && (token[0] == '-' || token[0] >= '0' && token[0] <= '9')
 }
