@@ -1,16 +1,25 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
 func writeJSON(out io.Writer, value any) error {
-	encoder := json.NewEncoder(out)
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := out.Write(printable.JSON(text.Bytes()))
+	return err
 }
 
 // show prints a report as text, or as JSON.
@@ -28,4 +37,11 @@ func inFile(path string, err error) error {
 		path = "standard input"
 	}
 	return fmt.Errorf("%s: %w", path, err)
+}
+
+// noteUnused keeps a misspelt column of a CSV file from being dropped in silence.
+func noteUnused(stderr io.Writer, columns []string) {
+	if len(columns) > 0 {
+		fmt.Fprint(stderr, printable.Wrap("Note: ", fmt.Sprintf("these columns are not used: %.400s", strings.Join(columns, ", "))))
+	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/cli/about"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/config"
@@ -33,12 +34,13 @@ the daemon does.
 Exit status: 0 done, 1 failed, 2 bad usage or configuration.`,
 		Example: `  cachepartd --simulate --duration 20s
   cachepartd --dry-run`,
-		Args: cobra.NoArgs,
-		RunE: run,
+		Version: about.Version(),
+		Args:    cobra.NoArgs,
+		RunE:    run,
 	}
 	config.AddFlags(root.Flags())
 	root.AddCommand(cleanupCommand(), checkConfigCommand())
-	about.Add(root, "8")
+	addManual(root)
 	os.Exit(exit.Run(root))
 }
 
@@ -49,6 +51,9 @@ func run(command *cobra.Command, _ []string) error {
 	s, err := newService(command.Flags())
 	if err != nil {
 		return exit.BadInput(err)
+	}
+	if err := api.LinkSocket(s.Config.Socket); err != nil {
+		s.Log.Warn("users who cannot read the configuration must give --socket", "error", err)
 	}
 	if s.Config.Duration > 0 {
 		var cancel context.CancelFunc
