@@ -56,6 +56,17 @@ func explainThread(ctx context.Context, client api.Client, tid int) (explain.Exp
 	return explain.Explanation{}, exit.BadInput(fmt.Errorf("there is no thread %d; 'cachepartctl status' lists the busy ones", tid))
 }
 
+func explainWorkload(ctx context.Context, client api.Client, name string) (explain.Explanation, error) {
+	s, _, err := client.Status(ctx)
+	if err != nil {
+		return explain.Explanation{}, err
+	}
+	if w, _ := s.Workload(name); len(w.Members) > 0 {
+		return explainThread(ctx, client, w.Members[0].TID)
+	}
+	return explain.Explanation{}, exit.BadInput(fmt.Errorf("the workload %q has no lasting thread", name))
+}
+
 func parseTID(text string) (int, error) {
 	tid, err := strconv.Atoi(text)
 	if err != nil || tid <= 0 {

@@ -10,15 +10,17 @@ import (
 )
 
 func statusCommand(client *api.Client) *cobra.Command {
-	var asJSON bool
+	var asJSON, threads bool
 	command := &cobra.Command{
 		Use:   "status",
-		Short: "Show the running daemon's mode, plan and threads",
-		Long: `Show the daemon's mode and plan, then each L3 domain with its classes and threads.
+		Short: "Show the running daemon's mode, plan and workloads",
+		Long: `Show the daemon's mode and plan, its workloads, and each L3 domain with its classes.
 
+CPUS is what a workload wants, waiting included. CURVE is its IPC from one way to
+all, on a scale from half of its best IPC to all of it. MODEL is its predicted change
+in speed over the host left alone, and MEASURED the change that was found.
 In the picture of ways a letter is a class, '.' is unpartitioned, and 'x' belongs
-to another tool. CURVE is IPC from one way to all, on a scale from half of the
-thread's best IPC to all of it. GAIN is the thread's predicted change in speed.`,
+to another tool.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			current, raw, err := client.Status(command.Context())
@@ -27,12 +29,13 @@ thread's best IPC to all of it. GAIN is the thread's predicted change in speed.`
 			}
 			text := string(raw)
 			if !asJSON {
-				text = view.Status(current)
+				text = view.Status(current, threads)
 			}
 			_, err = fmt.Fprint(command.OutOrStdout(), text)
 			return err
 		},
 	}
 	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	command.Flags().BoolVar(&threads, "threads", false, "list each workload's active threads")
 	return command
 }

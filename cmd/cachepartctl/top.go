@@ -31,8 +31,8 @@ func topCommand(client *api.Client) *cobra.Command {
 	var f topFlags
 	command := &cobra.Command{
 		Use:   "top",
-		Short: "Watch ways, threads, occupancy, bandwidth and gain live",
-		Long: `Watch the daemon live. The arrow keys, PgUp, PgDn, Home and End select a thread,
+		Short: "Watch ways, workloads, occupancy, bandwidth and gain live",
+		Long: `Watch the daemon live. The arrow keys, PgUp, PgDn, Home and End select a workload,
 and its domain's classes are shown. Enter explains it, s sorts, and q quits.
 
 Into a pipe, or with --count or --json, it prints plain frames instead.`,
@@ -91,8 +91,8 @@ func (f topFlags) watch(ctx context.Context, client api.Client) error {
 	defer screen.Fini()
 	top.Run(ctx, screen, initial, top.Options{
 		Fetch: fetch, Interval: f.interval, Colour: os.Getenv("NO_COLOR") == "",
-		Explain: func(ctx context.Context, tid int) string {
-			explanation, err := explainThread(ctx, client, tid)
+		Explain: func(ctx context.Context, name string) string {
+			explanation, err := explainWorkload(ctx, client, name)
 			if err != nil {
 				return printable.Wrap("", err.Error())
 			}

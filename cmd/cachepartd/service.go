@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"log/slog"
+	"math/rand/v2"
 	"os"
 	"os/signal"
 	"strings"
@@ -33,7 +34,9 @@ func newService(flags *pflag.FlagSet) (*service, error) {
 	signal.Notify(s.hangups, syscall.SIGHUP)
 	settings, err := config.Load(flags, os.Environ())
 	s.Log, s.Watch = logs.New(os.Stderr, &s.level), func(status.Status) {}
-	s.take(settings)
+	if s.take(settings); !settings.Simulate { // a simulation repeats
+		s.Seed = rand.Uint64()
+	}
 	return s, err
 }
 
@@ -72,6 +75,9 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 	notify(daemon.SdNotifyReady)
 	go s.reloadOnHangup(ctx, loop)
 	loop.Run(ctx)
+	if err := loop.LetGo(); err != nil {
+		s.Log.Warn("moved threads stay where they are", "error", err)
+	}
 	notify(daemon.SdNotifyStopping)
 	return loop, nil
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
@@ -19,18 +20,22 @@ func simulate(ctx context.Context, s *service, out io.Writer) error {
 	start := machine.Now()
 	fmt.Fprintf(out, "A simulated host: %d sockets of %d cores, each with a cache of %d ways.\n", machine.Domains, machine.Cores, machine.Ways)
 
+	tell := func(text string) {
+		fmt.Fprint(out, printable.Wrap(fmt.Sprintf("%5.1f s  ", machine.Now().Sub(start).Seconds()), text))
+	}
 	var last status.Status
 	s.Watch = func(now status.Status) {
-		for _, event := range events(last, now) {
-			fmt.Fprintf(out, "%5.1f s  %s\n", machine.Now().Sub(start).Seconds(), event)
+		for _, finding := range findings(last, now) {
+			tell(finding)
 		}
 		last = now
 	}
+	s.Record = func(e status.Event) { tell(e.Kind + ": " + e.Reason) }
 	loop, err := s.run(ctx)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "\n%s\n", view.Status(last))
+	fmt.Fprintf(out, "\n%s\n", view.Status(last, false))
 	twin.Advance(machine.Now().Sub(start))
 	if twin.Progress() > 0 {
 		fmt.Fprintf(out, "Over the whole run, probing included: %+.1f%% (simulated)\n", 100*(machine.Progress().Seconds()/twin.Progress().Seconds()-1))
@@ -45,36 +50,24 @@ func simulate(ctx context.Context, s *service, out io.Writer) error {
 	return nil
 }
 
-func masks(d status.Domain) (text string) {
-	for _, class := range d.Classes {
-		text += " " + class.Mask.String()
-	}
-	return text
-}
-
-// events puts into words what is new in a status.
-func events(was, now status.Status) []string {
-	var told []string
-	if len(now.Threads) != len(was.Threads) {
-		told = append(told, fmt.Sprintf("found %d busy threads", len(now.Threads)))
-	}
-	swept := func(t status.Thread) bool { return t.Curve != nil && t.Curve.Origin == status.FromSweep }
-	for i, t := range now.Threads {
-		if swept(t) && (i >= len(was.Threads) || !swept(was.Threads[i])) {
-			ipc := t.Curve.IPC
-			told = append(told, fmt.Sprintf("probed %-12s IPC %.2f on 1 way, %.2f on all %d", t.Name, ipc[0], ipc[len(ipc)-1], len(ipc)))
+// findings puts into words what is new in a status, apart from the loop's decisions.
+func findings(was, now status.Status) (told []string) {
+	for _, w := range now.Workloads {
+		before, known := was.Workload(w.Name)
+		if !known {
+			told = append(told, fmt.Sprintf("found %s: %s, %.1f CPUs", w.Name, view.Members(w), w.CPUs))
 		}
-	}
-	for i, d := range now.Domains {
-		if i < len(was.Domains) && masks(d) != masks(was.Domains[i]) {
-			told = append(told, fmt.Sprintf("planned domain %d: masks%s", d.ID, masks(d)))
+		swept := func(w status.Workload) bool { return w.Curve != nil && w.Curve.Origin == status.FromSweep }
+		if swept(w) && !swept(before) {
+			ipc := w.Curve.IPC
+			told = append(told, fmt.Sprintf("probed %s: IPC %.2f on 1 way, %.2f on all %d", w.Name, ipc[0], ipc[len(ipc)-1], len(ipc)))
+		}
+		if w.Sharing != nil && before.Sharing == nil {
+			told = append(told, fmt.Sprintf("probed %s: %s", w.Name, view.Sharing(*w.Sharing)))
 		}
 	}
 	if now.Activity == status.Verifying && was.Activity != now.Activity {
 		told = append(told, "comparing progress with and without the plan")
-	}
-	if gain := now.Plan.MeasuredGain; gain != nil && was.Plan.MeasuredGain == nil {
-		told = append(told, fmt.Sprintf("the plan is %s: it measured %+.1f%%", now.Plan.State, 100**gain))
 	}
 	return told
 }

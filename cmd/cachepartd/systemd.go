@@ -9,6 +9,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/controller"
+	"github.com/cachepartd/cachepartd/internal/host"
 )
 
 // notify does nothing outside systemd. If a message is lost, systemd's own time-outs report that.
@@ -37,7 +38,7 @@ func supervised(options controller.Options) controller.Options {
 
 // feeding feeds the watchdog only while the loop waits, so a loop that hangs or spins starves it.
 type feeding struct {
-	controller.Host
+	host.Host
 	every time.Duration
 	fed   time.Time
 }

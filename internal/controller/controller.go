@@ -1,97 +1,107 @@
-// Package controller is the loop: observe, profile, fit, plan, apply, verify.
+// Package controller is the loop: observe, profile, plan, apply, verify. The stages hold their own state and
+// return values. Only the loop sleeps, and only the loop changes the host.
 package controller
 
 import (
 	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/enforce/grant"
+	"github.com/cachepartd/cachepartd/internal/experiment"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/planner/plan"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
+	"github.com/cachepartd/cachepartd/internal/planner/throttle"
+	"github.com/cachepartd/cachepartd/internal/profiler"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
+	"github.com/cachepartd/cachepartd/internal/verify"
 )
-
-// Host is a real or simulated machine, with its clock.
-type Host interface {
-	Now() time.Time
-	Sleep(ctx context.Context, duration time.Duration) error
-	// Machine describes the hardware as it is now.
-	Machine() (host.Machine, error)
-	// Count returns, by TID, what threads did since the last call.
-	Count() (map[int]host.Counts, error)
-	// Inspect is false for a thread that has exited.
-	Inspect(pid, tid int) (host.Thread, bool)
-	// Apply makes the host match the layout, whatever state others have left it in.
-	Apply(layout host.Layout) error
-	// Usage reads one class's monitoring, by domain ID.
-	Usage(class int) map[int]host.Usage
-	// MoveMemory migrates the pages of the thread's process between NUMA nodes.
-	MoveMemory(thread host.ThreadID, from, to int) error
-}
 
 const (
-	// surveyEvery is how often the machine and every busy thread are read again, and the kernel is
-	// brought back in line with the plan. The ticks between read only the counters. With many threads
-	// surveys grow further apart, so that their cost stays level.
-	surveyEvery     = 4 * time.Second
-	surveyPerThread = 100 * time.Millisecond
-	retryAfter      = 5 * time.Second
-	saveEvery       = 30 * time.Second
+	// retryAfter a failure is long enough for pqos to finish, or a CPU to come online.
+	retryAfter = 5 * time.Second
+	// saveEvery bounds the probing that a crash can waste.
+	saveEvery = 30 * time.Second
 )
 
-// Options is what a Controller works with.
+// state is what the loop may do.
+type state int
+
+const (
+	observing  state = iota // plan, but change nothing: a dry run, an obstacle, or the wait after a failure
+	enforcing               // probe, apply and verify
+	backingOff              // only watch, since the last plan lost
+	paused                  // as observing, until an operator resumes
+)
+
+// Options is what a Controller works with. Watch and Record are called on the loop's goroutine.
 type Options struct {
-	Host     Host
+	Host     host.Host
 	Config   config.Config
 	Curves   *curvestore.Store
 	Save     func() error // stores Curves; nil if they are not to be stored
 	Obstacle string       // why the caller knows that nothing can be enforced; "" if it does not
+	Seed     uint64       // of the order within comparisons
 	Log      *slog.Logger
-	Watch    func(status.Status) // sees each new status, on the loop's goroutine
+	Watch    func(status.Status) // sees each new status
+	Record   func(status.Event)  // sees each decision; may be nil
 }
 
 // Controller runs the loop. Other goroutines may call Status, Decision, Pause, Resume and Reload.
 type Controller struct {
 	Options
-	machine  host.Machine
-	threads  map[int]*thread // by TID
-	counted  time.Time       // when the counters were last read
+	observer *observe.Observer
+	profiler *profiler.Profiler
+	planner  *plan.Planner
+	tuner    *throttle.Tuner
+	applier  *grant.Applier
+	verifier *verify.Verifier
+
+	state    state
+	snapshot observe.Snapshot
+	running  *running // the experiment that is under way, or nil
 	surveyed time.Time
-	activity string
-
-	plan    plan
-	stale   bool        // something has changed since the plan was made
-	applied host.Layout // the last that the host was given
-	usage   map[classOn]usage
-
-	probing   map[int]*budget // by domain ID
-	verdict   verdict
-	bandwidth tuning
+	planned  time.Time
+	judged   *verify.Verdict // the last that was acted on
+	rejected int             // plans in a row
 
 	fault   string // why the last attempt failed
 	retryAt time.Time
 	saveErr string
 	savedAt time.Time
-	logged  map[string]*logAllowance
 
 	inbox      inbox
-	paused     bool
 	reloadNote string
 	totals     status.Totals
 	latest     atomic.Pointer[status.Status]
 	decision   atomic.Pointer[planfile.File]
 }
 
+// running is an experiment in the middle of a step.
+type running struct {
+	*experiment.Experiment
+	step   experiment.Step
+	left   time.Duration
+	window observe.Window
+}
+
 // New returns a controller that has not yet looked at the host.
 func New(options Options) *Controller {
-	return &Controller{
-		Options: options, threads: map[int]*thread{}, activity: status.Watching,
-		probing: map[int]*budget{}, logged: map[string]*logAllowance{},
+	options.Log = logs.Rationed(options.Log, options.Host.Now)
+	c := &Controller{
+		Options: options, observer: observe.New(options.Host, options.Config), profiler: profiler.New(options.Config, options.Curves, options.Log),
+		planner: plan.New(options.Config), applier: grant.NewApplier(options.Host), verifier: verify.New(options.Config, options.Seed),
 	}
+	c.tuner = &throttle.Tuner{Settings: options.Config, Log: options.Log, Done: c.adoptThrottles}
+	return c
 }
 
 // Start takes the first look, so that a host that cannot even be observed is an error at once.
@@ -99,7 +109,9 @@ func (c *Controller) Start() error {
 	if err := c.survey(); err != nil {
 		return err
 	}
-	_, _, err := c.count()
+	_, err := c.Host.Count() // what ran before is of no window
+	c.planned = c.Host.Now()
+	c.updateState()
 	c.publish()
 	return err
 }
@@ -108,13 +120,23 @@ func (c *Controller) Start() error {
 // again later. It leaves the last layout in place, for the caller to undo.
 func (c *Controller) Run(ctx context.Context) {
 	defer c.save()
-	for {
-		mayRetry := !c.Host.Now().Before(c.retryAt)
-		err := c.stepAndObey(ctx)
+	defer c.stopExperiment()
+	for failed := false; ; {
+		length := c.nextWindow()
+		if failed {
+			length = c.Config.Interval
+		}
+		err := c.sleep(ctx, length)
 		if ctx.Err() != nil {
 			return
 		}
-		if err != nil {
+		ordered := c.inbox.obey()
+		mayRetry, activity := !c.Host.Now().Before(c.retryAt), c.activity()
+		ticked := false
+		if err == nil || errors.Is(err, context.Canceled) {
+			ticked, err = c.turn(ordered || failed)
+		}
+		if failed = err != nil; failed {
 			c.fail(err)
 		} else if mayRetry {
 			c.fault = ""
@@ -122,66 +144,155 @@ func (c *Controller) Run(ctx context.Context) {
 		if c.Host.Now().Sub(c.savedAt) >= saveEvery {
 			c.save()
 		}
-		c.activity = status.Watching
-		c.publish()
+		if ticked || ordered || failed || c.activity() != activity {
+			c.publish()
+		}
 		c.inbox.answer(err)
 	}
 }
 
-func (c *Controller) step(ctx context.Context) error {
-	if err := c.watch(ctx); err != nil {
-		if ctx.Err() == nil {
-			err = cmp.Or(c.survey(), err) // a survey reopens the counters, or says why it cannot
-		}
-		return err
+// nextWindow ends at the next tick, or with the experiment's step. A short step is not cut in two for a tick.
+func (c *Controller) nextWindow() time.Duration {
+	due := max(c.observer.Due(), 0)
+	switch {
+	case c.running == nil:
+		return due
+	case c.running.step.Length > c.Config.Interval:
+		return min(c.running.left, max(due, c.Config.ProbeWindow))
 	}
-	// Whatever comes next acts on threads, so it needs to know where they are now.
-	if c.stale || c.probeDue() || c.Host.Now().Sub(c.surveyed) >= max(surveyEvery, time.Duration(len(c.threads))*surveyPerThread) {
-		if err := c.survey(); err != nil {
-			return err
-		}
-	}
-	if c.probeDue() {
-		if err := c.probe(ctx); err != nil {
-			return err
-		}
-	}
-	if c.replanDue() {
-		if err := c.replan(); err != nil {
-			return err
-		}
-	}
-	if c.verifyDue() {
-		return c.verify(ctx)
-	}
-	if c.tuneDue() {
-		return c.tune(ctx)
-	}
-	return nil
+	return c.running.left
 }
 
-func (c *Controller) fail(err error) {
-	c.fault, c.retryAt = err.Error(), c.Host.Now().Add(retryAfter)
-	c.logSeldom(slog.LevelError, "letting go of the host, and trying again soon", "error", err)
-	if c.totals.Errors++; len(c.applied.Classes) > 0 && c.plan.wanted() {
-		c.totals.Rollbacks++
+// turn is one pass through the stages, after one window.
+func (c *Controller) turn(survey bool) (ticked bool, err error) {
+	if survey || c.observer.Due() <= 0 && c.surveyDue() {
+		if err := c.survey(); err != nil {
+			return false, err
+		}
 	}
-	c.dropPlan()
-	_ = c.applyPlan() // if this fails too, the next survey tries again and reports it
+	window, err := c.observer.Sample(c.running != nil && c.running.step.Waits)
+	if err != nil {
+		return false, err
+	}
+	c.updateState()
+	if ticked = c.observer.Due() <= 0; ticked {
+		c.snapshot = c.observer.Tick()
+		c.profiler.Review(c.snapshot, c.grantsInForce())
+		c.watchPins()
+	}
+	c.feed(window, ticked)
+	if c.running == nil {
+		if err := c.decide(); err != nil {
+			return ticked, err
+		}
+	}
+	if err := c.apply(); err != nil || !ticked || c.Config.DryRun {
+		return ticked, err
+	}
+	return true, c.Host.Audit()
+}
+
+func (c *Controller) updateState() {
+	now := c.Host.Now()
+	switch wait, _ := c.verifier.BackingOff(now); {
+	case c.state == paused:
+	case wait > 0:
+		c.state = backingOff
+	case c.Config.DryRun || c.obstacle() != "" || now.Before(c.retryAt):
+		c.state = observing
+	default:
+		c.state = enforcing
+	}
 }
 
 // obstacle is why the host cannot be partitioned, or "".
 func (c *Controller) obstacle() string {
-	if c.paused {
+	if c.state == paused {
 		return "paused; 'cachepartctl resume' ends that"
 	}
-	return cmp.Or(c.Obstacle, c.machine.Obstacle)
+	return cmp.Or(c.Obstacle, c.snapshot.Machine.Obstacle)
 }
 
-// mayAct reports whether the host may be changed just now.
-func (c *Controller) mayAct() bool {
-	now := c.Host.Now()
-	return !c.Config.DryRun && c.obstacle() == "" && !now.Before(c.retryAt) && !now.Before(c.verdict.resumeAt)
+// grantsInForce is the plan's, or nil where the host is left alone. An experiment may have put others in their place.
+func (c *Controller) grantsInForce() *grant.Set {
+	if p := c.planner.Current(); c.state == enforcing && p.Wanted() {
+		return p.Grants
+	}
+	return nil
+}
+
+// feed gives the experiment its window once the step is over. Only probes outlive the plan that they began under.
+func (c *Controller) feed(window observe.Window, ticked bool) {
+	r := c.running
+	if r == nil {
+		return
+	}
+	if c.state != enforcing || ticked && r.Activity != status.Probing && c.planner.Outdated(c.snapshot, c.profiler.Curves()) {
+		c.stopExperiment()
+		return
+	}
+	const early = time.Millisecond // a timer's slack
+	r.window.Add(window)
+	if r.left -= window.Length; r.left < early {
+		c.advance(experiment.Result{Window: r.window, Monitors: c.applier, At: c.Host.Now()})
+	}
+}
+
+// begin is false if the experiment is nil, or has nothing to do.
+func (c *Controller) begin(e *experiment.Experiment) bool {
+	if e != nil {
+		c.running = &running{Experiment: e}
+		c.advance(experiment.Result{})
+	}
+	return c.running != nil
+}
+
+func (c *Controller) advance(last experiment.Result) {
+	if step, more := c.running.Next(last); more {
+		c.running = &running{Experiment: c.running.Experiment, step: step, left: step.Length}
+	} else {
+		c.running = nil
+	}
+}
+
+func (c *Controller) stopExperiment() {
+	if c.running != nil {
+		c.running.Stop()
+		c.running = nil
+	}
+}
+
+func (c *Controller) activity() string {
+	if c.running != nil {
+		return c.running.Activity
+	}
+	return status.Watching
+}
+
+// apply puts the experiment's step in force, or else the plan, or lets go of the host.
+func (c *Controller) apply() error {
+	if c.Config.DryRun {
+		return nil
+	}
+	grants, temporary := c.grantsInForce(), c.running != nil
+	if temporary {
+		grants = c.running.step.Grants
+	}
+	c.observer.SetLayout(grants.Pinned(), temporary)
+	return c.applier.Apply(c.snapshot.Machine, grants, temporary, c.observer.Generation())
+}
+
+func (c *Controller) fail(err error) {
+	c.fault, c.retryAt = err.Error(), c.Host.Now().Add(retryAfter)
+	c.Log.Error("letting go of the host, and trying again soon", "error", err)
+	if c.totals.Errors++; c.applier.Holds(c.grantsInForce()) {
+		c.totals.Rollbacks++
+		c.record(status.EventWithdrawal, "after a failure: "+err.Error())
+	}
+	c.stopExperiment()
+	c.planner.Drop()
+	c.updateState()
+	_ = c.apply() // if this fails too, the next turn tries again and reports it
 }
 
 func (c *Controller) save() {
@@ -192,6 +303,6 @@ func (c *Controller) save() {
 	if err := c.Save(); err != nil {
 		c.saveErr = err.Error()
 		c.totals.Errors++
-		c.logSeldom(slog.LevelWarn, "curves are kept in memory only", "error", err)
+		c.Log.Warn("curves are kept in memory only", "error", err)
 	}
 }

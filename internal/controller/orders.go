@@ -2,8 +2,8 @@ package controller
 
 import (
 	"context"
-	"errors"
 	"sync"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
@@ -12,10 +12,12 @@ import (
 // Pause undoes every change to the host, and holds that until Resume. It returns once all is undone.
 func (c *Controller) Pause(ctx context.Context) error {
 	return c.inbox.post(ctx, func() {
-		if !c.paused {
-			c.paused = true
-			c.dropPlan()
+		if c.state != paused {
+			_ = c.LetGo() // the undoing that follows reports any failure
+			c.state = paused
+			c.planner.Drop()
 			c.Log.Info("paused")
+			c.record(status.EventPause, "an operator paused the daemon, so the plan is lifted")
 		}
 	})
 }
@@ -23,10 +25,11 @@ func (c *Controller) Pause(ctx context.Context) error {
 // Resume ends a pause. The next plan starts from where the threads are by then.
 func (c *Controller) Resume(ctx context.Context) error {
 	return c.inbox.post(ctx, func() {
-		if c.paused {
-			c.paused = false
-			c.dropPlan()
+		if c.state == paused {
+			c.state = observing
+			c.planner.Drop()
 			c.Log.Info("resumed")
+			c.record(status.EventResume, "an operator resumed the daemon")
 		}
 	})
 }
@@ -34,29 +37,19 @@ func (c *Controller) Resume(ctx context.Context) error {
 // Reload takes on new settings. The note stays in the status until the next reload.
 func (c *Controller) Reload(ctx context.Context, settings config.Config, note string) error {
 	return c.inbox.post(ctx, func() {
-		was := c.Config
-		c.Config, c.reloadNote, c.stale = settings, note, true
-		if settings.Objective != was.Objective || settings.Refine != was.Refine || settings.Bandwidth != was.Bandwidth {
-			c.dropPlan()
-			c.bandwidth = tuning{}
-		}
-		c.bandwidth.due = c.bandwidth.due || c.activity == status.Throttling
+		c.stopExperiment()
+		c.Config, c.reloadNote = settings, note
+		c.profiler.Settings, c.verifier.Settings, c.tuner.Settings = settings, settings, settings
+		c.observer.Configure(settings)
+		c.planner.Configure(settings)
 	})
 }
 
-// stepAndObey cuts the step short for an order: a bandwidth probe can take minutes.
-func (c *Controller) stepAndObey(ctx context.Context) error {
-	stepping, stop := c.inbox.untilOrdered(ctx)
+// sleep is cut short by an order.
+func (c *Controller) sleep(ctx context.Context, length time.Duration) error {
+	ctx, stop := c.inbox.untilOrdered(ctx)
 	defer stop()
-	err := c.step(stepping)
-	if ctx.Err() != nil || !c.inbox.obey() {
-		return err
-	}
-	if errors.Is(err, context.Canceled) {
-		err = nil
-	}
-	// The survey applies new rules, and lifts a probe that was under way.
-	return errors.Join(err, c.survey())
+	return c.Host.Sleep(ctx, length)
 }
 
 // inbox carries orders from other goroutines to the loop's.

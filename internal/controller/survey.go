@@ -2,7 +2,6 @@ package controller
 
 import (
 	"fmt"
-	"log/slog"
 	"reflect"
 	"slices"
 	"time"
@@ -11,24 +10,43 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
-// assumedClasses is what a dry run plans with where resctrl does not say: the fewest on current servers.
-const assumedClasses = 7
+const (
+	// surveyEvery is how soon a change to the CPUs, the mounts or others' groups is noticed.
+	surveyEvery = 4 * time.Second
+	// idleSurveyEvery is enough while backing off, since nothing is held then.
+	idleSurveyEvery = 30 * time.Second
+	// assumedClasses is what a dry run plans with where resctrl does not say: the fewest on current servers.
+	assumedClasses = 7
+)
 
-// survey reads the machine and the threads again, and repairs whatever has drifted from the plan.
+func (c *Controller) surveyDue() bool {
+	since := c.Host.Now().Sub(c.surveyed)
+	return since >= idleSurveyEvery || since >= surveyEvery && c.state != backingOff
+}
+
+// survey reads the machine again, and starts afresh from whatever a change to it makes void.
 func (c *Controller) survey() error {
-	machine, err := c.Host.Machine()
+	found, err := c.Host.Machine()
 	if err != nil {
-		return err
+		return fmt.Errorf("read the machine: %w", err)
 	}
-	c.surveyed = c.Host.Now()
-	c.adopt(c.completed(machine))
-	for _, t := range c.threads {
-		c.inspect(t)
+	m, was := c.completed(found), c.snapshot.Machine
+	c.observer.SetMachine(m)
+	c.surveyed, c.snapshot = c.Host.Now(), c.observer.Relist(c.snapshot)
+	if m.Obstacle != was.Obstacle && m.Obstacle != "" {
+		c.Log.Warn("cannot partition", "reason", m.Obstacle)
+	} else if m.Obstacle != was.Obstacle {
+		c.Log.Info("partitioning is possible again")
 	}
-	if err := c.applyPlan(); err != nil {
-		return err
+	if m.Ways != was.Ways || m.WayBytes != was.WayBytes || m.Obstacle != was.Obstacle || m.Bandwidth != was.Bandwidth || !reflect.DeepEqual(m.Domains, was.Domains) {
+		c.Log.Info("machine", "domains", len(m.Domains), "ways", m.Ways, "classes", m.Classes, "counters", m.Counters)
+		c.stopExperiment()
+		c.planner.Drop()
+		c.applier.Forget()
+		c.profiler.Adapt(c.snapshot)
+	} else if m.Classes != was.Classes {
+		c.stopExperiment()
 	}
-	c.readUsage()
 	return nil
 }
 
@@ -39,7 +57,7 @@ func (c *Controller) completed(m host.Machine) host.Machine {
 			m.Notes = append(m.Notes, fmt.Sprintf("the cache's ways are unknown here; planning for the %d of the saved curves", m.Ways))
 			m.Domains = slices.Clone(m.Domains)
 			for i := range m.Domains {
-				m.Domains[i].Ways = cbm.Run(0, m.Ways)
+				m.Domains[i].Ways, m.Domains[i].WayBytes = cbm.Run(0, m.Ways), 0
 			}
 		}
 	}
@@ -54,56 +72,4 @@ func (c *Controller) completed(m host.Machine) host.Machine {
 		m.Notes = append(m.Notes, "bandwidth is set, but this host cannot throttle memory bandwidth")
 	}
 	return m
-}
-
-// adopt starts afresh from whatever the new machine invalidates.
-func (c *Controller) adopt(m host.Machine) {
-	was := c.machine
-	c.machine = m
-	if m.Obstacle != was.Obstacle && m.Obstacle != "" {
-		c.logSeldom(slog.LevelWarn, "cannot partition", "reason", m.Obstacle)
-	} else if m.Obstacle != was.Obstacle {
-		c.logSeldom(slog.LevelInfo, "partitioning is possible again")
-	}
-	sameCache := m.Ways == was.Ways && m.WayBytes == was.WayBytes
-	if sameCache && m.Obstacle == was.Obstacle && m.Bandwidth == was.Bandwidth && reflect.DeepEqual(m.Domains, was.Domains) {
-		if m.Classes != was.Classes {
-			if c.stale = true; c.plan.classes() > m.Classes {
-				c.dropPlan()
-			}
-		}
-		return
-	}
-	c.logSeldom(slog.LevelInfo, "machine", "domains", len(m.Domains), "ways", m.Ways, "classes", m.Classes, "counters", m.Counters)
-	c.dropPlan()
-	for _, t := range c.threads {
-		t.domain = c.domainOf(t.CPU)
-		if t.home = t.domain; !sameCache {
-			t.knowledge = knowledge{}
-		}
-	}
-}
-
-// classOn is one class on one domain, by that domain's ID.
-type classOn struct{ class, domain int }
-
-type usage struct {
-	host.Usage
-	at             time.Time
-	bytesPerSecond float64 // negative if unknown
-}
-
-func (c *Controller) readUsage() {
-	was, now := c.usage, c.Host.Now()
-	c.usage = map[classOn]usage{}
-	for class := range c.applied.Classes {
-		for domain, read := range c.Host.Usage(class) {
-			key := classOn{class, domain}
-			u := usage{Usage: read, at: now, bytesPerSecond: -1}
-			if last, ok := was[key]; ok && last.Traffic > 0 && read.Traffic >= last.Traffic && now.After(last.at) {
-				u.bytesPerSecond = float64(read.Traffic-last.Traffic) / now.Sub(last.at).Seconds()
-			}
-			c.usage[key] = u
-		}
-	}
 }

@@ -1,8 +1,8 @@
 // Package enforce is the one path that changes the host: it makes the kernel match a layout, and undoes that.
 //
-// Two rules make it safe to kill at any moment. The journal is written before the change that it
-// describes. And a thread is pinned only while it is in one of our groups, so the children that
-// inherit a pin can be found by the group that they inherit with it.
+// The journal is written before the change that it describes, so the daemon may be killed at any moment.
+// A pin is recorded for a whole process, and is remembered after it has been lifted: an affinity mask
+// travels between threads, to children, and through variables in which a program has saved it.
 package enforce
 
 import (
@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
@@ -20,21 +21,32 @@ import (
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
-const lockPatience = 2 * time.Second
+const (
+	// auditEvery is how soon a change that someone else makes to our groups or pins is noticed.
+	auditEvery = 4 * time.Second
+	// auditRest spaces audits out on a host with many threads, so that they take 0.2% of a CPU.
+	auditRest = 500
+)
 
 // Enforcer holds what has been changed. Its owner must hold the journal's lock.
 type Enforcer struct {
-	proc    threads.FS
-	sys     topology.FS
-	journal *journal.File
-	log     *slog.Logger
-
+	proc     threads.FS
+	sys      topology.FS
+	journal  *journal.File
+	log      *slog.Logger
 	isolated cpuset.Set
+
+	layout   host.Layout
+	members  map[host.ThreadID]host.Process // as they were last placed
 	pins     map[host.ThreadID]*pin
-	members  map[host.ThreadID]bool // threads that we put in a group
-	respite  map[host.ThreadID]time.Time
+	refusals map[host.ThreadID]refusal
 	shrinks  map[resctrl.Slot]journal.Shrink
-	changed  bool // something may be left to undo
+	written  *written // nil: the groups must be read again
+	changed  bool     // something may be left to undo
+
+	pinChanges int
+	newcomers  newcomers
+	auditAt    time.Time
 }
 
 // Recover undoes whatever the journal in dir and our groups show to be left from an earlier run,
@@ -44,14 +56,11 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 	if err != nil {
 		return nil, fmt.Errorf("read the boot id: %w", err)
 	}
-	cpus, err := sys.Read()
-	if err != nil {
-		return nil, err
-	}
+	cpus, _ := sys.Read() // undoing goes on without the list of isolated CPUs, which is seldom set
 	e := &Enforcer{
 		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, changed: true,
-		pins: map[host.ThreadID]*pin{}, members: map[host.ThreadID]bool{},
-		respite: map[host.ThreadID]time.Time{}, shrinks: map[resctrl.Slot]journal.Shrink{},
+		members: map[host.ThreadID]host.Process{}, pins: map[host.ThreadID]*pin{},
+		refusals: map[host.ThreadID]refusal{}, shrinks: map[resctrl.Slot]journal.Shrink{},
 	}
 	changes, err := e.journal.Read()
 	damaged := errors.Is(err, journal.ErrDamaged)
@@ -59,10 +68,10 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 		return nil, err
 	}
 	for _, record := range changes.Pins {
-		e.pins[record.ID()] = &pin{Pin: record, uncertain: true}
+		e.pins[record.ID()] = &pin{Pin: record, recovered: true}
 	}
 	for _, member := range changes.Members {
-		e.members[member.ID()] = true
+		e.members[member.ID()] = host.Process{}
 	}
 	for _, shrink := range changes.Shrinks {
 		e.shrinks[resctrl.Slot{Resource: shrink.Resource, Domain: shrink.Domain}] = shrink
@@ -75,107 +84,100 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 	return e, e.Undo()
 }
 
-// view is the kernel's state for the length of one pass, read under the resctrl lock.
-type view struct {
-	resctrl resctrl.FS
-	mounted bool
-	groups  []string       // ours
-	tasks   map[int]string // our groups' members by TID
-	cpusets *threads.Cpusets
-	unlock  func()
-}
-
-// look gives up on a lock that another tool keeps, unless it must go on.
-func (e *Enforcer) look(must bool) (*view, error) {
-	mounts, mountsErr := e.proc.Mounts()
-	online, onlineErr := e.sys.Online()
-	if err := errors.Join(mountsErr, onlineErr); err != nil {
-		return nil, err
-	}
-	v := &view{cpusets: e.proc.Cpusets(mounts, online), tasks: map[int]string{}, unlock: func() {}}
-	if v.resctrl, v.mounted = resctrl.Find(mounts); !v.mounted {
-		return v, nil
-	}
-	if unlock, err := v.resctrl.Lock(lockPatience); err == nil {
-		v.unlock = unlock
-	} else if !must {
-		return nil, err
-	}
-	var err error
-	if v.groups, _, err = v.resctrl.Groups(); err == nil {
-		err = v.readTasks()
-	}
-	if err != nil {
-		v.unlock()
-		return nil, err
-	}
-	return v, nil
-}
-
-func (v *view) readTasks() error {
-	clear(v.tasks)
-	for _, group := range v.groups {
-		tids, err := v.resctrl.Tasks(group)
-		if err != nil && !threads.Gone(err) {
-			return err
-		}
-		for _, tid := range tids {
-			v.tasks[tid] = group
-		}
-	}
-	return nil
-}
-
-// Apply makes the kernel match the layout, writing only what differs. It passes over threads that
-// have exited or that someone else has taken. If the journal cannot be written, it changes nothing.
+// Apply makes the kernel match the layout. It writes only what differs from the last one, and passes over
+// threads that have exited or that someone else has taken. If the journal cannot be written, it changes nothing.
 func (e *Enforcer) Apply(layout host.Layout) error {
-	if len(layout.Classes) == 0 {
+	if e.layout = layout; layout.Empty() {
 		return e.undo(false)
 	}
-	v, err := e.look(false)
+	return e.pass(false)
+}
+
+// Audit is to be called about once a second. It takes our pins and groups from new threads that should
+// not have inherited them, and every few seconds corrects whatever others have changed.
+func (e *Enforcer) Audit() error {
+	if e.layout.Empty() && len(e.pins) == 0 {
+		e.newcomers = newcomers{}
+		return nil
+	}
+	start := time.Now()
+	thorough := start.After(e.auditAt)
+	if !thorough && !e.newcomers.due(e.proc) {
+		return nil
+	}
+	busy := cpuTime()
+	err := e.pass(thorough)
+	if thorough {
+		e.auditAt = start.Add(max(auditEvery, auditRest*(cpuTime()-busy)))
+		e.forgetExited()
+	}
+	return err
+}
+
+// pass trusts what it last wrote, unless it is thorough or a group has vanished.
+func (e *Enforcer) pass(thorough bool) (err error) {
+	v, err := e.look(e.layout.Empty())
 	if err != nil {
 		return err
 	}
 	defer v.unlock()
+	if e.layout.Empty() {
+		return e.releasePins(v, false)
+	}
 	if !v.mounted {
 		return errors.New("resctrl is no longer mounted")
 	}
-	masks, err := e.planMasks(v, layout)
+	known := e.written
+	if thorough = thorough || known != nil && !known.holds(v); thorough {
+		known = nil
+		if err := v.readTasks(); err != nil {
+			return err
+		}
+	}
+	e.written = nil // until all is written
+	masks, err := e.planMasks(v, known)
 	if err != nil {
 		return err
 	}
-	moves, kept := e.planMoves(v, layout)
-	lost := e.lostMembers(v, kept)
-	if err := e.record(moves, masks.shrinks); err != nil {
+	changes, heirsErr := e.reviewNewcomers(v)
+	changes = append(changes, e.planChanges(v)...)
+	if len(changes) > 0 || known == nil || len(masks.shrinks)+len(e.shrinks) > 0 {
+		if err := e.record(changes, masks.shrinks); err != nil {
+			return err
+		}
+	}
+	if err := masks.write(v); err != nil {
 		return err
 	}
-	if err := e.writeMasks(v, masks); err != nil {
+	if err := errors.Join(heirsErr, e.execute(v, changes), e.evictStrangers(v), removeGroups(v, len(e.layout.Classes))); err != nil {
 		return err
 	}
-	if err := errors.Join(e.move(v, moves), e.release(v, kept, lost)); err != nil {
-		return err
-	}
-	if err := removeGroups(v, len(layout.Classes)); err != nil {
-		return err
-	}
-	return e.record(nil, e.shrinks)
+	e.written = masks.result(v)
+	return nil
 }
 
 // Undo restores every affinity, mask and group, and then deletes the journal. It needs no free disk
 // space, and does not wait for ever for the resctrl lock. What fails stays in the journal, for the next attempt.
-func (e *Enforcer) Undo() error { return e.undo(true) }
+func (e *Enforcer) Undo() error {
+	e.layout = host.Layout{}
+	return e.undo(true)
+}
 
-func (e *Enforcer) undo(must bool) error {
-	if !e.changed {
+func (e *Enforcer) undo(final bool) error {
+	if !e.changed && (!final || len(e.pins) == 0) {
 		return nil
 	}
-	v, err := e.look(must)
+	v, err := e.look(final)
 	if err != nil {
 		return err
 	}
 	defer v.unlock()
-	err = errors.Join(e.release(v, nil, true), e.restoreDefault(v), removeGroups(v, 0))
-	if err == nil {
+	e.written = nil
+	if err = errors.Join(e.releasePins(v, final), e.restoreDefault(v), removeGroups(v, 0)); err == nil {
+		clear(e.members)
+		if final {
+			clear(e.pins)
+		}
 		err = e.journal.Remove()
 	}
 	e.changed = err != nil
@@ -183,23 +185,24 @@ func (e *Enforcer) undo(must bool) error {
 }
 
 // record journals the present changes and those about to be made, and only then takes them on.
-func (e *Enforcer) record(moves []move, shrinks map[resctrl.Slot]journal.Shrink) error {
-	pins, members := e.pinsAfter(moves), maps.Clone(e.members)
-	for _, m := range moves {
-		members[m.id] = true
-	}
-	changes := journal.Changes{Shrinks: shrinkRecords(shrinks)}
+func (e *Enforcer) record(changes []change, shrinks map[resctrl.Slot]journal.Shrink) error {
+	pins := e.pinsAfter(changes)
+	record := journal.Changes{Shrinks: shrinkRecords(shrinks)}
 	for _, id := range sortedIDs(pins) {
-		changes.Pins = append(changes.Pins, pins[id].Pin)
+		record.Pins = append(record.Pins, pins[id].Pin)
 	}
-	for _, id := range sortedIDs(members) {
-		if pins[id] == nil {
-			changes.Members = append(changes.Members, journal.Thread(id))
+	for _, id := range sortedIDs(e.layout.Processes) {
+		if len(pins) > 0 && pins[id] == nil {
+			record.Members = append(record.Members, journal.Thread(id))
 		}
 	}
-	if err := e.journal.Write(changes); err != nil {
+	if err := e.journal.Write(record); err != nil {
 		return err
 	}
-	e.pins, e.members, e.shrinks, e.changed = pins, members, shrinks, true
+	e.pins, e.shrinks, e.changed = pins, shrinks, true
 	return nil
+}
+
+func sortedIDs[V any](processes map[host.ThreadID]V) []host.ThreadID {
+	return slices.SortedFunc(maps.Keys(processes), host.ThreadID.Compare)
 }

@@ -3,20 +3,41 @@ package enforce
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
-	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
-// masks is what each group's schemata should become.
+// written is the groups' settings as we last read or wrote them. Trusting it makes a probe's step a few writes.
+type written struct {
+	mount  resctrl.FS
+	info   resctrl.Info
+	groups map[string]resctrl.Schemata
+}
+
+// holds is false once resctrl has been remounted or one of the groups removed.
+func (w *written) holds(v *view) bool {
+	for group := range w.groups {
+		if group != resctrl.Default && !slices.Contains(v.groups, group) {
+			return false
+		}
+	}
+	return w.mount == v.resctrl
+}
+
+// masks is what each group's schemata is, as far as that is known, and what it should become.
 type masks struct {
+	info    resctrl.Info
+	now     map[string]resctrl.Schemata
 	groups  map[string]resctrl.Schemata
 	shrinks map[resctrl.Slot]journal.Shrink
 }
+
+func (m masks) result(v *view) *written { return &written{v.resctrl, m.info, m.groups} }
 
 // Original returns the default group's schemata as it would be without us.
 func (e *Enforcer) Original(now resctrl.Schemata) resctrl.Schemata {
@@ -31,14 +52,20 @@ func (e *Enforcer) Original(now resctrl.Schemata) resctrl.Schemata {
 
 // planMasks starts each class from the default group's settings, so that no thread escapes an
 // operator's L2 mask or bandwidth limit by being managed.
-func (e *Enforcer) planMasks(v *view, layout host.Layout) (masks, error) {
-	info, infoErr := v.resctrl.Info()
-	now, nowErr := v.resctrl.Schemata(resctrl.Default)
-	if err := errors.Join(infoErr, nowErr); err != nil {
-		return masks{}, err
+func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
+	m := masks{now: map[string]resctrl.Schemata{}, groups: map[string]resctrl.Schemata{}, shrinks: map[resctrl.Slot]journal.Shrink{}}
+	var infoErr error
+	if known != nil {
+		m.info, m.now = known.info, known.groups
+	} else {
+		m.info, infoErr = v.resctrl.Info()
 	}
-	original := e.Original(now)
-	m := masks{groups: map[string]resctrl.Schemata{}, shrinks: map[resctrl.Slot]journal.Shrink{}}
+	now, nowErr := v.resctrl.Schemata(resctrl.Default) // the operator's, so it is never taken on trust
+	if err := errors.Join(infoErr, nowErr); err != nil {
+		return masks{}, fmt.Errorf("read resctrl: %w", err)
+	}
+	m.now[resctrl.Default] = now
+	original, layout, info := e.Original(now), e.layout, m.info
 	for index, class := range layout.Classes {
 		want := maps.Clone(original)
 		for domain, share := range class {
@@ -71,8 +98,8 @@ func setWays(schemata resctrl.Schemata, info resctrl.Info, domain int, mask cbm.
 	}
 }
 
-// writeMasks narrows masks before it widens others, since nothing is atomic across groups.
-func (e *Enforcer) writeMasks(v *view, m masks) error {
+// write narrows masks before it widens others, since nothing is atomic across groups.
+func (m masks) write(v *view) error {
 	later := map[string]resctrl.Schemata{}
 	groups := slices.Sorted(maps.Keys(m.groups))
 	for _, group := range groups {
@@ -82,9 +109,12 @@ func (e *Enforcer) writeMasks(v *view, m masks) error {
 			}
 			v.groups = append(v.groups, group)
 		}
-		now, err := v.resctrl.Schemata(group)
-		if err != nil {
-			return err
+		now, known := m.now[group]
+		if !known {
+			var err error
+			if now, err = v.resctrl.Schemata(group); err != nil {
+				return fmt.Errorf("read a group's masks: %w", err)
+			}
 		}
 		narrowing := now.Changes(m.groups[group])
 		later[group] = resctrl.Schemata{}

@@ -9,13 +9,14 @@ import (
 func (e *Enforcer) salvage(damage error) {
 	var suspects []int
 	if v, err := e.look(true); err == nil {
+		_ = v.readTasks() // the list of suspects is then shorter
 		v.unlock()
 		for tid := range v.tasks {
 			stat, err := e.proc.Find(tid)
-			if err != nil || e.pins[stat.ThreadID] != nil {
+			if leader, _ := e.proc.Stat(stat.PID, stat.PID); err != nil || e.pins[stat.ThreadID] != nil || e.pins[leader.ThreadID] != nil {
 				continue
 			}
-			if now, allowed, err := affinityOf(v, stat.PID, tid); err == nil && !Unpinned(now, allowed, e.isolated) {
+			if s, err := stateOf(v, stat.PID, tid); err == nil && !e.unpinned(s) {
 				suspects = append(suspects, tid)
 			}
 		}

@@ -11,10 +11,9 @@ var ErrImplausible = errors.New("the hardware counters give nothing usable: othe
 // LineBytes is what one miss fetches.
 const LineBytes = 64
 
-// Counts is what one thread did in one window. A crowded PMU counts each pair of events for only
-// a part of the thread's time, and without a PMU for none.
+// Counts is what some threads did in one window. A crowded PMU counts each pair of events for only
+// a part of their time, and without a PMU for none.
 type Counts struct {
-	PID  int
 	Time time.Duration // on a CPU
 
 	CoreTime             time.Duration
@@ -34,7 +33,6 @@ type Rates struct {
 
 // Add extends c by a further window.
 func (c *Counts) Add(more Counts) {
-	c.PID = max(c.PID, more.PID)
 	c.Time += more.Time
 	c.CoreTime += more.CoreTime
 	c.Cycles += more.Cycles
@@ -42,6 +40,17 @@ func (c *Counts) Add(more Counts) {
 	c.CacheTime += more.CacheTime
 	c.References += more.References
 	c.Misses += more.Misses
+}
+
+// Subtract takes out a part, and stops at zero.
+func (c *Counts) Subtract(part Counts) {
+	c.Time -= min(part.Time, c.Time)
+	c.CoreTime -= min(part.CoreTime, c.CoreTime)
+	c.Cycles -= min(part.Cycles, c.Cycles)
+	c.Instructions -= min(part.Instructions, c.Instructions)
+	c.CacheTime -= min(part.CacheTime, c.CacheTime)
+	c.References -= min(part.References, c.References)
+	c.Misses -= min(part.Misses, c.Misses)
 }
 
 // Rates is false for a window that is too short, too thinly covered, or beyond what a working PMU reports.

@@ -2,11 +2,45 @@
 package host
 
 import (
+	"cmp"
+	"context"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
+
+// Host is a real or simulated machine, with its clock. It is for one goroutine.
+type Host interface {
+	Now() time.Time
+	Sleep(ctx context.Context, duration time.Duration) error
+	// Machine describes the hardware as it is now. It must be called first.
+	Machine() (Machine, error)
+	// Count returns what threads did since the last call. The next one may reuse the slice.
+	Count() ([]Sample, error)
+
+	// Processes lists every PID but the daemon's.
+	Processes() []int
+	// Exists is the cheapest way to learn that a thread has exited.
+	Exists(tid int) bool
+	// Inspect is false for a thread that has exited.
+	Inspect(pid, tid int) (Thread, bool)
+	// Times is how long the thread has run, and waited for a CPU, so far.
+	Times(pid, tid int) (ran, waited time.Duration, ok bool)
+	// Priority is the thread's claim on a CPU by its nice value, scheduling class and cgroups. The default is 1.
+	Priority(pid, tid int) (float64, bool)
+	// PinObstacle says why a process with these threads must not be pinned, or is "".
+	PinObstacle(process ThreadID, tids []int) string
+
+	// Apply makes the host match the layout.
+	Apply(layout Layout) error
+	// Audit corrects what has drifted from the last layout. It limits its own cost.
+	Audit() error
+	// Usage reads the monitors of one class, or of NoClass, on the domain with that ID.
+	Usage(class, domain int) Usage
+	// Migrate starts to move a process's pages between NUMA nodes. Any goroutine may call failed.
+	Migrate(process ThreadID, from, to int, failed func(error))
+}
 
 // Domain is one L3 cache, with the CPUs and ways that cachepartd may use.
 type Domain struct {
@@ -38,6 +72,19 @@ type Machine struct {
 	Notes       []string // limits that an operator should know of
 }
 
+// BytesPerWay is the size of one way of the domain with that index, or 0 if it is unknown.
+func (m Machine) BytesPerWay(domain int) float64 {
+	return float64(cmp.Or(m.Domains[domain].WayBytes, m.WayBytes))
+}
+
+// WaySize is the size of one way of that domain, in the ways of WayBytes that curves are kept in.
+func (m Machine) WaySize(domain int) float64 {
+	if m.WayBytes == 0 {
+		return 1
+	}
+	return m.BytesPerWay(domain) / float64(m.WayBytes)
+}
+
 // BandwidthUnit is the unit of a memory bandwidth limit.
 type BandwidthUnit string
 
@@ -47,6 +94,9 @@ const (
 	MBps      BandwidthUnit = "MB/s"     // the kernel's feedback loop, with the mba_MBps mount option
 	EighthGBs BandwidthUnit = "1/8 GB/s" // AMD
 )
+
+// FeedbackTime is what the kernel's MB/s loop needs to go all the way, up or down, at one step a second.
+const FeedbackTime = 9 * time.Second
 
 // BytesPerSecond is what one unit lets through, or 0 for a unit that is no fixed amount.
 func (u BandwidthUnit) BytesPerSecond() float64 {
@@ -63,49 +113,6 @@ func (u BandwidthUnit) BytesPerSecond() float64 {
 type Bandwidth struct {
 	Unit      BandwidthUnit
 	Min, Step int
-}
-
-// ThreadID names a thread for good: a TID is reused, but not with the same start time.
-type ThreadID struct {
-	PID, TID int
-	Start    uint64 // clock ticks after boot
-}
-
-// Thread is who a thread is, and what cachepartd may do with it.
-type Thread struct {
-	ThreadID
-	Name     string
-	Process  string // the name of its process's first thread
-	Program  string // path of the executable; "" if unreadable
-	UID      int    // effective
-	Cgroup   string
-	CPU      int           // where it last ran
-	Waited   time.Duration // for a CPU, so far; 0 if the kernel does not say
-	Allowed  cpuset.Set    // where it may run, disregarding our own pin
-	Pinned   bool          // someone else chose its CPUs, so we do not
-	Excluded string        // why we do not touch it at all; "" if we may
-}
-
-// Share is what one class gets on one domain.
-type Share struct {
-	Mask     cbm.Mask
-	Throttle int // in the machine's BandwidthUnit; 0 keeps the default group's limit
-}
-
-// Class is a resctrl group: its Share by domain ID. Elsewhere it has what the default group has.
-type Class map[int]Share
-
-// Placement is where one thread belongs.
-type Placement struct {
-	Class int        // index into Layout.Classes
-	CPUs  cpuset.Set // empty: no pin
-}
-
-// Layout is the whole of what cachepartd wants changed. The zero value is the host as it was found.
-type Layout struct {
-	Classes []Class
-	Threads map[ThreadID]Placement
-	Default map[int]cbm.Mask // the default group's mask by domain ID, where it is to shrink
 }
 
 // Usage is what the hardware's monitoring says of one class on one domain.

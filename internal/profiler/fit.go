@@ -5,8 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/cachepartd/cachepartd/internal/profiler/curve"
 )
 
@@ -34,9 +32,9 @@ func Fit(points []Point, ways int) *Profile {
 	first, last := points[0], points[len(points)-1]
 	first.IPC, first.MPKI = speed.Y[0], max(-hit.Y[0], 0)
 
-	const unmeasuredShare = 0.25 // of the cache, below the first point
 	p := &Profile{Points: points, Cliffs: speed.Cliffs}
-	p.Measured = first.Ways <= max(2, unmeasuredShare*float64(ways)) && (len(points) > 1 || first.exhausted())
+	const fewWays = 2.5
+	p.Measured = last.Ways-first.Ways >= 0.5 || first.exhausted() && first.Ways <= max(fewWays, float64(ways)/4)
 	for way := 1; way <= ways; way++ {
 		x := float64(way)
 		ipc, mpki := speed.At(x), -hit.At(x)
@@ -110,7 +108,7 @@ func alongMisses(points []Point) (smoothed []Point, missCycles float64) {
 	for i, p := range points {
 		misses[i], cycles[i], weights[i] = p.MPKI/1000, 1/p.IPC, square(p.IPC/p.Error)
 	}
-	base, slope := stat.LinearRegression(misses, cycles, weights, false)
+	base, slope := fitLine(misses, cycles, weights)
 	if !(slope > 0 && base > 0) { // also where the misses are all equal, and the slope is NaN
 		return points, 0
 	}
@@ -125,4 +123,17 @@ func alongMisses(points []Point) (smoothed []Point, missCycles float64) {
 		return points, slope
 	}
 	return smoothed, slope
+}
+
+// fitLine is weighted least squares. The slope is NaN where all x are equal.
+func fitLine(x, y, weights []float64) (intercept, slope float64) {
+	var total, meanX, meanY, squares, products float64
+	for i, w := range weights {
+		total, meanX, meanY = total+w, meanX+w*x[i], meanY+w*y[i]
+	}
+	meanX, meanY = meanX/total, meanY/total
+	for i, w := range weights {
+		squares, products = squares+w*square(x[i]-meanX), products+w*(x[i]-meanX)*(y[i]-meanY)
+	}
+	return meanY - products/squares*meanX, products / squares
 }

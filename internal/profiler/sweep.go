@@ -9,169 +9,156 @@ import (
 )
 
 const (
-	maxSettling = 14    // windows at one size before it is given up
-	maxSamples  = 6     // windows averaged into one point
-	goodError   = 0.004 // enough to stop averaging
+	minPatience = 14    // windows at one size before it is given up, on a cache that turns over within one
+	maxSamples  = 3     // windows averaged into one point
+	goodError   = 0.004 // enough to stop averaging; the gains of a plan are ten times that
 	floorError  = 0.002
 	maxZooms    = 3    // further points spent on finding where a cliff is
 	minCliff    = 0.03 // rise in IPC
+	maxRevisits = 6    // further points spent on telling the effect of ways from that of phases
 )
 
 // Range is the sizes that a sweep may try, in ways.
 type Range struct {
 	Low, High int
-	Span      int     // all that the thread and its neighbours have between them
+	Span      int     // all that the workload and its neighbours have between them
+	Held      float64 // the most that the workload may hold at the start
 	WayBytes  float64 // 0 if unknown
-	Private   bool    // the neighbours are kept out of the thread's ways
+	Private   bool    // the neighbours are kept out of the workload's ways
+	Loose     bool    // a point counts at whatever the workload holds, drained or not
+	Patience  int     // windows at one size before it is given up, where that is more than minPatience
 }
 
 // Window is what happened in one short stretch of time at the size that the sweep asked for.
 type Window struct {
 	Own       host.Counts
+	CPUs      float64 // that the workload used in the domain
 	Evicted   float64 // bytes that the neighbours fetched
-	Occupancy float64 // ways that the thread's class holds; negative if unknown
+	Occupancy float64 // ways that the workload's class holds; negative if unknown
 }
 
-// Sweep measures one thread at growing sizes. It goes upward because a narrowed mask evicts nothing:
-// a thread keeps hitting in ways that it has lost, until its neighbours have filled them.
+// Sweep measures one workload in one domain at growing sizes. It goes upward because a narrowed mask
+// evicts nothing: a workload keeps hitting in ways that it has lost, until its neighbours have filled them.
+// So it reckons from the misses what the workload holds inside its mask and outside.
 type Sweep struct {
 	Range
-	ways   int // being measured; 0 when done
-	points []Point
-	zooms  int
-
-	surplus  float64 // most ways that the thread may still hold outside its mask
-	windows  int     // at this size
-	previous sample  // the last window, if it may count once the next agrees with it
-	samples  []sample
-
-	squares float64 // pooled squared deviations of IPC, as shares
-	freedom int
+	ways            int // being measured; 0 when done
+	inside, surplus float64
+	windows         int      // at this size
+	settled         []sample // at this size
+	visits          [][]sample
+	all             []sample // settled or not
+	zooms, revisits int
+	topped          bool
 }
 
 type sample struct {
 	host.Rates
-	occupancy float64
+	ways, cpus float64
 }
 
 // NewSweep starts at the smallest size.
 func NewSweep(r Range) *Sweep {
-	return &Sweep{Range: r, ways: r.Low, surplus: float64(r.Span - r.Low)}
+	r.Patience = max(r.Patience, minPatience)
+	return &Sweep{Range: r, ways: r.Low, surplus: r.Held * float64(r.Span-r.Low) / float64(r.Span)}
 }
 
-// Ways is the size to give the thread for the next window, or 0 when the sweep is done.
+// Ways is the size to give the workload for the next window, or 0 when the sweep is done.
 func (s *Sweep) Ways() int { return s.ways }
 
-// Points is the settled points, by size.
-func (s *Sweep) Points() []Point {
-	points := slices.Clone(s.points)
-	for i := range points {
-		points[i].Error = max(s.noise()*points[i].Error, floorError)
-	}
-	return points
-}
-
-// noise is the relative deviation of IPC between windows.
-func (s *Sweep) noise() float64 { return math.Sqrt(s.squares / float64(max(s.freedom, 1))) }
+// CPUs is how many the workload used in the domain, on average.
+func (s *Sweep) CPUs() float64 { return mean(s.all, func(x sample) float64 { return x.cpus }) }
 
 // Feed takes in one window.
 func (s *Sweep) Feed(w Window) {
 	s.windows++
-	drained := s.surplus <= s.slack()
-	decay := 0.0
+	size, before, drained := float64(s.ways), s.inside, s.surplus <= s.slack() || s.Loose
+	decay, unfilled := 0.0, 0.0
 	if s.WayBytes > 0 {
 		decay = math.Exp(-w.Evicted / (float64(s.Span-s.ways) * s.WayBytes))
+		unfilled = math.Exp(-w.Own.Fetched() / (size * s.WayBytes))
 	}
 	s.surplus *= decay
+	s.inside = min(max(size-(size-s.inside)*unfilled, w.Occupancy-s.surplus), size)
 
-	rates, counted := w.Own.Rates()
-	now := sample{rates, w.Occupancy}
-	if !counted || !drained || s.windows == 1 || w.Occupancy > float64(s.ways)+2*s.slack() {
-		now = sample{}
-	}
-	s.collect(now)
-
-	const minFreedom = 2
-	count := float64(len(s.samples))
-	squares := s.squares + deviations(s.samples)
-	freedom := s.freedom + len(s.samples) - 1
-	hopeless := s.windows > 1 && s.surplus*math.Pow(decay, float64(maxSettling-s.windows)) > s.slack()
-	switch {
-	case len(s.samples) >= maxSamples,
-		len(s.samples) > 1 && freedom >= minFreedom && math.Sqrt(squares/float64(freedom)/count) <= goodError:
-		s.squares, s.freedom = squares, freedom
-		s.record()
-		s.resize(s.next())
-	case len(s.samples) == 0 && (hopeless || s.windows >= maxSettling), s.windows >= maxSettling+maxSamples:
-		s.resize(s.next())
-	}
-}
-
-// slack is how many ways a thread may hold beyond its mask, and still count as settled.
-func (s *Sweep) slack() float64 { return 0.05 + 0.05*float64(s.ways) }
-
-// collect starts to keep samples once the miss rate has stopped drifting, or when it is clear that it never will.
-func (s *Sweep) collect(now sample) {
-	const steady, patience = 0.04, maxSettling / 2
-	switch {
-	case now.IPC == 0:
-		return
-	case len(s.samples) > 0:
-		s.samples = append(s.samples, now)
-	case s.previous.IPC > 0 && (s.windows >= patience || math.Abs(now.MPKI-s.previous.MPKI) <= steady*now.MPKI+0.02):
-		s.samples = []sample{s.previous, now}
-	}
-	s.previous = now
-}
-
-func meanOf(samples []sample, value func(sample) float64) (mean float64) {
-	for _, one := range samples {
-		mean += value(one) / float64(len(samples))
-	}
-	return mean
-}
-
-func deviations(samples []sample) (squares float64) {
-	mean := meanOf(samples, func(s sample) float64 { return s.IPC })
-	for _, one := range samples {
-		squares += square(one.IPC/mean - 1)
-	}
-	return squares
-}
-
-// record keeps Error in units of the noise, which is known better at the end.
-func (s *Sweep) record() {
-	point := Point{
-		Ways:  float64(s.ways),
-		IPC:   meanOf(s.samples, func(s sample) float64 { return s.IPC }),
-		APKI:  meanOf(s.samples, func(s sample) float64 { return s.APKI }),
-		MPKI:  meanOf(s.samples, func(s sample) float64 { return s.MPKI }),
-		Error: 1 / math.Sqrt(float64(len(s.samples))),
-	}
-	if !s.Private {
-		if point.Ways = meanOf(s.samples, func(s sample) float64 { return s.occupancy }); point.Ways <= 0 {
-			return
+	if rates, counted := w.Own.Rates(); counted {
+		now := sample{rates, (before + s.inside) / 2, w.CPUs}
+		const full, still = 0.9, 0.02
+		filled := before >= full*size || s.inside-before <= still*size || s.windows >= s.Patience/2
+		switch {
+		case !s.Private || s.Loose && w.Occupancy >= 0:
+			now.ways = w.Occupancy
+		case s.Loose:
+			now.ways += s.surplus / 2 // that is an upper bound
+		default:
+			drained = drained && w.Occupancy <= size+2*s.slack()
+		}
+		if s.all = append(s.all, now); drained && filled && s.windows > 1 && now.ways > 0 {
+			s.settled = append(s.settled, now)
 		}
 	}
-	s.points = append(s.points, point)
-	slices.SortFunc(s.points, func(a, b Point) int { return cmp.Compare(a.Ways, b.Ways) })
+	hopeless := !s.Loose && s.windows > 2 && s.surplus*math.Pow(decay, float64(s.Patience-s.windows)) > s.slack()
+	switch count := len(s.settled); {
+	case count >= maxSamples, count > 1 && len(s.visits) > 0 && ipcNoise(append(slices.Clip(s.visits), s.settled))/math.Sqrt(float64(count)) <= goodError:
+		s.visits = append(s.visits, s.settled)
+		s.resize(s.next())
+	case count == 0 && hopeless, s.windows >= s.Patience+maxSamples:
+		s.resize(s.next())
+	}
 }
+
+// slack is how many ways a workload may hold beyond its mask, and still count as settled.
+func (s *Sweep) slack() float64 { return 0.05 + 0.05*float64(s.ways) }
 
 func (s *Sweep) resize(ways int) {
-	if ways < s.ways {
-		s.surplus += float64(s.ways - ways)
+	if lost := s.inside * max(1-float64(ways)/float64(s.ways), 0); ways < s.ways {
+		s.inside, s.surplus = s.inside-lost, s.surplus+lost
 	} else {
-		s.surplus *= float64(s.Span-ways) / float64(s.Span-s.ways)
+		regained := s.surplus * float64(ways-s.ways) / float64(s.Span-s.ways)
+		s.inside, s.surplus = s.inside+regained, s.surplus-regained
 	}
-	s.ways, s.windows, s.previous, s.samples = ways, 0, sample{}, nil
+	s.ways, s.windows, s.settled = ways, 0, nil
 }
 
-// next climbs by half each time, leaps to the top where the curve has gone flat, and then looks into any cliff.
+// Points is the settled points, by size.
+func (s *Sweep) Points() []Point {
+	noise := ipcNoise(s.visits)
+	var points []Point
+	for _, visit := range s.visits {
+		point := Point{
+			Ways:  mean(visit, func(x sample) float64 { return x.ways }),
+			IPC:   mean(visit, func(x sample) float64 { return x.IPC }),
+			APKI:  mean(visit, func(x sample) float64 { return x.APKI }),
+			MPKI:  mean(visit, func(x sample) float64 { return x.MPKI }),
+			Error: max(noise/math.Sqrt(float64(len(visit))), floorError),
+		}
+		const nearlyFull = 0.97
+		if size := math.Ceil(point.Ways - 1e-9); s.Private && point.Ways >= nearlyFull*size {
+			point.Ways = size
+		}
+		points = append(points, point)
+	}
+	slices.SortStableFunc(points, func(a, b Point) int { return cmp.Compare(a.Ways, b.Ways) })
+	if restless(s.visits) {
+		return withoutPhases(points, s.all)
+	}
+	return points
+}
+
+// next climbs by half each time, and leaps to the top where the curve has gone flat. Then it looks into any
+// cliff, or for a restless workload goes between the two ends until the effect of the ways stands out.
 func (s *Sweep) next() int {
-	const flat = 0.005
+	const flat, goodEffect = 0.005, 0.02
 	points := s.Points()
 	n := len(points)
-	if s.zooms > 0 || s.ways == s.High || n > 0 && points[n-1].exhausted() {
+	s.topped = s.topped || s.ways == s.High || n > 0 && points[n-1].exhausted()
+	switch {
+	case s.topped && n > 1 && restless(s.visits):
+		if s.revisits++; s.revisits > maxRevisits || points[0].Error <= goodEffect && s.revisits > 1 {
+			return 0
+		}
+		return []int{min(int(math.Ceil(points[n-1].Ways)), s.High), s.Low}[s.revisits%2]
+	case s.topped:
 		return s.zoom(points)
 	}
 	ways := max(s.ways+1, (3*s.ways+1)/2)
@@ -186,12 +173,12 @@ func (s *Sweep) zoom(points []Point) int {
 	if s.zooms++; s.zooms > maxZooms || !s.Private {
 		return 0
 	}
-	ways, steepest := 0, minCliff+4*s.noise()
+	ways, steepest := 0, minCliff+4*ipcNoise(s.visits)
 	for i := 2; i < len(points); i++ {
 		a, b, c := points[i-2], points[i-1], points[i]
-		expected := b.IPC + max(b.IPC-a.IPC, 0)/(b.Ways-a.Ways)*(c.Ways-b.Ways)
-		middle := int(b.Ways+c.Ways) / 2
-		if excess := c.IPC/expected - 1; c.Ways-b.Ways > 1 && excess > steepest && middle != s.ways {
+		expected := b.IPC + max(b.IPC-a.IPC, 0)/max(b.Ways-a.Ways, 0.5)*(c.Ways-b.Ways)
+		middle := int(math.Round(b.Ways)+math.Round(c.Ways)) / 2
+		if excess := c.IPC/expected - 1; c.Ways-b.Ways > 1.5 && excess > steepest && middle != s.ways && middle >= s.Low {
 			ways, steepest = middle, excess
 		}
 	}

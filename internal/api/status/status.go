@@ -26,6 +26,13 @@ const (
 	FallenBack   = "fallen-back"  // it lost when it was measured
 )
 
+// The verdicts on a plan.
+const (
+	Gain    = "gain"    // its interval lies above zero
+	Loss    = "loss"    // its interval lies below zero
+	Unclear = "unclear" // its interval holds zero
+)
+
 // The activities.
 const (
 	Watching   = "watching"
@@ -40,10 +47,20 @@ const (
 	Estimated = "estimated"
 )
 
+// SourceOf names the source of a curve.
+func SourceOf(measured, simulated bool) string {
+	switch {
+	case simulated:
+		return Simulated
+	case measured:
+		return Measured
+	}
+	return Estimated
+}
+
 // The origins of a curve.
 const (
 	FromSweep     = "sweep"
-	FromSibling   = "sibling"
 	FromSaved     = "saved"
 	FromUnchecked = "saved-unchecked"
 	FromMissRates = "miss-rates"
@@ -51,19 +68,20 @@ const (
 
 // Status is one snapshot.
 type Status struct {
-	Mode      string   `json:"mode"`
-	Reason    *string  `json:"reason"` // why the host cannot be partitioned
-	Paused    bool     `json:"paused"`
-	Activity  string   `json:"activity"`
-	Objective string   `json:"objective"`
-	Counters  *string  `json:"counters"`
-	Ways      *int     `json:"ways"`
-	BusyShare float64  `json:"busy_share"` // of a CPU, that a thread must want to be listed
-	Notes     []string `json:"notes"`
-	Plan      Plan     `json:"plan"`
-	Totals    Totals   `json:"totals"`
-	Domains   []Domain `json:"domains"`
-	Threads   []Thread `json:"threads"`
+	Mode      string     `json:"mode"`
+	Reason    *string    `json:"reason"` // why the host cannot be partitioned
+	Paused    bool       `json:"paused"`
+	Activity  string     `json:"activity"`
+	Objective string     `json:"objective"`
+	Counters  *string    `json:"counters"`
+	Ways      *int       `json:"ways"`
+	BusyShare float64    `json:"busy_share"` // of a CPU, that a workload or a thread must want to be listed
+	Notes     []string   `json:"notes"`
+	Plan      Plan       `json:"plan"`
+	Totals    Totals     `json:"totals"`
+	Domains   []Domain   `json:"domains"`
+	Workloads []Workload `json:"workloads"`
+	Threads   []Thread   `json:"threads"` // those that are busy on their own
 }
 
 // Find returns the busy thread with that TID.
@@ -82,18 +100,23 @@ func (s Status) On(domain int) []Thread {
 // Totals count from the daemon's start.
 type Totals struct {
 	Plans     int `json:"plans"`     // that differed from the one before
-	Probes    int `json:"probes"`    // sweeps of one thread
-	Moves     int `json:"moves"`     // of a thread to another domain, by a plan
+	Probes    int `json:"probes"`    // sweeps of one workload
+	Moves     int `json:"moves"`     // of a thread or a pool to another domain, by a plan
 	Rollbacks int `json:"rollbacks"` // plans withdrawn because they lost, or after an error
 	Errors    int `json:"errors"`
+	Releases  int `json:"releases"` // pins lifted because they made threads wait
 }
 
 // Plan is how the plan fares. Gains are shares: 0.05 is 5% over no partitioning.
 type Plan struct {
 	State           string   `json:"state"`
 	PredictedGain   *float64 `json:"predicted_gain"`
-	MeasuredGain    *float64 `json:"measured_gain"`
-	ProgressWith    *float64 `json:"progress_with"` // 1: every thread as fast as alone on a whole cache
+	MeasuredGain    *float64 `json:"measured_gain"` // of this very plan, for all of the host's work
+	Low             *float64 `json:"measured_gain_low"`
+	High            *float64 `json:"measured_gain_high"`
+	Verdict         *string  `json:"verdict"`
+	Pairs           int      `json:"pairs"`         // of windows with and without the plan, behind the verdict
+	ProgressWith    *float64 `json:"progress_with"` // 1: every workload as fast as alone on a whole cache
 	ProgressWithout *float64 `json:"progress_without"`
 	RetrySeconds    *float64 `json:"retry_seconds"`
 }
@@ -117,8 +140,9 @@ type Class struct {
 	BytesPerSecond *float64 `json:"bytes_per_second"`
 }
 
-// Thread is one busy thread.
+// Thread is one busy thread. Its curve, rule and gain are those of its workload.
 type Thread struct {
+	Workload      string    `json:"workload"`
 	TID           int       `json:"tid"`
 	PID           int       `json:"pid"`
 	Name          string    `json:"name"`
@@ -142,7 +166,7 @@ type Thread struct {
 	Stays      *string     `json:"stays"` // why a managed thread is never pinned or moved
 }
 
-// Curve is a thread's IPC and miss rate at 1 way up to the whole cache.
+// Curve is a workload's IPC and miss rate at 1 way up to the whole cache.
 type Curve struct {
 	Source  string    `json:"source"`
 	Origin  string    `json:"origin"`
@@ -152,7 +176,7 @@ type Curve struct {
 	Points  []Point   `json:"points"` // what the curve is fitted to
 }
 
-// Point is how a thread ran while it held that many ways.
+// Point is how a workload ran while it held that many ways.
 type Point struct {
 	Ways  float64 `json:"ways"`
 	IPC   float64 `json:"ipc"`

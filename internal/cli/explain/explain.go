@@ -88,7 +88,6 @@ func curveReason(s status.Status, t status.Thread) string {
 	}
 	origin := map[string]string{
 		status.FromSweep:     "Fitted to a sweep of its mask.",
-		status.FromSibling:   "Shared with an alike thread of its process.",
 		status.FromSaved:     "Saved earlier, and borne out by its counters.",
 		status.FromUnchecked: "Saved earlier, and not checked against this host.",
 		status.FromMissRates: "Estimated from its miss rate, without a sweep.",

@@ -39,7 +39,7 @@ func (s *state) draw(screen tcell.Screen) {
 	screen.Show()
 }
 
-// drawView leaves the threads about half of the rows, and returns the line of keys.
+// drawView leaves the workloads about half of the rows, and returns the line of keys.
 func (s *state) drawView(c *canvas, height int) string {
 	plain, bold := tcell.StyleDefault, tcell.StyleDefault.Bold(true)
 	if s.trouble != nil {
@@ -51,26 +51,26 @@ func (s *state) drawView(c *canvas, height int) string {
 	}
 	c.put(plain, lines(view.Summary(summary))...)
 
-	threads, row := s.rows()
+	workloads, row := s.rows()
 	focus := 0
-	if len(threads) > 0 {
-		focus = max(slices.IndexFunc(s.status.Domains, func(d status.Domain) bool { return d.ID == known(threads[row].Domain) }), 0)
+	if len(workloads) > 0 {
+		focus = max(slices.IndexFunc(s.status.Domains, func(d status.Domain) bool { return d.ID == mainDomain(workloads[row]) }), 0)
 	}
 	c.put(bold, domainHeading)
 	s.drawDomains(c, focus, max((height-c.row)/2-1, 1))
 
-	c.put(bold, threadHeading)
+	c.put(bold, view.WorkloadHeading)
 	room := max(height-c.row, 1)
-	s.first = max(min(s.first, row, len(threads)-room), row-room+1, 0)
-	last := min(s.first+room, len(threads))
+	s.first = max(min(s.first, row, len(workloads)-room), row-room+1, 0)
+	last := min(s.first+room, len(workloads))
 	for i := s.first; i < last; i++ {
-		c.put(plain.Reverse(i == row), threadRow(threads[i]))
+		c.put(plain.Reverse(i == row), view.WorkloadRow(workloads[i]))
 	}
-	return fmt.Sprintf("↑↓ select  enter explain  s sort (%v)  q quit    threads %d-%d of %d", s.order, min(s.first+1, last), last, len(threads))
+	return fmt.Sprintf("↑↓ select  enter explain  s sort (%v)  q quit    workloads %d-%d of %d", s.order, min(s.first+1, last), last, len(workloads))
 }
 
 // drawDomains shows the domains around the one in focus, and that one's classes. Its height does not
-// depend on the focus, so the threads below stand still.
+// depend on the focus, so the workloads below stand still.
 func (s *state) drawDomains(c *canvas, focus, room int) {
 	domains, classRows := s.status.Domains, 0
 	for _, d := range domains {
@@ -82,7 +82,7 @@ func (s *state) drawDomains(c *canvas, focus, room int) {
 		c.put(tcell.StyleDefault, domainRow(s.status, d))
 		s.colourWays(c, d)
 		if first+i == focus && len(d.Classes) > 0 {
-			classes := lines(view.Classes(d))
+			classes := lines(view.Classes(status.Status{}, d)) // without names, each takes one line
 			for _, class := range classes[:min(len(classes), classRows)] {
 				c.put(tcell.StyleDefault, "  "+class)
 			}

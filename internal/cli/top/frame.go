@@ -11,7 +11,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 )
 
-// order is what the threads are sorted by.
+// order is what the workloads are sorted by.
 type order int
 
 const (
@@ -24,18 +24,26 @@ const (
 
 func (o order) String() string { return [...]string{"gain", "domain", "CPU", "name"}[o] }
 
-func (o order) sorted(threads []status.Thread) []status.Thread {
-	return slices.SortedStableFunc(slices.Values(threads), func(a, b status.Thread) int {
+func (o order) sorted(workloads []status.Workload) []status.Workload {
+	return slices.SortedStableFunc(slices.Values(workloads), func(a, b status.Workload) int {
 		switch o {
 		case byGain:
 			return cmp.Compare(known(b.PredictedGain), known(a.PredictedGain))
 		case byDomain:
-			return cmp.Or(cmp.Compare(known(a.Domain), known(b.Domain)), cmp.Compare(known(a.Class), known(b.Class)))
+			return cmp.Or(cmp.Compare(mainDomain(a), mainDomain(b)), cmp.Compare(known(a.Class), known(b.Class)))
 		case byCPU:
-			return cmp.Compare(b.CPUShare, a.CPUShare)
+			return cmp.Compare(b.CPUs, a.CPUs)
 		}
 		return cmp.Compare(a.Name, b.Name)
 	})
+}
+
+// mainDomain is the ID of the one where most of the workload runs, or -1.
+func mainDomain(w status.Workload) int {
+	if len(w.Domains) == 0 {
+		return -1
+	}
+	return slices.MaxFunc(w.Domains, func(a, b status.Part) int { return cmp.Compare(a.CPUs, b.CPUs) }).ID
 }
 
 // known is below every value for one that is not known.
@@ -46,10 +54,7 @@ func known[T int | float64](value *T) T {
 	return *value
 }
 
-const (
-	domainHeading = "DOM THREADS  HOLDS MiB  MOVES MB/s  WAYS"
-	threadHeading = "DOM " + view.ThreadHeading
-)
+const domainHeading = "DOM    CPUS  HOLDS MiB  MOVES MB/s  WAYS"
 
 // waysColumn is where a domainRow's picture starts.
 const waysColumn = len(domainHeading) - len("WAYS")
@@ -64,13 +69,14 @@ func domainRow(s status.Status, d status.Domain) string {
 			moves = new(*cmp.Or(moves, new(0.0)) + *class.BytesPerSecond/1e6)
 		}
 	}
-	row := fmt.Sprintf("%3d %7d %10s %11s  %s", d.ID, len(s.On(d.ID)), view.Number("%.1f", holds), view.Number("%.0f", moves),
+	cpus := 0.0
+	for _, w := range s.Workloads {
+		part, _ := w.In(d.ID)
+		cpus += part.CPUs
+	}
+	row := fmt.Sprintf("%3d %7.1f %10s %11s  %s", d.ID, cpus, view.Number("%.1f", holds), view.Number("%.0f", moves),
 		cmp.Or(view.Ways(s, d, printable.Columns-waysColumn), "-"))
 	return row[:min(len(row), printable.Columns)]
-}
-
-func threadRow(t status.Thread) string {
-	return fmt.Sprintf("%3s %s", view.Number("%d", t.Domain), view.ThreadRow(t))
 }
 
 // Frame is the whole view as plain text, for a pipe.
@@ -79,9 +85,9 @@ func Frame(s status.Status) string {
 	for _, d := range s.Domains {
 		rows = append(rows, domainRow(s, d))
 	}
-	rows = append(rows, "", threadHeading)
-	for _, t := range byGain.sorted(s.Threads) {
-		rows = append(rows, threadRow(t))
+	rows = append(rows, "", view.WorkloadHeading)
+	for _, w := range byGain.sorted(s.Workloads) {
+		rows = append(rows, view.WorkloadRow(w))
 	}
 	return strings.Join(rows, "\n") + "\n"
 }

@@ -14,7 +14,7 @@ import (
 // Options say what to show, and how.
 type Options struct {
 	Fetch    func(context.Context) (status.Status, error)
-	Explain  func(ctx context.Context, tid int) string
+	Explain  func(ctx context.Context, name string) string
 	Interval time.Duration
 	Colour   bool
 }
@@ -24,7 +24,7 @@ type state struct {
 	status   status.Status
 	trouble  error // the status is stale
 	order    order
-	selected int      // TID; 0: the first row
+	selected string   // name; "": the first row
 	first    int      // the row at the top
 	page     []string // an explanation that covers the view, or nil
 	scroll   int
@@ -46,8 +46,8 @@ func Run(ctx context.Context, screen tcell.Screen, initial status.Status, o Opti
 		}
 	}
 	go poll(ctx, o, send)
-	explain := func(tid int) {
-		page := lines(o.Explain(ctx, tid))
+	explain := func(name string) {
+		page := lines(o.Explain(ctx, name))
 		send(func(s *state) { s.page, s.scroll = page, 0 })
 	}
 	for s := (state{status: initial, colour: o.Colour}); ; {
@@ -83,11 +83,11 @@ func poll(ctx context.Context, o Options, send func(func(*state))) {
 }
 
 // press is false for a key that quits.
-func (s *state) press(key *tcell.EventKey, pageRows int, explain func(tid int)) bool {
+func (s *state) press(key *tcell.EventKey, pageRows int, explain func(name string)) bool {
 	const far = 1 << 24
 	steps := map[string]int{"Up": -1, "Rune[k]": -1, "Down": 1, "Rune[j]": 1, "PgUp": -pageRows, "PgDn": pageRows, "Home": -far, "End": far}[key.Name()]
 	back := key.Key() == tcell.KeyEscape || key.Rune() == 'q'
-	threads, row := s.rows()
+	workloads, row := s.rows()
 	switch {
 	case key.Key() == tcell.KeyCtrlC, back && s.page == nil:
 		return false
@@ -96,18 +96,18 @@ func (s *state) press(key *tcell.EventKey, pageRows int, explain func(tid int)) 
 	case s.page != nil:
 		s.scroll += steps
 	case key.Rune() == 's':
-		s.order, s.selected = (s.order+1)%orders, 0
-	case len(threads) == 0:
+		s.order, s.selected = (s.order+1)%orders, ""
+	case len(workloads) == 0:
 	case key.Key() == tcell.KeyEnter:
-		go explain(threads[row].TID)
+		go explain(workloads[row].Name)
 	case steps != 0:
-		s.selected = threads[min(max(row+steps, 0), len(threads)-1)].TID
+		s.selected = workloads[min(max(row+steps, 0), len(workloads)-1)].Name
 	}
 	return true
 }
 
-// rows gives the threads in order, and the selected one's place.
-func (s *state) rows() ([]status.Thread, int) {
-	threads := s.order.sorted(s.status.Threads)
-	return threads, max(slices.IndexFunc(threads, func(t status.Thread) bool { return t.TID == s.selected }), 0)
+// rows gives the workloads in order, and the selected one's place.
+func (s *state) rows() ([]status.Workload, int) {
+	workloads := s.order.sorted(s.status.Workloads)
+	return workloads, max(slices.IndexFunc(workloads, func(w status.Workload) bool { return w.Name == s.selected }), 0)
 }

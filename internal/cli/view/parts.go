@@ -11,27 +11,11 @@ import (
 )
 
 const (
-	sparkColumns = 16
+	sparkColumns = 11
 	unknown      = "-"
 )
 
-// ThreadHeading stands above ThreadRow.
-const ThreadHeading = "    TID NAME             CPU   IPC CURVE            SOURCE    CLASS    GAIN"
-
-// ThreadRow is one line, as wide as ThreadHeading.
-func ThreadRow(t status.Thread) string {
-	spark, source, class := unknown, unknown, unknown
-	if t.Curve != nil {
-		spark, source = sparkline(t.Curve.IPC), t.Curve.Source
-	}
-	if t.Class != nil {
-		class = string(Letter(*t.Class))
-	}
-	return fmt.Sprintf("%7d %s %3.0f%% %5s %-*s %s %5s %7s", t.TID, printable.Cell(t.Name, 15), 100*t.CPUShare,
-		Number("%.2f", t.IPC), sparkColumns, spark, printable.Cell(source, 9), class, Percent(t.PredictedGain))
-}
-
-// Ways shows each way, the highest first as in a mask: a class's letter, '.' if unpartitioned, 'x' if
+// Ways shows each way, the highest first as in a mask: the letter of the first class that has it, '.' if unpartitioned, 'x' if
 // not ours. A way takes 1 to 3 of the columns. The picture is empty where the ways are unknown.
 func Ways(s status.Status, d status.Domain, columns int) string {
 	if s.Ways == nil || d.Usable == nil {
@@ -50,8 +34,8 @@ func Ways(s status.Status, d status.Domain, columns int) string {
 	return picture.String()
 }
 
-// Classes is a line for each class of the domain.
-func Classes(d status.Domain) (lines string) {
+// Classes is a line for each class of the domain, with the workloads that run in it there.
+func Classes(s status.Status, d status.Domain) (lines string) {
 	for _, c := range d.Classes {
 		text := Count(c.Mask.Count(), "way")
 		if c.OccupancyBytes != nil {
@@ -62,6 +46,15 @@ func Classes(d status.Domain) (lines string) {
 		}
 		if c.Throttle != nil && c.ThrottleUnit != nil {
 			text += fmt.Sprintf(", throttled to %d (%s)", *c.Throttle, *c.ThrottleUnit)
+		}
+		var names []string
+		for _, w := range ByDemand(s.Workloads) {
+			if _, runs := w.In(d.ID); runs && w.Class != nil && *w.Class == c.Class {
+				names = append(names, w.Name)
+			}
+		}
+		if len(names) > 0 {
+			text += ": " + Some(names)
 		}
 		lines += printable.Wrap(fmt.Sprintf("  %c %-8s ", Letter(c.Class), c.Mask), text)
 	}
@@ -100,6 +93,15 @@ func Percent(share *float64) string {
 		return unknown
 	}
 	return fmt.Sprintf("%+.1f%%", math.Round(1000**share)/10+0) // +0 drops the sign of a zero
+}
+
+// Some lists a few names, and counts the rest.
+func Some(names []string) string {
+	const most = 6
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
 }
 
 // Count puts a noun behind its number.

@@ -10,28 +10,33 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
-// Status is the screen of 'cachepartctl status'.
-func Status(s status.Status) string {
+// Status is the screen of 'cachepartctl status'. With threads it lists each workload's members.
+func Status(s status.Status, threads bool) string {
 	var out strings.Builder
 	out.WriteString(Summary(s))
+	if len(s.Workloads) == 0 {
+		out.WriteString("\nno busy workloads\n")
+	} else {
+		out.WriteString("\n" + WorkloadHeading + "\n")
+	}
+	for _, w := range ByDemand(s.Workloads) {
+		out.WriteString(WorkloadRow(w) + "\n")
+		if len(w.Name) > nameColumns {
+			out.WriteString(printable.Wrap("  name: ", w.Name))
+		}
+		if w.Note != nil {
+			out.WriteString(printable.Wrap("  ", *w.Note))
+		}
+		if threads {
+			out.WriteString(memberRows(w))
+		}
+	}
 	for _, d := range s.Domains {
 		out.WriteString("\n" + printable.Wrap("", fmt.Sprintf("domain %d (node %d, CPUs %s)", d.ID, d.Node, d.CPUs)))
 		if picture := Ways(s, d, 48); picture != "" {
 			out.WriteString(printable.Wrap("  ways ", "["+picture+"]"))
 		}
-		out.WriteString(Classes(d))
-		for i, t := range s.On(d.ID) {
-			if i == 0 {
-				out.WriteString("  " + ThreadHeading + "\n")
-			}
-			out.WriteString("  " + ThreadRow(t) + "\n")
-			if t.Note != nil {
-				out.WriteString(printable.Wrap(strings.Repeat(" ", 10), *t.Note))
-			}
-		}
-	}
-	if len(s.Threads) == 0 {
-		out.WriteString("\nno busy threads\n")
+		out.WriteString(Classes(s, d))
 	}
 	return out.String()
 }
@@ -57,14 +62,22 @@ func Summary(s status.Status) string {
 func plan(p status.Plan, objective string) string {
 	text := cmp.Or(map[string]string{
 		status.Proposed: "shown, not applied", status.Unprofitable: "not applied, too little to win",
-		status.FallenBack: "withdrawn, because it lost to no partitioning",
+		status.FallenBack: "withdrawn, because it did not beat the host left alone",
 	}[p.State], p.State)
 	if p.PredictedGain != nil {
 		text += fmt.Sprintf("; %s predicted %s", objective, Percent(p.PredictedGain))
 	}
 	if p.MeasuredGain != nil {
-		text += fmt.Sprintf(", measured %s (progress %s with the plan, %s without)",
-			Percent(p.MeasuredGain), Number("%.3f", p.ProgressWith), Number("%.3f", p.ProgressWithout))
+		text += ", measured " + Percent(p.MeasuredGain)
+		if p.Low != nil && p.High != nil {
+			text += fmt.Sprintf(" (%s to %s)", Percent(p.Low), Percent(p.High))
+		}
+		if p.Verdict != nil && *p.Verdict == status.Unclear {
+			text += ", which cannot yet be told from no gain"
+		}
+	}
+	if p.ProgressWith != nil && p.ProgressWithout != nil {
+		text += fmt.Sprintf("; %.0f%% of full speed with the plan, %.0f%% without", 100**p.ProgressWith, 100**p.ProgressWithout)
 	}
 	if p.RetrySeconds != nil {
 		text += fmt.Sprintf("; next try in %.0f s", *p.RetrySeconds)

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	version  = 1
+	version  = 2
 	maxBytes = 16 << 20
 )
 
@@ -35,9 +35,11 @@ type Thread struct {
 // ID converts back.
 func (t Thread) ID() host.ThreadID { return host.ThreadID(t) }
 
-// Pin is a thread that had no pin of its own when we gave it one.
+// Pin is a process, named by its first thread, that had no pin of its own when we gave it one.
+// Version 1 recorded single threads.
 type Pin struct {
 	Thread
+	Whole bool         `json:"whole"` // any thread of the process may carry it; false in version 1
 	Since uint64       `json:"since"` // on the clock of Start; only later threads can have inherited it
 	CPUs  []cpuset.Set `json:"cpus"`  // each pin that it or its children may carry, the newest last
 }
@@ -53,7 +55,7 @@ type Shrink struct {
 // Changes is all that must be undone, apart from our groups, which their names give away.
 type Changes struct {
 	Pins    []Pin
-	Members []Thread // in our groups without a pin of ours, so whatever affinity they have is not inherited from us
+	Members []Thread // processes in our groups without a pin of ours, so whatever affinity they have is not inherited from us
 	Shrinks []Shrink
 }
 

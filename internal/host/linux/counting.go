@@ -27,6 +27,7 @@ func (h *Host) countOn(cpus cpuset.Set) error {
 	if h.Counters != "threads" {
 		source, err := h.openPerCPU(cpus, pmu)
 		if h.BPFRefusal = err; err == nil {
+			source.SetDomains(h.domainCPUs())
 			h.source, h.sourceName = source, "bpf"
 			return nil
 		}

@@ -2,43 +2,73 @@ package linux
 
 import (
 	"errors"
+	"slices"
 	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/enforce"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
-// Inspect implements controller.Host.
+// Processes implements host.Host.
+func (h *Host) Processes() []int {
+	pids, _ := h.Proc.Processes() // those that are missed are found when they run
+	return slices.DeleteFunc(pids, func(pid int) bool { return pid == h.self })
+}
+
+// Exists implements host.Host. Unlike a signal, this call needs no permission.
+func (h *Host) Exists(tid int) bool {
+	_, err := unix.Getpgid(tid)
+	return !errors.Is(err, unix.ESRCH)
+}
+
+// Times implements host.Host.
+func (h *Host) Times(pid, tid int) (ran, waited time.Duration, ok bool) {
+	ran, waited, err := h.Proc.Times(pid, tid)
+	return ran, waited, err == nil
+}
+
+// Priority implements host.Host.
+func (h *Host) Priority(pid, tid int) (float64, bool) {
+	stat, err := h.Proc.Stat(pid, tid)
+	return stat.Weight, err == nil && stat.Excluded == ""
+}
+
+// Inspect implements host.Host.
 func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 	stat, statErr := h.Proc.Stat(pid, tid)
+	leader := stat
+	if tid != pid {
+		leader, _ = h.Proc.Stat(pid, pid) // a zombie is an error, but is filled in
+	}
+	t := host.Thread{ThreadID: stat.ThreadID, Leader: leader.ThreadID, Name: stat.Name, Process: leader.Name, Siblings: stat.Siblings, CPU: stat.CPU, Excluded: stat.Excluded}
+	if statErr != nil || leader.PID == 0 || stat.Excluded == threads.Kernel {
+		return t, statErr == nil && leader.PID != 0
+	}
 	now, affinityErr := affinity.Get(tid)
 	cgroup, allowed, cgroupErr := h.cpusets.Of(pid, tid)
 	uid, userErr := h.Proc.User(pid, tid)
-	if errors.Join(statErr, affinityErr, cgroupErr, userErr) != nil {
+	if errors.Join(affinityErr, cgroupErr, userErr) != nil {
 		return host.Thread{}, false
 	}
-	t := host.Thread{
-		ThreadID: stat.ThreadID, Name: stat.Name, Process: stat.Name, Program: h.Proc.Program(pid), UID: uid, Cgroup: cgroup,
-		CPU: stat.CPU, Excluded: stat.Excluded, Allowed: allowed.Minus(h.topology.Isolated),
-	}
-	if tid != pid {
-		t.Process = h.Proc.ProcessName(pid)
-	}
-	_, t.Waited, _ = h.Proc.Times(pid, tid) // if it has just exited, the next look shows that
-	if h.Enforcer != nil {
-		t.Pinned = !h.Enforcer.MayPin(t.ThreadID, now, allowed)
-	} else {
-		t.Pinned = !enforce.Unpinned(now, allowed, h.topology.Isolated)
-	}
-	if t.Pinned {
+	t.Program, t.UID, t.Cgroup, t.Allowed = h.Proc.Program(pid), uid, cgroup, allowed.Minus(h.topology.Isolated)
+	if h.pinnedByOthers(t.Leader, now, allowed) {
 		t.Allowed = now
 	}
 	if t.Excluded == "" {
 		t.Excluded = h.otherOwner(t)
 	}
 	return t, true
+}
+
+func (h *Host) pinnedByOthers(process host.ThreadID, now, allowed cpuset.Set) bool {
+	return !enforce.Unpinned(now, allowed, h.topology.Isolated) && (h.Enforcer == nil || !h.Enforcer.Pinned(process, now, allowed))
 }
 
 func (h *Host) otherOwner(t host.Thread) string {
@@ -52,8 +82,45 @@ func (h *Host) otherOwner(t host.Thread) string {
 			return "in group " + control
 		}
 	}
-	if h.reserved.Has(t.CPU) {
+	if h.reserved.Has(t.CPU) && (h.reserved.Covers(t.Allowed) || !h.topology.Isolated.Has(t.CPU)) {
 		return "on a reserved CPU"
 	}
 	return ""
+}
+
+// PinObstacle implements host.Host. It looks at some of the threads; the enforcer looks at all before it pins.
+func (h *Host) PinObstacle(process host.ThreadID, tids []int) string {
+	if h.Enforcer != nil && h.Enforcer.Refusal(process) != "" {
+		return h.Enforcer.Refusal(process)
+	}
+	_, allowed, _ := h.cpusets.Of(process.PID, process.TID) // empty if it has just exited
+	for _, tid := range tids {
+		if now, err := affinity.Get(tid); err == nil && h.pinnedByOthers(process, now, allowed) {
+			return enforce.PinnedByOthers
+		}
+	}
+	binds, known := h.binders[process]
+	if !known {
+		const remembered = 4096 // processes; past that all are read again
+		if len(h.binders) > remembered {
+			clear(h.binders)
+		}
+		binds = slices.ContainsFunc(h.Proc.Environment(process.PID), asksForBinding)
+		h.binders[process] = binds
+	}
+	if binds {
+		return enforce.BindsItself
+	}
+	return ""
+}
+
+// asksForBinding reports whether a variable tells an OpenMP or MPI runtime to bind threads or size a team.
+// Such a runtime takes the affinity that it finds for the machine, and what it derives cannot be undone.
+func asksForBinding(variable string) bool {
+	name, value, _ := strings.Cut(variable, "=")
+	names := []string{
+		"OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY", "KMP_HW_SUBSET", "I_MPI_PIN", "I_MPI_PIN_DOMAIN",
+		"OMPI_MCA_hwloc_base_binding_policy",
+	}
+	return slices.Contains(names, name) && !slices.Contains([]string{"", "0", "false", "off", "none", "disabled"}, strings.ToLower(value))
 }

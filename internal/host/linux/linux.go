@@ -1,10 +1,12 @@
-// Package linux is the real host, behind the controller's interface.
+// Package linux is the real host, behind host.Host.
 package linux
 
 import (
 	"context"
 	"errors"
 	"os"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
@@ -31,6 +33,10 @@ type Options struct {
 // Host is a running Linux. Call Machine before anything else.
 type Host struct {
 	Options
+	self      int                    // our PID
+	binders   map[host.ThreadID]bool // whether a process's environment asks for binding
+	migrating sync.Mutex
+
 	topology topology.Topology
 	reserved cpuset.Set // isolated, tickless, or another tool's
 	cpusets  *threads.Cpusets
@@ -50,7 +56,9 @@ type Host struct {
 }
 
 // New touches nothing yet.
-func New(options Options) *Host { return &Host{Options: options} }
+func New(options Options) *Host {
+	return &Host{Options: options, self: os.Getpid(), binders: map[host.ThreadID]bool{}}
+}
 
 // Close stops counting. It undoes nothing.
 func (h *Host) Close() error {
@@ -62,10 +70,10 @@ func (h *Host) Close() error {
 	return source.Close()
 }
 
-// Now implements controller.Host.
+// Now implements host.Host.
 func (h *Host) Now() time.Time { return time.Now() }
 
-// Sleep implements controller.Host.
+// Sleep implements host.Host.
 func (h *Host) Sleep(ctx context.Context, duration time.Duration) error {
 	select {
 	case <-ctx.Done():
@@ -75,29 +83,56 @@ func (h *Host) Sleep(ctx context.Context, duration time.Duration) error {
 	}
 }
 
-// Count implements controller.Host.
-func (h *Host) Count() (map[int]host.Counts, error) {
+// Count implements host.Host.
+func (h *Host) Count() ([]host.Sample, error) {
 	if h.source == nil {
 		return nil, errors.New("no counters are open")
 	}
-	counts, err := h.source.Read()
+	samples, err := h.source.Read()
 	if err != nil {
 		return nil, errors.Join(err, h.Close()) // Machine opens them anew
 	}
-	for tid, c := range counts {
-		if c.PID == os.Getpid() {
-			delete(counts, tid)
+	for i := range samples {
+		s := &samples[i]
+		if !h.cacheEvents {
+			s.CacheTime = s.CoreTime // so that there are Rates, with IPC alone
+		}
+		if s.Young && h.Enforcer != nil {
+			h.Enforcer.NoteBirth(s.PID, s.Ancestor)
 		}
 	}
-	return counts, nil
+	return slices.DeleteFunc(samples, func(s host.Sample) bool { return s.PID == h.self }), nil
 }
 
-// Apply implements controller.Host.
+func (h *Host) domainCPUs() (domains []cpuset.Set) {
+	for _, d := range h.topology.Domains {
+		domains = append(domains, d.CPUs)
+	}
+	return domains
+}
+
+// Apply implements host.Host.
 func (h *Host) Apply(layout host.Layout) error {
 	if h.Enforcer == nil {
 		return nil
 	}
+	pins := h.Enforcer.PinChanges()
 	err := h.Enforcer.Apply(layout)
+	if perThread, ok := h.source.(*counters.PerThread); ok && h.Enforcer.PinChanges() != pins {
+		perThread.Relocate()
+	}
+	return h.noteExhaustion(err)
+}
+
+// Audit implements host.Host.
+func (h *Host) Audit() error {
+	if h.Enforcer == nil {
+		return nil
+	}
+	return h.noteExhaustion(h.Enforcer.Audit())
+}
+
+func (h *Host) noteExhaustion(err error) error {
 	if errors.Is(err, resctrl.ErrExhausted) {
 		ours, _, _ := h.mount.Groups()
 		h.ceiling, h.refused = len(ours), time.Now()
@@ -105,22 +140,30 @@ func (h *Host) Apply(layout host.Layout) error {
 	return err
 }
 
-// Usage implements controller.Host.
-func (h *Host) Usage(class int) map[int]host.Usage {
-	if h.Enforcer == nil || h.mount.Path == "" {
-		return nil
+// Usage implements host.Host.
+func (h *Host) Usage(class, domain int) host.Usage {
+	switch {
+	case h.Enforcer == nil || h.mount.Path == "":
+		return host.Usage{Occupancy: -1}
+	case class == host.NoClass:
+		return h.mount.Usage(resctrl.Default, domain)
 	}
-	usage := map[int]host.Usage{}
-	for _, domain := range h.topology.Domains {
-		usage[domain.ID] = h.mount.Usage(resctrl.GroupName(class), domain.ID)
-	}
-	return usage
+	return h.mount.Usage(resctrl.GroupName(class), domain)
 }
 
-// MoveMemory implements controller.Host.
-func (h *Host) MoveMemory(thread host.ThreadID, from, to int) error {
-	if h.Enforcer == nil || !h.Proc.Alive(thread) {
-		return nil
+// Migrate implements host.Host. The call blocks for as long as the pages take, which for a large VM is minutes.
+func (h *Host) Migrate(process host.ThreadID, from, to int, failed func(error)) {
+	if h.Enforcer == nil {
+		return
 	}
-	return affinity.MoveMemory(thread.PID, from, to)
+	go func() {
+		h.migrating.Lock()
+		defer h.migrating.Unlock()
+		if !h.Proc.Alive(process) {
+			return
+		}
+		if err := affinity.MoveMemory(process.PID, from, to); err != nil {
+			failed(err)
+		}
+	}()
 }

@@ -1,4 +1,4 @@
-// Package sim is a simulated host behind the controller's interface. Its clock is its own, so it runs
+// Package sim is a simulated host behind host.Host. Its clock is its own, so it runs
 // hours in seconds. Every figure from it is a model's.
 package sim
 
@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -19,6 +18,16 @@ const (
 	hertz    = 2e9
 )
 
+// Events is what the cache events of the PMU count.
+type Events int
+
+// The kinds of events.
+const (
+	L3Events Events = iota
+	L2Events        // as the generic ones do on Zen: every reference to the L3 is a miss
+	NoEvents
+)
+
 // Shape is the hardware.
 type Shape struct {
 	Domains, Cores, Ways, Classes int // cores of each domain
@@ -28,60 +37,38 @@ type Shape struct {
 	Noise                         float64 // deviation of IPC in each step
 	Bandwidth                     float64 // bytes per second that load a domain's memory; 0: no limit, and no MBA
 	Unit                          host.BandwidthUnit
+	WayBytes                      []int64 // by domain; nil: 2 MiB everywhere
+	Events                        Events
+	Seed                          uint64
 }
 
-// Thread is a running program.
-type Thread struct {
-	host.Thread
-	Program  Program       // may be replaced, for a change of phase
-	Progress time.Duration // how long its work so far would take alone on a whole cache
-	Domain   int
-	Memory   int // NUMA node
-
-	held    []float64 // its share of each way
-	fetched float64   // bytes per second
-	counts  host.Counts
-}
-
-// Host is the machine and its threads. Its exported fields may be changed between the controller's calls.
+// Host is the machine and its processes. Its exported fields may be changed between the controller's calls.
 type Host struct {
 	Shape
-	Threads  []*Thread
+	Running  []*Process
 	Layout   host.Layout
 	Obstacle string
 	Refusal  error  // what Apply answers to any change
 	Paced    bool   // Sleep also takes its time on the wall clock
 	OnStep   func() // called as time passes
 
-	now     time.Time
-	nextTID int
-	random  *rand.Rand
-	traffic map[[2]int]float64 // by class and domain
+	now      time.Time
+	nextTID  int
+	threads  map[int]*Thread
+	exited   []host.Sample
+	progress time.Duration
+	cached   []*data
+	random   *rand.Rand
+	traffic  map[[2]int]float64 // by class and domain
 }
 
 // New returns an idle host. Equal calls give equal runs.
 func New(shape Shape) *Host {
 	shape.MinBits = max(shape.MinBits, 1)
-	return &Host{Shape: shape, now: time.Unix(0, 0), nextTID: 1000, random: rand.New(rand.NewPCG(1, 2)), traffic: map[[2]int]float64{}}
-}
-
-// Start runs a program on a domain, as a thread of that process, or of a new one if pid is 0.
-func (h *Host) Start(p Program, domain, pid int) *Thread {
-	if h.nextTID++; pid == 0 {
-		pid = h.nextTID
+	return &Host{
+		Shape: shape, now: time.Unix(0, 0), nextTID: 1000, threads: map[int]*Thread{},
+		random: rand.New(rand.NewPCG(1+shape.Seed, 2)), traffic: map[[2]int]float64{},
 	}
-	t := &Thread{Program: p, Domain: domain, Memory: h.node(domain), held: make([]float64, h.Ways)}
-	t.Thread = host.Thread{ThreadID: host.ThreadID{PID: pid, TID: h.nextTID}, Name: p.Name, Cgroup: "/"}
-	for d := range h.Domains {
-		t.Allowed = t.Allowed.Or(h.cpus(d))
-	}
-	h.Threads = append(h.Threads, t)
-	return t
-}
-
-// Stop ends a thread.
-func (h *Host) Stop(t *Thread) {
-	h.Threads = slices.DeleteFunc(h.Threads, func(other *Thread) bool { return other == t })
 }
 
 func (h *Host) node(domain int) int {
@@ -98,10 +85,17 @@ func (h *Host) cpus(domain int) (cpus cpuset.Set) {
 	return cpus
 }
 
-// Now implements controller.Host.
+func (h *Host) wayBytes(domain int) int64 {
+	if h.WayBytes == nil {
+		return wayBytes
+	}
+	return h.WayBytes[domain]
+}
+
+// Now implements host.Host.
 func (h *Host) Now() time.Time { return h.now }
 
-// Sleep implements controller.Host.
+// Sleep implements host.Host.
 func (h *Host) Sleep(ctx context.Context, duration time.Duration) error {
 	if h.Paced {
 		select {
@@ -115,11 +109,11 @@ func (h *Host) Sleep(ctx context.Context, duration time.Duration) error {
 	return ctx.Err()
 }
 
-// Machine implements controller.Host.
+// Machine implements host.Host.
 func (h *Host) Machine() (host.Machine, error) {
 	m := host.Machine{
-		Ways: h.Ways, WayBytes: wayBytes, MinBits: h.MinBits, Classes: h.Classes,
-		Obstacle: h.Obstacle, Counters: "simulated", HasPMU: true, Occupancy: true,
+		Ways: h.Ways, WayBytes: h.wayBytes(0), MinBits: h.MinBits, Classes: h.Classes,
+		Obstacle: h.Obstacle, Counters: "simulated", HasPMU: true, CacheEvents: h.Events != NoEvents, Occupancy: true, Traffic: true,
 	}
 	unthrottled := 0
 	switch m.Bandwidth = (host.Bandwidth{Unit: h.Unit, Min: 1, Step: 1}); h.Unit {
@@ -129,7 +123,7 @@ func (h *Host) Machine() (host.Machine, error) {
 		unthrottled = 1 << 20
 	}
 	for id := range h.Domains {
-		d := host.Domain{ID: id, Node: h.node(id), CPUs: h.cpus(id), Ways: cbm.Run(0, h.Ways), Shareable: h.Shareable, Throttle: unthrottled}
+		d := host.Domain{ID: id, Node: h.node(id), CPUs: h.cpus(id), Ways: cbm.Run(0, h.Ways), Shareable: h.Shareable, Throttle: unthrottled, WayBytes: h.wayBytes(id)}
 		for _, cpu := range d.CPUs.List() {
 			d.Cores = append(d.Cores, cpuset.Of(cpu))
 		}
@@ -138,29 +132,86 @@ func (h *Host) Machine() (host.Machine, error) {
 	return m, nil
 }
 
-// Count implements controller.Host.
-func (h *Host) Count() (map[int]host.Counts, error) {
-	counts := make(map[int]host.Counts, len(h.Threads))
-	for _, t := range h.Threads {
-		counts[t.TID], t.counts = t.counts, host.Counts{}
-	}
-	return counts, nil
-}
-
-// Inspect implements controller.Host.
-func (h *Host) Inspect(_, tid int) (host.Thread, bool) {
-	place := make([]int, h.Domains)
-	for _, t := range h.Threads {
-		if t.TID == tid {
-			t.CPU = t.Domain*h.Cores + place[t.Domain]%h.Cores
-			return t.Thread, true
+// Count implements host.Host.
+func (h *Host) Count() ([]host.Sample, error) {
+	samples := h.exited
+	h.exited = nil
+	for _, p := range h.Running {
+		samples = h.appendSamples(samples, p)
+		for _, child := range p.children {
+			samples = h.appendSamples(samples, child)
 		}
-		place[t.Domain]++
 	}
-	return host.Thread{}, false
+	return samples, nil
 }
 
-// Apply implements controller.Host. It refuses what the hardware would.
+func (h *Host) appendSamples(samples []host.Sample, p *Process) []host.Sample {
+	for _, t := range p.Members {
+		for domain, counts := range t.counts {
+			if counts.Time == 0 {
+				continue
+			}
+			s := host.Sample{Counts: counts, PID: p.PID, TID: t.TID, CPU: h.cpuOf(t, domain), Latest: domain == t.lastDomain, Comm: host.CommOf(t.Name)}
+			if p.parent != nil {
+				s.Ancestor, s.Young = p.parent.PID, h.now.Sub(p.born) < host.ShortLived
+			}
+			samples = append(samples, s)
+		}
+		clear(t.counts)
+	}
+	return samples
+}
+
+func (h *Host) cpuOf(t *Thread, domain int) int { return domain*h.Cores + t.TID%h.Cores }
+
+// Processes implements host.Host.
+func (h *Host) Processes() (pids []int) {
+	for _, p := range h.Running {
+		pids = append(pids, p.PID)
+	}
+	return pids
+}
+
+// Exists implements host.Host.
+func (h *Host) Exists(tid int) bool { return h.threads[tid] != nil }
+
+// Inspect implements host.Host.
+func (h *Host) Inspect(_, tid int) (host.Thread, bool) {
+	t := h.threads[tid]
+	if t == nil {
+		return host.Thread{}, false
+	}
+	found := t.process.Thread
+	found.TID, found.Name, found.Process, found.CPU = tid, t.Name, t.process.Members[0].Name, h.cpuOf(t, t.Domain)
+	found.Siblings = len(t.process.Members)
+	return found, true
+}
+
+// Times implements host.Host.
+func (h *Host) Times(_, tid int) (ran, waited time.Duration, ok bool) {
+	if t := h.threads[tid]; t != nil {
+		return t.ran, t.waited, true
+	}
+	return 0, 0, false
+}
+
+// Priority implements host.Host.
+func (h *Host) Priority(_, tid int) (float64, bool) {
+	if t := h.threads[tid]; t != nil {
+		return t.job().Priority, true
+	}
+	return 0, false
+}
+
+// PinObstacle implements host.Host.
+func (h *Host) PinObstacle(process host.ThreadID, _ []int) string {
+	if t := h.threads[process.TID]; t != nil {
+		return t.process.Obstacle
+	}
+	return ""
+}
+
+// Apply implements host.Host. It refuses what the hardware would.
 func (h *Host) Apply(layout host.Layout) error {
 	if h.Refusal != nil && len(layout.Classes) > 0 {
 		return h.Refusal
@@ -176,46 +227,44 @@ func (h *Host) Apply(layout host.Layout) error {
 		}
 	}
 	h.Layout = layout
-	for _, t := range h.Threads {
-		if cpus := layout.Threads[t.ThreadID].CPUs; !cpus.Empty() {
-			t.moveTo(cpus.List()[0] / h.Cores)
-		}
-	}
-	return nil
-}
-
-// Usage implements controller.Host.
-func (h *Host) Usage(class int) map[int]host.Usage {
-	usage := map[int]host.Usage{}
-	for domain := range h.Domains {
-		u := host.Usage{Traffic: uint64(h.traffic[[2]int{class, domain}])}
-		for _, t := range h.Threads {
-			if place, ok := h.Layout.Threads[t.ThreadID]; ok && place.Class == class && t.Domain == domain {
-				u.Occupancy += int64(t.occupancy() * wayBytes)
+	for _, p := range h.Running {
+		for _, t := range p.Members {
+			if cpus := h.affinity(t); p.Active == 0 && cpus.And(h.cpus(t.Domain)).Empty() { // a sleeping thread moves as it wakes
+				t.Domain = cpus.List()[0] / h.Cores
 			}
 		}
-		usage[domain] = u
-	}
-	return usage
-}
-
-// MoveMemory implements controller.Host.
-func (h *Host) MoveMemory(thread host.ThreadID, _, to int) error {
-	for _, t := range h.Threads {
-		if t.PID == thread.PID {
-			t.Memory = to
-		}
 	}
 	return nil
 }
 
-// Progress is the sum of the threads' progress.
-func (h *Host) Progress() (sum time.Duration) {
-	for _, t := range h.Threads {
-		sum += t.Progress
+// Audit implements host.Host. Nothing drifts here, so it fails only as Apply would.
+func (h *Host) Audit() error {
+	if h.Layout.Empty() {
+		return nil
 	}
-	return sum
+	return h.Refusal
 }
+
+// Usage implements host.Host. Lines count for the class that filled last.
+func (h *Host) Usage(class, domain int) host.Usage {
+	u := host.Usage{Traffic: uint64(h.traffic[[2]int{class, domain}])}
+	for _, d := range h.cached {
+		if d.class == class {
+			u.Occupancy += int64(d.occupancy(domain) * float64(h.wayBytes(domain)))
+		}
+	}
+	return u
+}
+
+// Migrate implements host.Host.
+func (h *Host) Migrate(process host.ThreadID, _, to int, _ func(error)) {
+	if t := h.threads[process.TID]; t != nil {
+		t.process.Memory = to
+	}
+}
+
+// Progress is the sum of all processes' progress, those that have exited included.
+func (h *Host) Progress() time.Duration { return h.progress }
 
 // Throughput lets the cache settle under the layout in force, and then is the sum of the threads' speeds.
 func (h *Host) Throughput() float64 {

@@ -16,18 +16,47 @@ const (
 	corePeak         = 6.4e9 // bytes per second that a percentage throttle is a share of
 )
 
+// data is one working set. Each domain where it is used holds a copy.
+type data struct {
+	held  [][]float64 // its share of each way, by domain
+	class int
+	used  time.Time
+}
+
+func (d *data) occupancy(domain int) (ways float64) {
+	if d.held != nil {
+		for _, share := range d.held[domain] {
+			ways += share
+		}
+	}
+	return ways
+}
+
+// phase scales a program's cycles per instruction and its cache traffic.
+type phase struct {
+	cpi, traffic float64
+	end          time.Time
+}
+
 // Advance lets time pass.
 func (h *Host) Advance(duration time.Duration) {
+	var runnable []*Thread
 	for ; duration > 0; duration -= step {
-		domains := make([][]*Thread, h.Domains)
-		for _, t := range h.Threads {
-			domains[t.Domain] = append(domains[t.Domain], t)
+		runnable = runnable[:0]
+		for _, p := range h.Running {
+			runnable = h.runnable(runnable, p)
+			h.changePhase(p)
 		}
-		for _, threads := range domains {
+		for domain, threads := range h.schedule(runnable) {
 			h.run(threads, min(step, duration))
-			h.fill(threads, min(step, duration))
+			h.fill(domain, threads, min(step, duration))
 		}
-		h.balance(domains)
+		h.cached = slices.DeleteFunc(h.cached, func(d *data) bool {
+			if h.now.Sub(d.used) > time.Second {
+				d.held = nil
+			}
+			return d.held == nil
+		})
 		h.now = h.now.Add(min(step, duration))
 		if h.OnStep != nil {
 			h.OnStep()
@@ -35,39 +64,57 @@ func (h *Host) Advance(duration time.Duration) {
 	}
 }
 
-func (t *Thread) occupancy() (ways float64) {
-	for _, share := range t.held {
-		ways += share
-	}
-	return ways
-}
-
-// moveTo leaves the thread's cache lines behind.
-func (t *Thread) moveTo(domain int) {
-	if t.Domain != domain {
-		t.Domain = domain
-		clear(t.held)
-	}
-}
-
-// balance is the scheduler: it moves one unpinned thread from an overfull domain to an emptier one.
-func (h *Host) balance(domains [][]*Thread) {
-	byLoad := func(a, b []*Thread) int { return len(a) - len(b) }
-	fullest, fewest := slices.MaxFunc(domains, byLoad), len(slices.MinFunc(domains, byLoad))
-	if len(fullest) <= max(h.Cores, fewest+1) {
-		return
-	}
-	for _, t := range fullest {
-		if !t.Pinned && h.Layout.Threads[t.ThreadID].CPUs.Empty() {
-			t.moveTo(slices.IndexFunc(domains, func(threads []*Thread) bool { return len(threads) == fewest }))
-			return
+// changePhase imitates the traces of SPEC programs: phases last tens of milliseconds, and CPI follows
+// the cache traffic only in part.
+func (h *Host) changePhase(p *Process) {
+	const meanLength, coupling, ownShare = 60 * time.Millisecond, 0.4, 0.25
+	if p.Restless > 0 && !h.now.Before(p.phase.end) {
+		traffic := p.Restless * h.random.NormFloat64()
+		p.phase = phase{
+			cpi: math.Exp(coupling*traffic + ownShare*p.Restless*h.random.NormFloat64()), traffic: math.Exp(traffic),
+			end: h.now.Add(time.Duration(h.random.ExpFloat64() * float64(meanLength))),
 		}
 	}
 }
 
+// schedule leaves a thread where it is, unless its affinity forbids that or another domain has a CPU for it.
+func (h *Host) schedule(runnable []*Thread) [][]*Thread {
+	domains := make([][]*Thread, h.Domains)
+	emptiest := func(t *Thread) int {
+		best, cpus := -1, h.affinity(t).List()
+		for _, cpu := range cpus {
+			if d := cpu / h.Cores; best < 0 || len(domains[d]) < len(domains[best]) {
+				best = d
+			}
+		}
+		return best
+	}
+	var displaced []*Thread
+	for _, t := range runnable {
+		if cpus := h.affinity(t); cpus == t.job().Allowed && cpus.Has(t.Domain*h.Cores) || !cpus.And(h.cpus(t.Domain)).Empty() {
+			domains[t.Domain] = append(domains[t.Domain], t)
+		} else {
+			displaced = append(displaced, t)
+		}
+	}
+	for _, t := range displaced {
+		t.Domain = emptiest(t)
+		domains[t.Domain] = append(domains[t.Domain], t)
+	}
+	for from := range domains {
+		for i := len(domains[from]) - 1; i >= 0 && len(domains[from]) > h.Cores; i-- {
+			t := domains[from][i]
+			if to := emptiest(t); len(domains[to])+1 < len(domains[from]) {
+				t.Domain, domains[from], domains[to] = to, slices.Delete(domains[from], i, i+1), append(domains[to], t)
+			}
+		}
+	}
+	return domains
+}
+
 func (h *Host) share(t *Thread) host.Share {
-	if place, ok := h.Layout.Threads[t.ThreadID]; ok {
-		if share, ok := h.Layout.Classes[place.Class][t.Domain]; ok {
+	if class := h.placement(t).Class; class != host.NoClass {
+		if share, ok := h.Layout.Classes[class][t.Domain]; ok {
 			return share
 		}
 	} else if mask, ok := h.Layout.Default[t.Domain]; ok {
@@ -95,39 +142,60 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 			load += t.fetched / h.Bandwidth
 		}
 	}
-	ran := time.Duration(float64(length) * min(float64(h.Cores)/float64(len(threads)), 1))
+	priorities := 0.0
 	for _, t := range threads {
-		p, extra := t.Program, loadedMissCycles*load*load
-		if t.Memory != h.node(t.Domain) {
+		priorities += t.job().Priority
+	}
+	for _, t := range threads {
+		ran := length
+		if len(threads) > h.Cores {
+			ran = time.Duration(float64(length) * min(float64(h.Cores)*t.job().Priority/priorities, 1))
+		}
+		p, job, extra := t.Program, t.job(), loadedMissCycles*load*load
+		if t.process.Memory != h.node(t.Domain) {
 			extra += remoteMissCycles
 		}
-		mpki := interpolate(p.MPKI, t.occupancy())
-		ipc := 1 / (1/interpolate(p.IPC, t.occupancy()) + extra*mpki/1000)
+		ways := min(t.data.occupancy(t.Domain)*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
+		apki, mpki := p.APKI*job.phase.traffic, interpolate(p.MPKI, ways)*job.phase.traffic
+		ipc := 1 / (job.phase.cpi/interpolate(p.IPC, ways) + extra*mpki/1000)
 		ipc = min(ipc, h.ceiling(h.share(t).Throttle)/(hertz*mpki/1000*host.LineBytes))
-		t.Progress += time.Duration(float64(ran) * ipc / p.IPC[h.Ways])
-		t.Waited += length - ran
+		progress := time.Duration(float64(ran) * ipc * job.phase.cpi / p.IPC[h.Ways])
+		job.Progress, h.progress = job.Progress+progress, h.progress+progress
+		t.ran, t.waited, t.lastDomain = t.ran+ran, t.waited+length-ran, t.Domain
 
 		cycles := hertz * ran.Seconds()
 		fetched := cycles * ipc * mpki / 1000 * host.LineBytes
-		t.fetched = (t.fetched + fetched/length.Seconds()) / 2 // damped, or a loaded domain would oscillate
-		if place, ok := h.Layout.Threads[t.ThreadID]; ok {
-			h.traffic[[2]int{place.Class, t.Domain}] += fetched
+		if t.fetched = (t.fetched + fetched/length.Seconds()) / 2; h.Bandwidth == 0 { // a loaded domain would oscillate undamped
+			t.fetched = fetched / length.Seconds()
+		}
+		h.traffic[[2]int{h.placement(t).Class, t.Domain}] += fetched
+		switch h.Events {
+		case L2Events:
+			apki, mpki = 4*apki, apki
+		case NoEvents:
+			apki, mpki = 0, 0
 		}
 		instructions := cycles * ipc * max(1+h.Noise*h.random.NormFloat64(), 0.1)
-		t.counts.Add(host.Counts{
-			PID: t.PID, Time: ran, CoreTime: ran, CacheTime: ran, Cycles: uint64(cycles), Instructions: uint64(instructions),
-			References: uint64(instructions * p.APKI / 1000), Misses: uint64(instructions * mpki / 1000),
+		t.counts[t.Domain].Add(host.Counts{
+			Time: ran, CoreTime: ran, CacheTime: ran, Cycles: uint64(cycles), Instructions: uint64(instructions),
+			References: uint64(instructions * apki / 1000), Misses: uint64(instructions * mpki / 1000),
 		})
 	}
 }
 
 // fill lets each miss replace a random line in one of the ways of its thread's mask. So sharers split
 // a way by their miss rates, and a narrowed mask loses nothing until others fill the lost ways.
-func (h *Host) fill(threads []*Thread, length time.Duration) {
+func (h *Host) fill(domain int, threads []*Thread, length time.Duration) {
 	masks, fills := make([]cbm.Mask, len(threads)), make([]float64, len(threads))
 	for i, t := range threads {
 		masks[i] = h.share(t).Mask
-		fills[i] = t.fetched * length.Seconds() / wayBytes / float64(masks[i].Count())
+		fills[i] = t.fetched * length.Seconds() / float64(h.wayBytes(domain)) / float64(masks[i].Count())
+		if t.data.class, t.data.used = h.placement(t).Class, h.now; t.data.held == nil {
+			for range h.Domains {
+				t.data.held = append(t.data.held, make([]float64, h.Ways))
+			}
+			h.cached = append(h.cached, t.data)
+		}
 	}
 	for way := range h.Ways {
 		all := 0.0
@@ -137,9 +205,12 @@ func (h *Host) fill(threads []*Thread, length time.Duration) {
 			}
 		}
 		kept := math.Exp(-all)
+		for _, d := range h.cached {
+			d.held[domain][way] *= kept
+		}
 		for i, t := range threads {
-			if t.held[way] *= kept; masks[i].Has(way) && all > 0 {
-				t.held[way] += (1 - kept) * fills[i] / all
+			if masks[i].Has(way) && all > 0 {
+				t.data.held[domain][way] += (1 - kept) * fills[i] / all
 			}
 		}
 	}

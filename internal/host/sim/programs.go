@@ -1,6 +1,9 @@
 package sim
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 // Program is how a synthetic thread behaves. Its curves run from 0 ways to the whole cache.
 type Program struct {
@@ -55,14 +58,20 @@ func interpolate(curve []float64, ways float64) float64 {
 	return curve[low] + (curve[low+1]-curve[low])*(ways-float64(low))
 }
 
-// Demo is the host of --simulate: two sockets, with the programs that need cache all on the first.
+// Demo is the host of --simulate: two sockets with a thread pool, a solver whose threads share their data,
+// a build that forks short-lived processes, and a few programs of one thread.
 func Demo() *Host {
-	h := New(Shape{Domains: 2, Cores: 4, Ways: 11, Classes: 7, Noise: 0.01})
-	for i, p := range []Program{
-		Hungry("hungry-1", 11), Hungry("hungry-2", 11), Cliff("cliff", 11), Streaming("streaming-1", 11),
-		Streaming("streaming-2", 11), Streaming("streaming-3", 11), Light("light-1", 11), Light("light-2", 11),
+	const ways = 11
+	h := New(Shape{Domains: 2, Cores: 8, Ways: ways, Classes: 7, Noise: 0.01})
+	service := func(name string) string { return "system.slice/" + name + ".service" }
+	for _, job := range []Job{
+		{Program: Hungry("database", ways), Cgroup: service("database"), Threads: 32, Active: 3, Shares: true},
+		{Program: Cliff("solver", ways), Cgroup: service("solver"), Threads: 4, Shares: true},
+		{Program: Streaming("build", ways), Cgroup: service("build"), Active: 2, Lifetime: 200 * time.Millisecond},
+		{Program: Streaming("backup", ways), Cgroup: service("backup"), Domains: []int{1}},
+		{Program: Light("encoder", ways), Cgroup: "user.slice/user-1000.slice/session-1.scope", Domains: []int{0}},
 	} {
-		h.Start(p, i/4, 0)
+		h.StartJob(job)
 	}
 	return h
 }

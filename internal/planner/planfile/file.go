@@ -23,6 +23,8 @@ type File struct {
 	Machine Machine  `json:"machine"`
 	Options Options  `json:"options"`
 	Threads []Thread `json:"threads"`
+	// Baseline is the throughput of the host left alone, where a daemon has moved the threads from there.
+	Baseline float64 `json:"baseline_throughput,omitzero"`
 }
 
 // Options are those that the file sets: the planner's, and MaxLoss.
@@ -49,10 +51,11 @@ type Machine struct {
 
 // Domain is what sets one domain apart.
 type Domain struct {
-	ID    *int      `json:"id,omitzero"` // the cache's on a live host; for the reader only
-	Node  int       `json:"node"`
-	Cores *float64  `json:"cores"`
-	Mask  *cbm.Mask `json:"mask,omitzero"`
+	ID       *int      `json:"id,omitzero"`        // the cache's on a live host; for the reader only
+	WayBytes int64     `json:"way_bytes,omitzero"` // for the reader only; the curves are scaled to it
+	Node     int       `json:"node"`
+	Cores    *float64  `json:"cores"`
+	Mask     *cbm.Mask `json:"mask,omitzero"`
 }
 
 // Thread is a thread's curves, its wishes and where it is now.

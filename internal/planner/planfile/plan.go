@@ -24,6 +24,10 @@ func (f *File) Plan(defaults planner.Options) (Report, error) {
 		return Report{}, err
 	}
 	report := newReport(problem, seats)
+	if predicted := &report.Predicted; f.Baseline > 0 {
+		predicted.LeftAlone = new(round(f.Baseline))
+		predicted.GainPercent = round(100 * (predicted.Plan.Throughput/f.Baseline - 1))
+	}
 	report.Warnings = append(report.Warnings, slices.Concat(limits.warnings(seats), tooSlow(problem, seats), f.gapWarnings())...)
 	return report, nil
 }

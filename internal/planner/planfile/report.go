@@ -39,6 +39,8 @@ type Predicted struct {
 	Plan          Outcome  `json:"plan"`
 	Unpartitioned Outcome  `json:"unpartitioned"`
 	Present       *Outcome `json:"present"` // nil unless the file gives masks
+	// LeftAlone is the file's baseline_throughput. If there is one, the gain is over that, as it is in the daemon's status.
+	LeftAlone *float64 `json:"left_alone_throughput"`
 }
 
 // Outcome is how a host does under one set of masks.

@@ -29,7 +29,11 @@ func (r Report) Text() string {
 		line("present masks", *r.Predicted.Present)
 	}
 	line("this plan", r.Predicted.Plan)
-	fmt.Fprintf(&text, "Predicted gain over no partitioning: %+.2f%%\n", r.Predicted.GainPercent)
+	baseline := "no partitioning"
+	if alone := r.Predicted.LeftAlone; alone != nil {
+		baseline = fmt.Sprintf("the host left alone, before any move (%.3f)", *alone)
+	}
+	fmt.Fprintf(&text, "Predicted gain over %s: %+.2f%%\n", baseline, r.Predicted.GainPercent)
 	for i, warning := range r.Warnings {
 		text.WriteString(printable.Wrap("Warning: ", warning+"."))
 		if i == r.overfull-1 {

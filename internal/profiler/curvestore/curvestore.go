@@ -1,4 +1,4 @@
-// Package curvestore remembers measured curves by program, across phases and restarts.
+// Package curvestore remembers measured curves by workload, across phases and restarts.
 package curvestore
 
 import (
@@ -17,11 +17,12 @@ import (
 )
 
 const (
-	version    = 1
+	version    = 2
 	maxBytes   = 8 << 20
 	maxCurves  = 1024
-	maxPerName = 4 // phases of one program, or kinds of thread under one name
+	maxPerName = 4 // phases of one workload, or kinds of member under one name
 	maxPoints  = 64
+	maxFound   = 32 // fitting one takes about a millisecond
 )
 
 // Errors of Load.
@@ -42,6 +43,12 @@ type entry struct {
 	Ways     int     `json:"ways"`
 	WayBytes int64   `json:"way_bytes"`
 	Points   []point `json:"points"`
+
+	// Version 1 lacks these. Its curves are those of single threads, for which zeros are right.
+	Unit    string   `json:"unit,omitzero"`
+	CPUs    float64  `json:"cpus,omitzero"`
+	Sharing *float64 `json:"sharing,omitzero"`
+	Traffic float64  `json:"traffic,omitzero"`
 }
 
 type point struct {
@@ -59,7 +66,8 @@ func (p point) plausible() bool {
 }
 
 func (e entry) plausible() bool {
-	return len(e.Points) > 0 && len(e.Points) <= maxPoints && e.Ways > 0 && e.Ways <= maxPoints &&
+	traits := e.CPUs >= 0 && e.CPUs <= 1e4 && e.Traffic >= 0 && e.Traffic <= 100 && (e.Sharing == nil || *e.Sharing >= 0 && *e.Sharing <= 1)
+	return traits && len(e.Points) > 0 && len(e.Points) <= maxPoints && e.Ways > 0 && e.Ways <= maxPoints &&
 		e.WayBytes >= 0 && e.WayBytes <= 1<<32 && !slices.ContainsFunc(e.Points, func(p point) bool { return !p.plausible() })
 }
 
@@ -89,7 +97,7 @@ func Load(path string) (*Store, error) {
 	if err := jsonfile.Decode(text, &content); err != nil {
 		return s, fmt.Errorf("%w: %s: %w", ErrDamaged, path, err)
 	}
-	if content.Version != version {
+	if content.Version < 1 {
 		return s, fmt.Errorf("%w: %s has no format version", ErrDamaged, path)
 	}
 	for _, e := range content.Curves {
@@ -122,19 +130,26 @@ func (s *Store) Save(path string) error {
 	return nil
 }
 
-// Add remembers a profile, and forgets the oldest ones past the limits.
-func (s *Store) Add(program, name string, wayBytes int64, profile *profiler.Profile) {
-	added := entry{Program: storable(program), Name: storable(name), Ways: len(profile.IPC), WayBytes: wayBytes}
+// Add implements profiler.Store. It forgets the oldest curves past the limits.
+func (s *Store) Add(who profiler.Identity, wayBytes int64, profile *profiler.Profile) {
+	added := entry{
+		Program: storable(who.Program), Name: storable(who.Names[0]), Unit: storable(who.Unit), Ways: len(profile.IPC), WayBytes: wayBytes,
+		CPUs: profile.CPUs, Traffic: profile.Traffic,
+	}
+	if profile.SharingMeasured {
+		added.Sharing = &profile.Sharing
+	}
 	for _, p := range profile.Points {
 		added.Points = append(added.Points, point(p))
 	}
 	if !added.plausible() {
 		return
 	}
+	s.entries = slices.DeleteFunc(s.entries, func(e entry) bool { return e.sameWorkload(added) && slices.Equal(e.Points, added.Points) })
 	s.entries, s.unsaved = append(s.entries, added), true
 	namesakes := 0
 	for i := len(s.entries) - 1; i >= 0; i-- {
-		if e := s.entries[i]; e.Program == added.Program && e.Name == added.Name {
+		if s.entries[i].sameWorkload(added) {
 			if namesakes++; namesakes > maxPerName {
 				s.entries = slices.Delete(s.entries, i, i+1)
 			}
@@ -143,17 +158,20 @@ func (s *Store) Add(program, name string, wayBytes int64, profile *profiler.Prof
 	s.entries = slices.Delete(s.entries, 0, max(len(s.entries)-maxCurves, 0))
 }
 
+func (e entry) sameWorkload(other entry) bool {
+	return e.Program == other.Program && e.Name == other.Name && e.Unit == other.Unit
+}
+
 // storable is the name as it will read back: JSON holds only valid UTF-8.
 func storable(name string) string { return string([]rune(name)) }
 
-// Find fits the curves of that thread name, newest first, to a cache of the given shape. It goes by
-// the executable's base name, as hosts install programs in different places, and by the thread's name
-// alone where the executable is unknown.
-func (s *Store) Find(program, name string, ways int, wayBytes int64) []*profiler.Profile {
-	var found []*profiler.Profile
-	program, name = storable(program), storable(name)
+// Find implements profiler.Store. It goes by the executable's base name, as hosts install programs in
+// different places, and by the other names alone where the executable is unknown.
+func (s *Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []profiler.Saved) {
+	program := storable(who.Program)
 	for _, e := range slices.Backward(s.entries) {
-		if e.Name != name || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
+		named := slices.ContainsFunc(who.Names, func(name string) bool { return storable(name) == e.Name })
+		if !named || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
 			continue
 		}
 		scale := float64(ways) / float64(e.Ways)
@@ -165,7 +183,14 @@ func (s *Store) Find(program, name string, ways int, wayBytes int64) []*profiler
 			p.Ways *= scale
 			points = append(points, profiler.Point(p))
 		}
-		found = append(found, profiler.Fit(points, ways))
+		profile := profiler.Fit(points, ways)
+		if profile.Traits = (profiler.Traits{CPUs: e.CPUs, Traffic: e.Traffic}); e.Sharing != nil {
+			profile.Sharing, profile.SharingMeasured = *e.Sharing, true
+		}
+		found = append(found, profiler.Saved{Profile: profile, Own: e.Unit == storable(who.Unit)})
+		if len(found) == maxFound {
+			break
+		}
 	}
 	return found
 }

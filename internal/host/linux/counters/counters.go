@@ -10,8 +10,8 @@ import (
 
 // Source is one way of counting.
 type Source interface {
-	// Read returns, by TID, what threads did since the last Read.
-	Read() (map[int]host.Counts, error)
+	// Read returns what threads did since the last Read. The next one reuses the slice.
+	Read() ([]host.Sample, error)
 	// HasPMU reports whether counts hold more than CPU time.
 	HasPMU() bool
 	Close() error
@@ -24,10 +24,20 @@ func (r pairReading) since(earlier pairReading) pairReading {
 	return pairReading{r.First - earlier.First, r.Second - earlier.Second, r.Running - earlier.Running}
 }
 
-func counts(pid int, ran time.Duration, core, cache pairReading) host.Counts {
+func counts(ran time.Duration, core, cache pairReading) host.Counts {
 	return host.Counts{
-		PID: pid, Time: ran,
+		Time:   ran,
 		Cycles: core.First, Instructions: core.Second, CoreTime: time.Duration(core.Running),
 		References: cache.First, Misses: cache.Second, CacheTime: time.Duration(cache.Running),
 	}
+}
+
+// CountsOf sums one thread's samples.
+func CountsOf(samples []host.Sample, tid int) (sum host.Counts) {
+	for _, s := range samples {
+		if s.TID == tid {
+			sum.Add(s.Counts)
+		}
+	}
+	return sum
 }

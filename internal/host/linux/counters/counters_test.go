@@ -2,7 +2,6 @@ package counters
 
 import (
 	"errors"
-	"os"
 	"runtime"
 	"testing"
 	"time"
@@ -55,7 +54,7 @@ func wantOwnCPUTime(t *testing.T, source Source) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		return counts[unix.Gettid()]
+		return CountsOf(counts, unix.Gettid())
 	}
 	for tries := 0; read().Time == 0; tries++ {
 		if spin(100 * time.Millisecond); tries > 100 {
@@ -65,7 +64,7 @@ func wantOwnCPUTime(t *testing.T, source Source) {
 	start := threadTime()
 	spin(400 * time.Millisecond)
 	got, want := read(), threadTime()-start
-	if got.PID != os.Getpid() || got.Time < want*8/10 || got.Time > 2*want { // a VM's stolen time counts on one side only
+	if got.Time < want*8/10 || got.Time > 2*want { // a VM's stolen time counts on one side only
 		t.Errorf("counted %+v, and the thread's own clock says %v", got, want)
 	}
 }

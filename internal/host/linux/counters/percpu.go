@@ -1,6 +1,7 @@
 package counters
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"time"
@@ -14,22 +15,26 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
-//go:generate go tool bpf2go -target bpfel -type tally -type cpu sched bpf/sched.c -- -I/usr/include/x86_64-linux-gnu
+//go:generate go tool bpf2go -target bpfel -type slot -type tally -type cpu sched bpf/sched.c -- -I/usr/include/x86_64-linux-gnu
 
 // PerCPU counts with perf events on each CPU, which a BPF program reads at context switches.
 // Its descriptors grow with CPUs, not threads. It needs Linux 5.10, CAP_BPF, CAP_PERFMON and the
 // host's PID namespace.
 type PerCPU struct {
 	objects schedObjects
-	hook    link.Link
+	hooks   []link.Link
+	domains map[int]uint64 // by CPU
 	pmu     PMU
 	cpus    []int
 	events  map[int]events
 	enabled map[int]uint64
 	side    uint64
 	dropped uint64
-	tids    []uint32
+	slots   []schedSlot
 	tallies []schedTally
+	samples []host.Sample
+	times   []uint64    // when each sample's thread last ran
+	latest  map[int]int // index of each thread's latest sample
 }
 
 // OpenPerCPU counts on the given CPUs. It never interrupts the others.
@@ -38,9 +43,9 @@ func OpenPerCPU(cpus cpuset.Set, pmu PMU) (*PerCPU, error) {
 	_ = rlimit.RemoveMemlock() // matters only before Linux 5.11, where loading then reports it
 	p := &PerCPU{
 		pmu: pmu, cpus: cpus.List(), events: map[int]events{}, enabled: map[int]uint64{},
-		tids: make([]uint32, batch), tallies: make([]schedTally, batch),
+		domains: map[int]uint64{}, latest: map[int]int{}, slots: make([]schedSlot, batch), tallies: make([]schedTally, batch),
 	}
-	if err := loadSchedObjects(&p.objects, nil); err != nil {
+	if err := p.load(); err != nil {
 		if errors.Is(err, unix.EPERM) {
 			err = unix.EPERM // the library's advice on memlock would mislead
 		}
@@ -50,6 +55,26 @@ func OpenPerCPU(cpus cpuset.Set, pmu PMU) (*PerCPU, error) {
 		return nil, errors.Join(err, p.Close())
 	}
 	return p, nil
+}
+
+func (p *PerCPU) load() error {
+	spec, err := loadSched()
+	if err != nil {
+		return err
+	}
+	if err := spec.Variables["short_lived_ns"].Set(uint64(host.ShortLived)); err != nil {
+		return err
+	}
+	return spec.LoadAndAssign(&p.objects, nil)
+}
+
+// SetDomains makes a thread's counts in each of these sets of CPUs a sample of their own.
+func (p *PerCPU) SetDomains(domains []cpuset.Set) {
+	for i, cpus := range domains {
+		for _, cpu := range cpus.List() {
+			p.domains[cpu] = uint64(i)
+		}
+	}
 }
 
 func (p *PerCPU) start() error {
@@ -65,11 +90,23 @@ func (p *PerCPU) start() error {
 	return err
 }
 
-func (p *PerCPU) attach() (err error) {
-	if p.hook, err = link.AttachRawTracepoint(link.RawTracepointOptions{Name: "sched_switch", Program: p.objects.OnSwitch}); err != nil {
-		return fmt.Errorf("attach to sched_switch: %w", err)
+func (p *PerCPU) attach() error {
+	for name, program := range map[string]*ebpf.Program{"sched_switch": p.objects.OnSwitch, "task_newtask": p.objects.OnNewTask} {
+		hook, err := link.AttachRawTracepoint(link.RawTracepointOptions{Name: name, Program: program})
+		if err != nil {
+			return fmt.Errorf("attach to %s: %w", name, err)
+		}
+		p.hooks = append(p.hooks, hook)
 	}
 	return nil
+}
+
+func (p *PerCPU) detach() (err error) {
+	for _, hook := range p.hooks {
+		err = errors.Join(err, hook.Close())
+	}
+	p.hooks = nil
+	return err
 }
 
 func (p *PerCPU) openEvents(cpu int) error {
@@ -97,29 +134,49 @@ func (p *PerCPU) HasPMU() bool { return len(p.events) > 0 }
 func (p *PerCPU) Dropped() uint64 { return p.dropped }
 
 // Read implements Source.
-func (p *PerCPU) Read() (map[int]host.Counts, error) {
+func (p *PerCPU) Read() ([]host.Sample, error) {
 	full := []*ebpf.Map{p.objects.Even, p.objects.Odd}[p.side]
 	p.side ^= 1
 	for _, cpu := range p.cpus {
-		options := ebpf.RunOptions{Context: p.side, CPU: uint32(cpu), Flags: unix.BPF_F_TEST_RUN_ON_CPU}
+		args := binary.NativeEndian.AppendUint64(binary.NativeEndian.AppendUint64(nil, p.side), p.domains[cpu])
+		options := ebpf.RunOptions{Context: args, CPU: uint32(cpu), Flags: unix.BPF_F_TEST_RUN_ON_CPU}
 		if _, err := p.objects.Flush.Run(&options); err != nil && !errors.Is(err, unix.ENXIO) { // ENXIO: offline
 			return nil, fmt.Errorf("flush the counters of CPU %d: %w", cpu, err)
 		}
 	}
-	result := map[int]host.Counts{}
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // fails only for an unknown clock
+	p.samples, p.times = p.samples[:0], p.times[:0]
+	clear(p.latest)
 	var cursor ebpf.MapBatchCursor
 	for {
-		n, err := full.BatchLookupAndDelete(&cursor, p.tids, p.tallies, nil)
-		for i, t := range p.tallies[:n] {
-			result[int(p.tids[i])] = counts(int(t.Pid), time.Duration(t.Time),
-				pairReading{t.Core.First, t.Core.Second, t.Core.Running}, pairReading{t.Cache.First, t.Cache.Second, t.Cache.Running})
+		n, err := full.BatchLookupAndDelete(&cursor, p.slots, p.tallies, nil)
+		for i := range n {
+			p.add(int(p.slots[i].Tid), &p.tallies[i], uint64(now.Nano()))
 		}
 		if errors.Is(err, ebpf.ErrKeyNotExist) {
-			return result, p.revive()
+			return p.samples, p.revive()
 		} else if err != nil {
 			return nil, fmt.Errorf("read the threads' counts: %w", err)
 		}
 	}
+}
+
+func (p *PerCPU) add(tid int, t *schedTally, now uint64) {
+	other, twice := p.latest[tid]
+	latest := !twice || p.times[other] < t.LastAt
+	if latest {
+		if p.latest[tid] = len(p.samples); twice {
+			p.samples[other].Latest = false
+		}
+	}
+	p.times = append(p.times, t.LastAt)
+	p.samples = append(p.samples, host.Sample{
+		Counts: counts(time.Duration(t.Time),
+			pairReading{t.Core.First, t.Core.Second, t.Core.Running}, pairReading{t.Cache.First, t.Cache.Second, t.Cache.Running}),
+		PID: int(t.Pid), TID: tid, CPU: int(t.LastCpu), Latest: latest, Comm: t.Comm, Cgroup: t.Cgroup,
+		Born: t.Birth.At, Ancestor: int(t.Birth.Ancestor), Young: t.Birth.At > 0 && now < t.Birth.At+uint64(host.ShortLived),
+	})
 }
 
 // revive reopens the events of a CPU that went offline, since they stay dead after it returns.
@@ -147,10 +204,7 @@ func (p *PerCPU) revive() error {
 
 // Close implements Source.
 func (p *PerCPU) Close() error {
-	var err error
-	if p.hook != nil {
-		err = p.hook.Close()
-	}
+	err := p.detach()
 	for _, opened := range p.events {
 		opened.close()
 	}

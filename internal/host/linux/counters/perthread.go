@@ -16,7 +16,8 @@ const (
 
 	minWatchedShare = 0.05
 	scanEvery       = 500 * time.Millisecond
-	scanShare       = 0.002 // of one CPU: a host with more processes is scanned less often
+	scanShare       = 0.002           // of one CPU: a host with more processes is scanned less often
+	locateEvery     = 3 * time.Second // a thread's stat file costs several times as much as its counters
 	scanBurst       = 500 * time.Millisecond
 )
 
@@ -38,6 +39,8 @@ type watch struct {
 	events      events // nil: CPU time alone
 	ran         time.Duration
 	core, cache pairReading
+	cpu         int
+	located     time.Time
 }
 
 // OpenPerThread starts to look for busy threads. It also says why it counts less than everything, if so.
@@ -63,11 +66,11 @@ func OpenPerThread(proc threads.FS, pmu PMU) (*PerThread, string) {
 func (p *PerThread) HasPMU() bool { return p.hasPMU }
 
 // Read implements Source.
-func (p *PerThread) Read() (map[int]host.Counts, error) {
-	result := make(map[int]host.Counts, len(p.watched))
+func (p *PerThread) Read() ([]host.Sample, error) {
+	result := make([]host.Sample, 0, len(p.watched))
 	for tid, w := range p.watched {
 		if window, err := p.advance(tid, w); err == nil {
-			result[tid] = window
+			result = append(result, host.Sample{Counts: window, PID: w.pid, TID: tid, CPU: w.cpu, Latest: true})
 		} else {
 			p.forget(tid)
 		}
@@ -83,6 +86,13 @@ func (p *PerThread) Read() (map[int]host.Counts, error) {
 	return result, err
 }
 
+// Relocate makes the next Read look up where each thread runs, as is needed after a change of pins.
+func (p *PerThread) Relocate() {
+	for _, w := range p.watched {
+		w.located = time.Time{}
+	}
+}
+
 func (p *PerThread) advance(tid int, w *watch) (host.Counts, error) {
 	last := *w
 	var err error
@@ -91,7 +101,12 @@ func (p *PerThread) advance(tid int, w *watch) (host.Counts, error) {
 	} else {
 		w.ran, _, err = p.proc.Times(w.pid, tid)
 	}
-	return counts(w.pid, max(w.ran-last.ran, 0), w.core.since(last.core), w.cache.since(last.cache)), err
+	if err == nil && time.Since(w.located) >= locateEvery {
+		var stat threads.Stat
+		stat, err = p.proc.Stat(w.pid, tid)
+		w.cpu, w.located = stat.CPU, time.Now()
+	}
+	return counts(max(w.ran-last.ran, 0), w.core.since(last.core), w.cache.since(last.cache)), err
 }
 
 // scan opens events one after another, and only for threads that have none.

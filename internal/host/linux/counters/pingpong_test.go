@@ -60,7 +60,8 @@ func TestRapidSwitchesAreCreditedToBothSides(t *testing.T) {
 	partner, play := pingPong(t, source.cpus[0])
 	play(30_000)
 	counts, err := source.Read()
-	if share := counts[partner].Time.Seconds() / (counts[partner].Time + counts[unix.Gettid()].Time).Seconds(); err != nil || !(share > 0.25 && share < 0.75) {
+	theirs, ours := CountsOf(counts, partner).Time, CountsOf(counts, unix.Gettid()).Time
+	if share := theirs.Seconds() / (theirs + ours).Seconds(); err != nil || !(share > 0.25 && share < 0.75) {
 		t.Errorf("the partner did half of the work, and is credited with %.2f; %v", share, err)
 	}
 }
@@ -74,7 +75,7 @@ func BenchmarkPingPong(b *testing.B) {
 	var ratios, plain []float64
 	for b.Loop() {
 		with := play(trips)
-		if err := source.hook.Close(); err != nil {
+		if err := source.detach(); err != nil {
 			b.Fatal(err)
 		}
 		without := play(trips)

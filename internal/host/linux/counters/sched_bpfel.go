@@ -13,6 +13,12 @@ import (
 	"github.com/cilium/ebpf"
 )
 
+type schedBirth struct {
+	_        structs.HostLayout
+	At       uint64
+	Ancestor uint64
+}
+
 type schedCpu struct {
 	_       structs.HostLayout
 	ReadAt  uint64
@@ -20,6 +26,7 @@ type schedCpu struct {
 	Skips   uint64
 	Jiffy   uint64
 	Side    uint64
+	Domain  uint64
 	Enabled uint64
 	Dropped uint64
 	Core    struct {
@@ -36,9 +43,14 @@ type schedCpu struct {
 	}
 }
 
+type schedSlot struct {
+	_      structs.HostLayout
+	Tid    uint32
+	Domain uint32
+}
+
 type schedTally struct {
 	_    structs.HostLayout
-	Pid  uint64
 	Time uint64
 	Core struct {
 		_       structs.HostLayout
@@ -52,12 +64,19 @@ type schedTally struct {
 		Second  uint64
 		Running uint64
 	}
+	LastAt  uint64
+	LastCpu uint32
+	Pid     uint32
+	Cgroup  uint64
+	Birth   schedBirth
+	Comm    [16]uint8
 }
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
+	schedMapBirths       = "births"
 	schedMapCpus         = "cpus"
 	schedMapCycles       = "cycles"
 	schedMapEven         = "even"
@@ -66,7 +85,9 @@ const (
 	schedMapOdd          = "odd"
 	schedMapReferences   = "references"
 	schedProgFlush       = "flush"
+	schedProgOnNewTask   = "on_new_task"
 	schedProgOnSwitch    = "on_switch"
+	schedVarShortLivedNs = "short_lived_ns"
 )
 
 // loadSched returns the embedded CollectionSpec for sched.
@@ -111,14 +132,16 @@ type schedSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type schedProgramSpecs struct {
-	Flush    *ebpf.ProgramSpec `ebpf:"flush"`
-	OnSwitch *ebpf.ProgramSpec `ebpf:"on_switch"`
+	Flush     *ebpf.ProgramSpec `ebpf:"flush"`
+	OnNewTask *ebpf.ProgramSpec `ebpf:"on_new_task"`
+	OnSwitch  *ebpf.ProgramSpec `ebpf:"on_switch"`
 }
 
 // schedMapSpecs contains maps before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type schedMapSpecs struct {
+	Births       *ebpf.MapSpec `ebpf:"births"`
 	Cpus         *ebpf.MapSpec `ebpf:"cpus"`
 	Cycles       *ebpf.MapSpec `ebpf:"cycles"`
 	Even         *ebpf.MapSpec `ebpf:"even"`
@@ -132,6 +155,7 @@ type schedMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type schedVariableSpecs struct {
+	ShortLivedNs *ebpf.VariableSpec `ebpf:"short_lived_ns"`
 }
 
 // schedObjects contains all objects after they have been loaded into the kernel.
@@ -154,6 +178,7 @@ func (o *schedObjects) Close() error {
 //
 // It can be passed to loadSchedObjects or ebpf.CollectionSpec.LoadAndAssign.
 type schedMaps struct {
+	Births       *ebpf.Map `ebpf:"births"`
 	Cpus         *ebpf.Map `ebpf:"cpus"`
 	Cycles       *ebpf.Map `ebpf:"cycles"`
 	Even         *ebpf.Map `ebpf:"even"`
@@ -165,6 +190,7 @@ type schedMaps struct {
 
 func (m *schedMaps) Close() error {
 	return _SchedClose(
+		m.Births,
 		m.Cpus,
 		m.Cycles,
 		m.Even,
@@ -179,19 +205,22 @@ func (m *schedMaps) Close() error {
 //
 // It can be passed to loadSchedObjects or ebpf.CollectionSpec.LoadAndAssign.
 type schedVariables struct {
+	ShortLivedNs *ebpf.Variable `ebpf:"short_lived_ns"`
 }
 
 // schedPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to loadSchedObjects or ebpf.CollectionSpec.LoadAndAssign.
 type schedPrograms struct {
-	Flush    *ebpf.Program `ebpf:"flush"`
-	OnSwitch *ebpf.Program `ebpf:"on_switch"`
+	Flush     *ebpf.Program `ebpf:"flush"`
+	OnNewTask *ebpf.Program `ebpf:"on_new_task"`
+	OnSwitch  *ebpf.Program `ebpf:"on_switch"`
 }
 
 func (p *schedPrograms) Close() error {
 	return _SchedClose(
 		p.Flush,
+		p.OnNewTask,
 		p.OnSwitch,
 	)
 }

@@ -29,7 +29,7 @@ func (p *PerCPU) SelfTest() error {
 	cacheEvents, _ := p.pmu.Probe() // the spin shows any fault
 	return countSpin(cacheEvents, func() (host.Counts, error) {
 		all, err := p.Read()
-		return all[unix.Gettid()], err
+		return CountsOf(all, unix.Gettid()), err
 	})
 }
 

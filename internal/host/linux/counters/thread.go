@@ -28,7 +28,7 @@ func (t *Thread) Read() (host.Counts, error) {
 	if err != nil {
 		return host.Counts{}, err
 	}
-	did := counts(0, ran-t.ran, core.since(t.core), cache.since(t.cache))
+	did := counts(ran-t.ran, core.since(t.core), cache.since(t.cache))
 	t.core, t.cache, t.ran = core, cache, ran
 	return did, nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -19,6 +20,9 @@ import (
 
 // ticksPerSecond is USER_HZ, which is the same on every architecture that Go supports.
 const ticksPerSecond = 100
+
+// The scheduler's weights, from sched_prio_to_weight and WEIGHT_IDLEPRIO in kernel/sched.
+const niceStep, idleWeight = 1.25, 3.0 / 1024
 
 // FS reads one procfs.
 type FS struct {
@@ -48,7 +52,9 @@ type Stat struct {
 	Name     string
 	Parent   int // PID
 	CPU      int
-	Excluded string // Kernel, RealTime or ""
+	Siblings int     // threads of the process
+	Weight   float64 // against a thread of nice 0 in its cgroup
+	Excluded string  // Kernel, RealTime or ""
 }
 
 // Stat reads a thread of a process. A zombie is Gone, but its Stat is filled in.
@@ -64,7 +70,10 @@ func (f FS) Stat(pid, tid int) (Stat, error) {
 	}
 	s := Stat{
 		ThreadID: host.ThreadID{PID: pid, TID: tid, Start: raw.Starttime},
-		Name:     raw.Comm, Parent: raw.PPID, CPU: int(raw.Processor),
+		Name:     raw.Comm, Parent: raw.PPID, CPU: int(raw.Processor), Siblings: raw.NumThreads, Weight: math.Pow(niceStep, float64(-raw.Nice)),
+	}
+	if raw.Policy == unix.SCHED_IDLE {
+		s.Weight = idleWeight
 	}
 	switch {
 	case raw.State == "Z" || raw.State == "X":
@@ -99,15 +108,54 @@ func (f FS) Alive(id host.ThreadID) bool {
 // Times returns how long the thread has run, and waited for a CPU, so far.
 // Without CONFIG_SCHED_INFO the first is coarse and the second is 0.
 func (f FS) Times(pid, tid int) (ran, waited time.Duration, err error) {
+	var buffer [128]byte
+	text, err := f.readShort(buffer[:], strconv.Itoa(pid)+"/task/"+strconv.Itoa(tid)+"/schedstat")
+	if fields := strings.Fields(text); err == nil && len(fields) == 3 && fields[2] != "0" {
+		running, runErr := strconv.ParseInt(fields[0], 10, 64)
+		waiting, waitErr := strconv.ParseInt(fields[1], 10, 64)
+		return time.Duration(running), time.Duration(waiting), errors.Join(runErr, waitErr)
+	}
 	thread, err := f.proc.Thread(pid, tid)
 	if err != nil {
 		return 0, 0, err
 	}
-	if sched, err := thread.Schedstat(); err == nil && sched.RunTimeslices > 0 {
-		return time.Duration(sched.RunningNanoseconds), time.Duration(sched.WaitingNanoseconds), nil
-	}
 	stat, err := thread.Stat()
 	return time.Duration(stat.UTime+stat.STime) * time.Second / ticksPerSecond, 0, err
+}
+
+// readShort reads a file that fits the buffer in three system calls, where os.ReadFile makes ten.
+func (f FS) readShort(buffer []byte, name string) (string, error) {
+	path := f.root + "/" + name
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return "", &os.PathError{Op: "open", Path: path, Err: err}
+	}
+	defer unix.Close(fd)
+	n, err := unix.Read(fd, buffer)
+	if err != nil {
+		return "", &os.PathError{Op: "read", Path: path, Err: err}
+	}
+	return string(buffer[:n]), nil
+}
+
+// LastTID is the id that the kernel gave out last. Ids rise until they wrap around.
+func (f FS) LastTID() (int, error) {
+	var buffer [128]byte
+	text, err := f.readShort(buffer[:], "loadavg")
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.TrimSpace(text[strings.LastIndexByte(text, ' ')+1:]))
+}
+
+// Environment is the variables that the process was started with, or nil if we may not see them.
+func (f FS) Environment(pid int) []string {
+	process, err := f.proc.Proc(pid)
+	if err != nil {
+		return nil
+	}
+	variables, _ := process.Environ()
+	return variables
 }
 
 // Program is the path of a process's executable, or "" if we may not see it.

@@ -34,7 +34,7 @@ func TestStat(t *testing.T) {
 		"10/task/13/stat": statLine(13, "audio", "S", 0, unix.SCHED_RR),
 		"10/task/14/stat": statLine(14, "dead", "Z", 0, 0),
 	})
-	want := Stat{ThreadID: host.ThreadID{PID: 10, TID: 11, Start: 4242}, Name: "a) R 1 (\n", Parent: 7, CPU: 3}
+	want := Stat{ThreadID: host.ThreadID{PID: 10, TID: 11, Start: 4242}, Name: "a) R 1 (\n", Parent: 7, CPU: 3, Weight: 1}
 	if got, err := proc.Stat(10, 11); err != nil || got != want {
 		t.Errorf("got %+v, %v", got, err)
 	}

@@ -1,11 +1,13 @@
-package controller
+package throttle
 
 import (
 	"slices"
 	"testing"
 
+	"github.com/cachepartd/cachepartd/internal/enforce/grant"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
-	"github.com/cachepartd/cachepartd/internal/planner"
+	"github.com/cachepartd/cachepartd/internal/observe"
 )
 
 func TestSplitHeavy(t *testing.T) {
@@ -23,14 +25,16 @@ func TestSplitHeavy(t *testing.T) {
 		"in the I/O ways":      {masks{0x600, 0x600, 0x1ff}, masks{0x100, 0x600, 0xff}, 1, 0x600},
 		"splitting I/O ways":   {masks{0x7ff, 0x7ff, 0x7ff}, nil, 1, 0x3},
 	} {
-		threads, was := make([]thread, 3), seats{}
+		was := &grant.Set{Of: map[*observe.Workload]grant.Grant{}}
 		for i, mpki := range []float64{90, 6, 6} {
-			threads[i].TID, threads[i].rates.MPKI = i+1, mpki
-			was[&threads[i]] = seat{Seat: planner.Seat{Mask: c.was[i]}}
+			was.Of[&observe.Workload{ID: i, Rates: host.Rates{MPKI: mpki}}] = grant.Grant{Shares: []host.Share{{Mask: c.was[i]}}, Spread: []float64{1}}
 		}
 		var got masks
-		if split := splitHeavy(was.byDomain()[0], c.minBits, c.shareable); split != nil {
-			got = masks{split[&threads[0]].Mask, split[&threads[1]].Mask, split[&threads[2]].Mask}
+		for _, one := range splitHeavy(classes(was)[0], c.minBits, c.shareable) {
+			got = append(got, make(masks, 3-len(got))...)
+			for _, w := range one.members {
+				got[w.ID] = one.mask
+			}
 		}
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)

@@ -1,0 +1,324 @@
+package observe
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+)
+
+const (
+	// An inspection reads about eight files of procfs, in 0.2 ms on a slow core. These bounds for one tick
+	// keep a burst of new processes to 5% of a CPU, and routine reading to under 1%.
+	maxInspections     = 256
+	pendingInspections = 32
+	refreshes          = 3
+	// refreshAfter is how soon a change to a busy member's affinity, group or user is noticed.
+	refreshAfter = 4 * time.Second
+	// forgetAfter is the idle ticks after which a thread's record is dropped.
+	forgetAfter = 64
+)
+
+// memberOf gives the lasting process that a sample counts for, or nil. The thread is nil for a short-lived process.
+func (o *Observer) memberOf(s *host.Sample, now time.Time) (*Process, *Thread) {
+	t := o.threads[s.TID]
+	if t != nil && t.Process.PID == s.PID && t.comm == s.Comm && t.cgroup == s.Cgroup && (s.Born == 0 || s.Born == t.Process.born) {
+		return t.Process, t
+	}
+	p := o.processes[s.PID]
+	if s.Young && (p == nil || s.Born != p.born) {
+		if owner := o.ownerOf(s); owner != nil {
+			if _, known := o.pending[s.PID]; !known {
+				o.pending[s.PID] = now
+			}
+			return owner, nil
+		}
+	}
+	if p == nil || t != nil || s.Born != 0 && s.Born != p.born { // an exec, a new cgroup, or a reused id
+		if p = o.inspect(s.PID, s.TID); p == nil {
+			return o.processes[s.Ancestor], nil
+		}
+	}
+	if t = o.threads[s.TID]; t != nil && t.Process != p {
+		o.dropThread(t)
+		t = nil
+	}
+	if t == nil {
+		t = &Thread{TID: s.TID, Process: p, Name: p.Process, Domain: NoDomain, Home: NoDomain, Allowed: p.Allowed, excluded: p.Excluded}
+		o.threads[s.TID], p.threads[s.TID] = t, t
+	}
+	p.born, t.comm, t.cgroup = cmp.Or(s.Born, p.born), s.Comm, s.Cgroup
+	if s.Cgroup != 0 && (p.cgroup == 0 || s.TID == s.PID) {
+		p.cgroup, o.byCgroup[s.Cgroup] = s.Cgroup, p
+	}
+	if t.Name = cmp.Or(s.Comm.String(), t.Name); o.settings.NamesThreads() {
+		o.classifyThread(t)
+	}
+	return p, t
+}
+
+// ownerOf is a short-lived process's ancestor, or else another process of its cgroup, or nil.
+func (o *Observer) ownerOf(s *host.Sample) *Process {
+	ancestor := o.processes[s.Ancestor]
+	if ancestor == nil {
+		ancestor = o.inspect(s.Ancestor, s.Ancestor)
+	}
+	if ancestor != nil {
+		if ancestor.forked = o.sampled; ancestor.cgroup == 0 || ancestor.cgroup == s.Cgroup {
+			return ancestor
+		}
+	}
+	return o.byCgroup[s.Cgroup]
+}
+
+// inspect reads a process, through the given thread if its first one has exited. It is nil if the process is gone.
+func (o *Observer) inspect(pid, tid int) *Process {
+	p := o.processes[pid]
+	if o.inspections <= 0 {
+		return p
+	}
+	o.inspections--
+	found, ok := o.host.Inspect(pid, pid)
+	if !ok && tid != pid {
+		found, ok = o.host.Inspect(pid, tid)
+	}
+	if p != nil && (!ok || p.Leader != found.Leader) {
+		o.dropProcess(p)
+		p = nil
+	}
+	if !ok {
+		return nil
+	}
+	if p == nil {
+		p = &Process{threads: map[int]*Thread{}, lastTick: o.ticks}
+		o.processes[pid] = p
+	}
+	p.Thread, p.inspected = found, o.sampled
+	delete(o.pending, pid)
+	o.classify(p)
+	return p
+}
+
+// inspectThread reads what can set a busy thread apart from its process.
+func (o *Observer) inspectThread(t *Thread) {
+	found, ok := t.Process.Thread, true
+	if t.TID != found.TID || !t.Process.inspected.Equal(o.sampled) {
+		found, ok = o.host.Inspect(t.Process.PID, t.TID)
+	}
+	if !ok {
+		o.dropThread(t)
+		return
+	}
+	t.Name, t.Allowed, t.excluded, t.inspected = found.Name, found.Allowed, found.Excluded, o.sampled
+	o.classifyThread(t)
+}
+
+func (o *Observer) keyOf(t host.Thread) key {
+	rule := o.settings.PolicyFor(t).Rule
+	if rule > 0 {
+		o.matched[rule-1] = true
+	}
+	if t.Program == "" && t.Excluded == "" {
+		t.Program = t.Process
+	}
+	return key{cgroup: t.Cgroup, program: t.Program, excluded: t.Excluded, rule: rule}
+}
+
+// identity is the thread as a rule sees it.
+func (t *Thread) identity() host.Thread {
+	who := t.Process.Thread
+	if who.Name = t.Name; !t.inspected.IsZero() {
+		who.Excluded = t.excluded
+	}
+	return who
+}
+
+// representative is any member, since all have the same key.
+func (w *Workload) representative() host.Thread {
+	if len(w.Busy) > 0 {
+		return w.Busy[0].identity()
+	}
+	if processes := w.Processes(); len(processes) > 0 {
+		return processes[0].Thread
+	}
+	return w.Split()[0].identity()
+}
+
+// classify moves a process whose key has changed to the oldest workload of its new family.
+func (o *Observer) classify(p *Process) {
+	if k := o.keyOf(p.Thread); p.workload == nil || p.workload.key != k {
+		o.moveProcess(p, o.oldest(k, p.Thread))
+	}
+	for _, t := range p.threads {
+		if t.own != nil || t.busy || o.settings.NamesThreads() {
+			o.classifyThread(t)
+		}
+	}
+}
+
+func (o *Observer) classifyThread(t *Thread) {
+	if k := o.keyOf(t.identity()); k == t.Process.workload.key && t.Workload().key != k {
+		o.moveThread(t, t.Process.workload)
+	} else if t.Workload().key != k {
+		o.moveThread(t, o.oldest(k, t.identity()))
+	}
+}
+
+func (o *Observer) oldest(k key, who host.Thread) *Workload {
+	if family := o.families[k]; len(family) > 0 {
+		return family[0]
+	}
+	return o.newWorkload(k, who)
+}
+
+func (o *Observer) newWorkload(k key, who host.Thread) *Workload {
+	o.lastID++
+	w := &Workload{
+		ID: o.lastID, Cgroup: k.cgroup, Program: who.Program, Command: who.Process, Policy: o.settings.PolicyFor(who),
+		key: k, processes: map[int]*Process{}, threads: map[int]*Thread{},
+	}
+	o.families[k] = append(o.families[k], w)
+	return w
+}
+
+func (o *Observer) moveProcess(p *Process, to *Workload) {
+	from := p.workload
+	if p.workload = to; to != nil {
+		to.processes[p.PID] = p
+		for _, t := range p.split {
+			if t.own == to {
+				o.moveThread(t, to)
+			}
+		}
+	}
+	if from != nil {
+		delete(from.processes, p.PID)
+	}
+	o.moved(from, to)
+}
+
+// moveThread takes nil for a thread that is being dropped.
+func (o *Observer) moveThread(t *Thread, to *Workload) {
+	from, p := t.Workload(), t.Process
+	delete(from.threads, t.TID)
+	delete(p.split, t.TID)
+	if t.own = nil; to != nil && to != p.workload {
+		if p.split == nil {
+			p.split = map[int]*Thread{}
+		}
+		t.own, to.threads[t.TID], p.split[t.TID] = to, t, t
+	}
+	o.moved(from, to, p.workload)
+}
+
+// moved notes a change of members, and ends a workload that has none left.
+func (o *Observer) moved(workloads ...*Workload) {
+	for _, w := range workloads {
+		if w == nil || w.Gone {
+			continue
+		}
+		if w.Managed() {
+			o.generation++
+		}
+		if w.Gone = len(w.processes)+len(w.threads) == 0; w.Gone {
+			o.unlist(w)
+			if o.families[w.key] = slices.DeleteFunc(o.families[w.key], func(other *Workload) bool { return other == w }); len(o.families[w.key]) == 0 {
+				delete(o.families, w.key)
+			}
+		}
+	}
+}
+
+func (o *Observer) dropThread(t *Thread) {
+	if t.own != nil {
+		o.moveThread(t, nil)
+	}
+	t.busy = false
+	delete(t.Process.threads, t.TID)
+	if o.threads[t.TID] == t {
+		delete(o.threads, t.TID)
+	}
+}
+
+func (o *Observer) dropProcess(p *Process) {
+	for _, t := range p.threads {
+		o.dropThread(t)
+	}
+	o.moveProcess(p, nil)
+	delete(o.processes, p.PID)
+	if o.byCgroup[p.cgroup] == p {
+		delete(o.byCgroup, p.cgroup)
+	}
+}
+
+// adoptPending reads the processes that have lasted without running again.
+func (o *Observer) adoptPending() {
+	left := pendingInspections
+	for _, pid := range slices.Sorted(maps.Keys(o.pending)) {
+		switch {
+		case !o.host.Exists(pid):
+		case o.sampled.Sub(o.pending[pid]) < host.ShortLived || left == 0:
+			continue
+		default:
+			left--
+			o.inspect(pid, pid)
+		}
+		delete(o.pending, pid)
+	}
+}
+
+// forgetExited asks ever more seldom whether an idle process still exists.
+func (o *Observer) forgetExited() {
+	for _, p := range o.processes {
+		if idle := o.ticks - p.lastTick; idle > 0 && (idle&(idle-1) == 0 || idle%forgetAfter == 0) && !o.host.Exists(p.PID) {
+			o.dropProcess(p)
+		}
+	}
+	if o.ticks%forgetAfter != 0 {
+		return
+	}
+	for _, t := range o.threads {
+		if o.ticks-t.lastTick > forgetAfter && (t.own == nil || !o.host.Exists(t.TID)) {
+			o.dropThread(t)
+		}
+	}
+	maps.DeleteFunc(o.byCgroup, func(id uint64, p *Process) bool { return p.cgroup != id })
+}
+
+// refresh reads the new busy members again, and a few of those that were read longest ago.
+func (o *Observer) refresh(active []*Process, busy []*Thread) {
+	stale := func(at time.Time) bool { return o.sampled.Sub(at) >= refreshAfter }
+	slices.SortStableFunc(active, func(a, b *Process) int { return a.inspected.Compare(b.inspected) })
+	for i, p := range active {
+		if p.workload == nil || p.ticks > 1 && !p.inspected.IsZero() && (i >= refreshes || !stale(p.inspected)) {
+			continue
+		}
+		tids := []int{p.TID}
+		for tid := range p.threads {
+			if tids = append(tids, tid); len(tids) > pinnedPanel {
+				break
+			}
+		}
+		if p.inspected.Equal(o.sampled) || o.inspect(p.PID, tids[len(tids)-1]) == p {
+			p.obstacle = o.host.PinObstacle(p.Leader, tids)
+		}
+	}
+	slices.SortStableFunc(busy, func(a, b *Thread) int { return a.inspected.Compare(b.inspected) })
+	left := refreshes
+	for _, t := range busy {
+		switch free := t.TID == t.Process.TID && t.Process.inspected.Equal(o.sampled); {
+		case !t.busy:
+		case free || t.inspected.IsZero():
+			o.inspectThread(t)
+		case left > 0 && stale(t.inspected) && t.TID != t.Process.TID:
+			left--
+			o.inspectThread(t)
+		}
+	}
+}
+
+func sortedProcesses(processes map[int]*Process) []*Process {
+	return slices.SortedFunc(maps.Values(processes), func(a, b *Process) int { return cmp.Compare(a.PID, b.PID) })
+}

@@ -1,0 +1,86 @@
+package observe
+
+import (
+	"slices"
+	"time"
+)
+
+// Reading a thread's waiting time takes about 15 µs on a slow core. So it is sampled: from a workload's
+// busy threads, and from a few of the others.
+const (
+	busyPanel   = 64
+	panel       = 8
+	pinnedPanel = 16
+	youngPanel  = 4
+	youngAsked  = 32 // short-lived members that are asked whether they still live
+)
+
+// waits is a thread's last reading, and what it has run and waited in this tick.
+type waits struct {
+	ran, waited         time.Duration
+	known               bool
+	tickRan, tickWaited time.Duration
+}
+
+// sampleWaits returns what some of the workload's threads have run and waited since they were last read.
+func (o *Observer) sampleWaits(w *Workload) (ran, waited time.Duration) {
+	const idleTicks = 3
+	w.panel = slices.DeleteFunc(w.panel, func(t *Thread) bool {
+		left := o.threads[t.TID] != t || t.Workload() != w || o.ticks-t.lastTick > idleTicks
+		t.waits.known = t.waits.known && !left
+		return left
+	})
+	size := panel
+	if o.pinned[w] {
+		size = pinnedPanel
+	}
+	for _, t := range slices.Concat(w.Busy, w.recent) {
+		if (len(w.panel) < size || t.busy && len(w.panel) < busyPanel) && t.Workload() == w && !slices.Contains(w.panel, t) {
+			w.panel = append(w.panel, t)
+		}
+	}
+	for _, t := range w.panel {
+		last := &t.waits
+		nowRan, nowWaited, ok := o.host.Times(t.Process.PID, t.TID)
+		if ok && last.known && nowRan >= last.ran && nowWaited >= last.waited {
+			last.tickRan, last.tickWaited = last.tickRan+nowRan-last.ran, last.tickWaited+nowWaited-last.waited
+			ran, waited = ran+nowRan-last.ran, waited+nowWaited-last.waited
+		}
+		last.ran, last.waited, last.known = nowRan, nowWaited, ok
+	}
+	for _, id := range w.young { // all that they have done is recent
+		if nowRan, nowWaited, ok := o.host.Times(id[0], id[1]); ok {
+			ran, waited = ran+nowRan, waited+nowWaited
+		}
+	}
+	return ran, waited
+}
+
+// tickWaits samples a pinned or new workload at every tick, and any other at every fourth. It needs no
+// reading to know that threads which never left their CPUs did not wait.
+func (o *Observer) tickWaits(w *Workload, length time.Duration) {
+	const every, always = 4, 0.97
+	running := func(t *Thread) bool { return t.tick.Time.Seconds() >= always*length.Seconds() }
+	switch {
+	case w.tick.Ran > 0 && o.disturbed:
+	case !o.pinned[w] && w.Steady && !slices.ContainsFunc(w.Busy, func(t *Thread) bool { return !running(t) }):
+		w.Contention = 0
+		for _, t := range w.panel {
+			t.waits = waits{}
+		}
+	case o.pinned[w] || w.Steady || w.active < every || (o.ticks+w.ID)%every == 0:
+		ran, waited := o.sampleWaits(w)
+		w.tick.Ran, w.tick.Waited = w.tick.Ran+ran, w.tick.Waited+waited
+	}
+	if w.tick.Ran > 0 {
+		w.Contention = w.tick.Contention()
+	}
+}
+
+// contention is the thread's own where it was sampled, and otherwise its workload's.
+func (t *Thread) contention() float64 {
+	if t.waits.tickRan > 0 {
+		return t.waits.tickWaited.Seconds() / t.waits.tickRan.Seconds()
+	}
+	return t.Workload().Contention
+}
