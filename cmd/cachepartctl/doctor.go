@@ -10,12 +10,14 @@ import (
 )
 
 func doctorCommand() *cobra.Command {
-	var asJSON bool
+	var asJSON, ownRights bool
+	var start doctor.Start
 	command := &cobra.Command{
 		Use:   "doctor",
 		Short: "Say what this host can do, and how to remedy each lack",
 		Long: `Check privileges, the configuration, resctrl, free classes, counters and BPF.
-It needs no daemon and changes nothing. Run it as root.
+It needs no daemon and changes nothing. Run it as root. Where cachepartd.service
+is installed, the checks run with that unit's rights and settings.
 
 The exit status is 0 only where cachepartd can partition the cache.`,
 		Args: cobra.NoArgs,
@@ -24,7 +26,13 @@ The exit status is 0 only where cachepartd can partition the cache.`,
 			if err != nil {
 				return err
 			}
-			report := doctor.Examine(proc, topology.Sys)
+			examine := func(start doctor.Start) doctor.Report { return doctor.Examine(proc, topology.Sys, start) }
+			var report doctor.Report
+			if ownRights {
+				report = examine(start)
+			} else {
+				report = doctor.AsService(examine)
+			}
 			if err := show(command.OutOrStdout(), report, asJSON); err != nil || report.CanEnforce {
 				return err
 			}
@@ -32,5 +40,10 @@ The exit status is 0 only where cachepartd can partition the cache.`,
 		},
 	}
 	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	command.Flags().BoolVar(&ownRights, "own-rights", false, "judge with this shell's rights, not the service's")
+	// With these two, doctor tells its copy in the service's sandbox how the service starts.
+	command.Flags().StringArrayVar(&start.Flags, "daemon-flag", nil, "")
+	command.Flags().BoolVar(&start.MountsResctrl, "mounts-resctrl", false, "")
+	command.Flags().Lookup("daemon-flag").Hidden, command.Flags().Lookup("mounts-resctrl").Hidden = true, true
 	return command
 }

@@ -2,7 +2,10 @@
 package affinity
 
 import (
+	"errors"
 	"fmt"
+	"os"
+	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -41,8 +44,28 @@ func Set(tid int, cpus cpuset.Set) error {
 	return nil
 }
 
-// MoveMemory migrates a process's pages between NUMA nodes. It needs CAP_SYS_NICE and CAP_SYS_PTRACE.
-func MoveMemory(pid, from, to int) error {
+// MoveMemory migrates the pages that a process shares with no other between NUMA nodes.
+// Another user's process needs CAP_SYS_PTRACE. It wraps EPERM for a node outside the process's cpuset.
+func MoveMemory(pid, from, to int) (err error) {
+	// With CAP_SYS_NICE the kernel would ignore the cpuset, and take shared pages from their other users too.
+	// Capabilities belong to a thread, so only this one goes without.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	var held [2]unix.CapUserData
+	if err := unix.Capget(&header, &held[0]); err != nil {
+		return fmt.Errorf("read capabilities: %w", err)
+	}
+	fewer := held
+	fewer[0].Effective &^= 1 << unix.CAP_SYS_NICE
+	if err := unix.Capset(&header, &fewer[0]); err != nil {
+		return fmt.Errorf("set CAP_SYS_NICE aside: %w", err)
+	}
+	defer func() { err = errors.Join(err, os.NewSyscallError("capset", unix.Capset(&header, &held[0]))) }()
+	return migratePages(pid, from, to)
+}
+
+func migratePages(pid, from, to int) error {
 	const maxNodes = 1024
 	var source, target [maxNodes / 64]uint64
 	source[from/64] |= 1 << (from % 64)

@@ -30,15 +30,19 @@ type FS struct {
 	MBps bool // mounted with mba_MBps
 }
 
-// Find looks for resctrl among the mounts.
-func Find(mounts []*procfs.MountInfo) (FS, bool) {
+// Find looks among the mounts for the whole of resctrl, not a bind mount of one group, and prefers a writable one.
+func Find(mounts []*procfs.MountInfo) (found FS, mounted bool) {
 	for _, mount := range mounts {
-		if mount.FSType == "resctrl" {
-			_, mbps := mount.SuperOptions["mba_MBps"]
-			return FS{Path: mount.MountPoint, MBps: mbps}, true
+		if mount.FSType != "resctrl" || mount.Root != "/" {
+			continue
+		}
+		_, mbps := mount.SuperOptions["mba_MBps"]
+		found, mounted = FS{Path: mount.MountPoint, MBps: mbps}, true
+		if _, readOnly := mount.Options["ro"]; !readOnly {
+			break
 		}
 	}
-	return FS{}, false
+	return found, mounted
 }
 
 // ErrLocked means that another tool kept the lock past our patience.

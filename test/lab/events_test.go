@@ -38,7 +38,7 @@ func TestZenCountsTheL3OrNoCacheAtAll(t *testing.T) {
 		program := sim.Shaped("steady", 11, 0.5, 10, 20, func(float64) float64 { return 0.25 })
 		tid := start(t, 1, program)
 		count := func() host.Counts {
-			thread := must(counters.FindPMU("/sys").OpenThread(tid))
+			thread := must(counters.FindPMU("/sys").OpenThread(tid, false))
 			defer thread.Close()
 			time.Sleep(200 * time.Millisecond)
 			return must(thread.Read())

@@ -19,16 +19,24 @@ import (
 
 type examination struct {
 	Report
-	proc     threads.FS
-	sys      topology.FS
-	settings config.Config
-	virtual  bool
-	machine  host.Machine
+	proc      threads.FS
+	sys       topology.FS
+	start     Start
+	settings  config.Config
+	unmounted bool // resctrl is left for the service to mount
+	virtual   bool
+	machine   host.Machine
 }
 
-// Examine looks at the host as a daemon with this process's privileges and the usual configuration file would.
-func Examine(proc threads.FS, sys topology.FS) Report {
-	e := &examination{proc: proc, sys: sys, virtual: proc.Virtual()}
+// Start is how the daemon would be started. The zero value is by hand, with no flags.
+type Start struct {
+	Flags         []string
+	MountsResctrl bool
+}
+
+// Examine looks at the host as a daemon with this process's privileges and environment would.
+func Examine(proc threads.FS, sys topology.FS, start Start) Report {
+	e := &examination{proc: proc, sys: sys, start: start, virtual: proc.Virtual()}
 	e.privileges()
 	e.configuration()
 	seen := linux.New(linux.Options{Proc: proc, Sys: sys, Counters: "auto"}) // so that a refusal of BPF is a finding
@@ -42,10 +50,11 @@ func Examine(proc threads.FS, sys topology.FS) Report {
 		return e.Report
 	}
 	e.cache()
-	e.resctrl()
+	e.resctrl(seen.PMU.CPU)
 	e.counters(seen.PMU, seen.TestCounters())
 	e.bpf(seen.BPFRefusal)
-	if !e.failed() && e.machine.Obstacle != "" { // the daemon's own view has the last word
+	e.limits(seen.Limits)
+	if !e.failed() && !e.unmounted && e.machine.Obstacle != "" { // the daemon's own view has the last word
 		e.lack(Failed, "ways", e.machine.Obstacle, "free some in the default group's schemata, or in the groups that hold them")
 	}
 	e.CanEnforce = !e.failed()
@@ -65,18 +74,26 @@ func (e *examination) privileges() {
 		e.lack(Failed, "privileges", "no journal can be written: "+err.Error(), "make room there, or mount it writable")
 	case !e.proc.InHostNamespace():
 		e.lack(Limited, "privileges", "this is a container: only its own threads are visible", "run in the host's PID namespace")
+	case held[0].Effective&(1<<unix.CAP_SYS_PTRACE) == 0:
+		e.lack(Limited, "privileges", "root here lacks CAP_SYS_PTRACE, so it cannot tell which program another user's process runs", "grant it")
 	default:
 		e.pass("privileges", "root")
 	}
 }
 
 func (e *examination) configuration() {
-	var err error
-	switch e.settings, err = config.Load(pflag.NewFlagSet("", pflag.ContinueOnError), os.Environ()); {
+	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+	config.AddFlags(flags)
+	flags.ParseErrorsAllowlist.UnknownFlags = true // the service may be of another release
+	err := flags.Parse(e.start.Flags)
+	if err == nil {
+		e.settings, err = config.Load(flags, os.Environ())
+	}
+	switch {
 	case err != nil:
 		e.lack(Failed, "configuration", strings.ReplaceAll(err.Error(), "\n", "; "), "correct it, and confirm with 'cachepartd check-config'")
 	case e.settings.DryRun || e.settings.Simulate:
-		e.lack(Failed, "configuration", "it sets dry_run or simulate", "remove that from "+config.DefaultPath)
+		e.lack(Failed, "configuration", "it sets dry_run or simulate", "remove that from "+config.DefaultPath+", the environment or the command line")
 	default:
 		e.pass("configuration", "valid, with %s", view.Count(len(e.settings.Rules), "rule"))
 	}
@@ -93,6 +110,16 @@ func (e *examination) cache() {
 		shape += fmt.Sprintf("; %s of %.3g MiB", view.Count(m.Ways, "way"), float64(m.WayBytes)/(1<<20))
 	}
 	e.pass("cache", "%s", shape)
+}
+
+func (e *examination) limits(limits []linux.Limit) {
+	for _, limit := range limits {
+		if limit.Remedy == "" {
+			e.pass(limit.Subject, "%s", limit.Finding)
+		} else {
+			e.lack(Limited, limit.Subject, limit.Finding, limit.Remedy)
+		}
+	}
 }
 
 // onBareMetal is the remedy for a lack of hardware, which in a guest is always the same.

@@ -24,7 +24,7 @@ func examine(t *testing.T, mounted bool, more filetree.Files) Report {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Examine(proc, topology.FS(root+"/sys"))
+	return Examine(proc, topology.FS(root+"/sys"), Start{})
 }
 
 func TestEachLackHasItsCauseAndRemedy(t *testing.T) {
@@ -38,6 +38,9 @@ func TestEachLackHasItsCauseAndRemedy(t *testing.T) {
 		"an old CPU":  {false, nil, "resctrl", "no cache allocation", "CONFIG_X86_CPU_RESCTRL"},
 		"not mounted": {false, filetree.Files{"sys/fs/resctrl/.keep": ""}, "resctrl", "not mounted", "mount -t resctrl"},
 		"Skylake":     {true, filetree.Files{"sys/fs/resctrl/info/MB/num_closids": "8\n"}, "allocation", "errata", "rdt=l3cat"},
+		"Skylake, not mounted": {false, filetree.Files{
+			"sys/fs/resctrl/.keep": "", "proc/cpuinfo": "vendor_id\t: GenuineIntel\ncpu family\t: 6\nmodel\t\t: 85\n",
+		}, "allocation", "errata", "rdt=l3cat"},
 		"no L3": {false, filetree.Files{
 			"sys/devices/system/cpu/cpu0/cache/index3/level": "2\n", "sys/devices/system/cpu/cpu0/topology/physical_package_id": "0\n",
 		}, "cache", "no L3 cache", "CPU with an L3"},

@@ -8,13 +8,27 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
-func (e *examination) resctrl() {
+// withholdsL3 reports whether a mount would lack L3 allocation, by __check_quirks_intel in arch/x86/kernel/cpu/resctrl/core.c.
+func (e *examination) withholdsL3(cpu counters.CPU) bool {
+	skylakeXeon := counters.CPU{Vendor: "GenuineIntel", Family: 6, Model: 0x55}
+	options := e.proc.BootOptions()
+	return strings.Contains(options, "!l3cat") || cpu == skylakeXeon && !strings.Contains(options, "l3cat")
+}
+
+func (e *examination) resctrl(cpu counters.CPU) {
 	mounts, _ := e.proc.Mounts() // Machine has just read them
 	mount, mounted := resctrl.Find(mounts)
 	switch {
+	case !mounted && e.sys.HasResctrl() && e.withholdsL3(cpu):
+		e.lackL3()
+	case !mounted && e.sys.HasResctrl() && e.start.MountsResctrl:
+		e.unmounted = true
+		e.lack(Limited, "resctrl", "the service will mount it; until then its masks and classes cannot be checked",
+			"start the service, and run doctor again")
 	case !mounted && e.sys.HasResctrl():
 		e.lack(Failed, "resctrl", "the CPU and the kernel have it, but it is not mounted",
 			"start the service, which mounts it, or run: mount -t resctrl resctrl /sys/fs/resctrl")
@@ -40,8 +54,7 @@ func (e *examination) allocation(mount resctrl.FS) {
 	}
 	switch _, _, groupErr := e.proc.Group(os.Getpid(), os.Getpid()); {
 	case errors.Is(err, resctrl.ErrNoL3):
-		e.lack(Failed, "allocation", "resctrl offers no L3 allocation; on Skylake and Cascade Lake Xeons the kernel turns it off because of errata",
-			"on those, read Intel's errata and boot with rdt=l3cat; other CPUs lack the feature")
+		e.lackL3()
 		return
 	case err != nil:
 		e.lack(Failed, "allocation", err.Error(), "unmount resctrl and mount it again")
@@ -63,6 +76,11 @@ func (e *examination) allocation(mount resctrl.FS) {
 	case e.settings.Bandwidth:
 		e.lack(Limited, "bandwidth", "bandwidth is set, but this host cannot throttle", "boot with rdt=mba, if the CPU has it, or unset bandwidth")
 	}
+}
+
+func (e *examination) lackL3() {
+	e.lack(Failed, "allocation", "resctrl offers no L3 allocation; on Skylake and Cascade Lake Xeons the kernel turns it off because of errata",
+		"on those, read Intel's errata and boot with rdt=l3cat; other CPUs lack the feature")
 }
 
 func (e *examination) classes(info resctrl.Info, claims resctrl.Claims) {

@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 	"os"
+	"sync/atomic"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/enforce"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
@@ -47,6 +47,10 @@ type Host struct {
 	mount   resctrl.FS // zero if there is none
 	ceiling int        // groups that we held when the kernel last refused another
 	refused time.Time
+	survey  survey
+
+	Limits    []Limit // as Machine last found them
+	migrating atomic.Bool
 }
 
 // New touches nothing yet.
@@ -115,12 +119,4 @@ func (h *Host) Usage(class int) map[int]host.Usage {
 		usage[domain.ID] = h.mount.Usage(resctrl.GroupName(class), domain.ID)
 	}
 	return usage
-}
-
-// MoveMemory implements controller.Host.
-func (h *Host) MoveMemory(thread host.ThreadID, from, to int) error {
-	if h.Enforcer == nil || !h.Proc.Alive(thread) {
-		return nil
-	}
-	return affinity.MoveMemory(thread.PID, from, to)
 }

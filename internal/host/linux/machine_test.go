@@ -61,8 +61,8 @@ func with(more filetree.Files) filetree.Files {
 func TestDomainsJoinResctrlByCacheID(t *testing.T) {
 	m, of := describe(t, hardware()), cpuset.Of
 	want := []host.Domain{
-		{ID: 2, CPUs: of(1024, 1025), Cores: []cpuset.Set{of(1024), of(1025)}, Ways: 0x7ff, Shareable: 0x600, Throttle: 50},
-		{ID: 6, CPUs: of(0, 1), Cores: []cpuset.Set{of(0), of(1)}, Ways: 0xff, Throttle: 100},
+		{ID: 2, CPUs: of(1024, 1025), Cores: []cpuset.Set{of(1024), of(1025)}, Ways: 0x7ff, Shareable: 0x600, WayBytes: 2 << 20, Throttle: 50},
+		{ID: 6, CPUs: of(0, 1), Cores: []cpuset.Set{of(0), of(1)}, Ways: 0xff, WayBytes: 2 << 20, Throttle: 100},
 	}
 	if !reflect.DeepEqual(m.Domains, want) || m.Classes != 14 || m.MinBits != 1 || m.WayBytes != 2<<20 || m.Bandwidth.Unit != host.Percent {
 		t.Errorf("got %+v", m)

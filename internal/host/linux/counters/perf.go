@@ -22,11 +22,12 @@ const Rights = "run as root with CAP_PERFMON (CAP_SYS_ADMIN if kernel.perf_event
 // PMU is the one kind of core whose events are counted. On a hybrid CPU that is the performance
 // cores: IPC from two kinds of core must not meet in one curve.
 type PMU struct {
-	Hybrid bool
-	CPU    CPU
-	Family Family // zero for a CPU whose L3 events are not known
-	cpus   cpuset.Set
-	kind   uint64
+	Hybrid  bool
+	CPU     CPU
+	Family  Family // zero for a CPU whose L3 events are not known
+	cpus    cpuset.Set
+	kind    uint64
+	inherit bool // a thread's events count its children too
 }
 
 // FindPMU looks in the sysfs that is mounted at sys, and in the procfs beside it.
@@ -42,6 +43,9 @@ func FindPMU(sys string) PMU {
 	}
 	return p
 }
+
+// CPUs is where its events count.
+func (p PMU) CPUs() cpuset.Set { return p.cpus }
 
 // config names a generic event of this PMU. Only Intel has hybrid PMUs, and no raw event is used there.
 func (p PMU) config(event uint64) uint64 { return p.kind<<32 | event }
@@ -76,6 +80,9 @@ func (p PMU) openPair(pair eventPair, tid, cpu int, userOnly bool) (events, erro
 		}
 		if userOnly {
 			attr.Bits = unix.PerfBitExcludeKernel | unix.PerfBitExcludeHv
+		}
+		if p.inherit {
+			attr.Bits |= unix.PerfBitInherit
 		}
 		fd, err := unix.PerfEventOpen(&attr, tid, cpu, leader, unix.PERF_FLAG_FD_CLOEXEC)
 		if err != nil {

@@ -13,7 +13,7 @@ import (
 func (p PMU) SelfTest() error {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	thread, err := p.OpenThread(0)
+	thread, err := p.OpenThread(0, false)
 	if err != nil {
 		return err
 	}

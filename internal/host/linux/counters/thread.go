@@ -13,8 +13,9 @@ type Thread struct {
 	core, cache pairReading
 }
 
-// OpenThread starts to count a thread; 0 is the caller.
-func (p PMU) OpenThread(tid int) (*Thread, error) {
+// OpenThread starts to count a thread; 0 is the caller. Its future children can be counted as part of it.
+func (p PMU) OpenThread(tid int, children bool) (*Thread, error) {
+	p.inherit = children
 	opened, err := p.open(tid, -1, false)
 	if err != nil {
 		return nil, err

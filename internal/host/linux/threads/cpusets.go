@@ -1,10 +1,10 @@
 package threads
 
 import (
-	"errors"
-	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/prometheus/procfs"
@@ -12,85 +12,128 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
-// Cpusets answers which CPUs a thread's cgroup allows. It reads each cgroup once, so make a new
-// one for each pass over the threads.
+// Cpusets answers what a thread's cgroups allow it. It reads each cgroup once, so make a new
+// one for each pass over the threads. It is for the goroutine that calls Mounts.
 type Cpusets struct {
-	fs     FS
-	online cpuset.Set
-	mount  string // of the hierarchy that has the cpuset controller; "" if there is none
-	legacy bool   // that hierarchy is cgroup v1
-	known  map[string]cpuset.Set
+	fs      FS
+	mounts  []*procfs.MountInfo
+	online  cpuset.Set
+	cpus    map[string]cpuset.Set // by cgroup
+	weights map[string]float64    // by cgroup
 }
 
-// Cpusets finds the cpuset hierarchy among the mounts.
+// Cpusets reads cgroups of either version, or of both, through the mounts.
 func (f FS) Cpusets(mounts []*procfs.MountInfo, online cpuset.Set) *Cpusets {
-	c := &Cpusets{fs: f, online: online, known: map[string]cpuset.Set{}}
-	for _, mount := range mounts {
-		if _, has := mount.SuperOptions["cpuset"]; has && mount.FSType == "cgroup" {
-			c.mount, c.legacy = mount.MountPoint, true
-			break
-		}
-		if mount.FSType == "cgroup2" && c.mount == "" {
-			c.mount = mount.MountPoint
-		}
-	}
-	return c
+	return &Cpusets{fs: f, mounts: mounts, online: online, cpus: map[string]cpuset.Set{}, weights: map[string]float64{}}
 }
 
 // Of returns the thread's cgroup path, and the online CPUs of its cpuset.
+// The path is the host's own within a cgroup namespace too, unless Relative says otherwise.
 func (c *Cpusets) Of(pid, tid int) (cgroup string, cpus cpuset.Set, err error) {
-	thread, err := c.fs.proc.Thread(pid, tid)
+	groups, err := c.fs.cgroups(pid, tid)
 	if err != nil {
 		return "", cpuset.Set{}, err
 	}
-	groups, err := thread.Cgroups()
-	if err != nil && !errors.Is(err, fs.ErrNotExist) { // a kernel without cgroups has no such file
-		return "", cpuset.Set{}, err
-	}
-	path := "/"
 	for _, group := range groups {
-		unified := group.HierarchyID == 0
-		namesUnits := unified || slices.Contains(group.Controllers, "name=systemd")
-		if cgroup == "" || cgroup == "/" || namesUnits && group.Path != "/" {
-			cgroup = group.Path
-		}
-		if c.legacy && slices.Contains(group.Controllers, "cpuset") || !c.legacy && unified {
-			path = group.Path
+		if path := c.fs.hierarchy(c.mounts, group.Controllers).absolute(group.Path); cgroup == "" || cgroup == "/" || namesUnits(group) && path != "/" {
+			cgroup = path
 		}
 	}
-	return cgroup, c.effective(path), nil
+	return cgroup, c.effective(c.controlling(groups, "cpuset")), nil
+}
+
+func namesUnits(group procfs.Cgroup) bool {
+	return group.HierarchyID == 0 || slices.Contains(group.Controllers, "name=systemd")
+}
+
+// Relative reports whether Of gives paths from the root of a cgroup namespace, and not the host's.
+func (c *Cpusets) Relative() bool {
+	if c.fs.inHostCgroupNamespace() {
+		return false
+	}
+	own, _ := c.fs.cgroups(os.Getpid(), os.Getpid()) // unreadable: there are no paths at all
+	found := func(group procfs.Cgroup) bool { return c.fs.hierarchy(c.mounts, group.Controllers).base != "" }
+	if slices.ContainsFunc(own, namesUnits) {
+		own = slices.DeleteFunc(own, func(group procfs.Cgroup) bool { return !namesUnits(group) })
+	}
+	return slices.ContainsFunc(own, func(group procfs.Cgroup) bool { return !found(group) })
+}
+
+// controlling picks the cgroup that a controller acts on: that of its v1 hierarchy, or else that of v2.
+func (c *Cpusets) controlling(groups []procfs.Cgroup, controller string) (hierarchy, string) {
+	found, path := hierarchy{}, "/"
+	for _, group := range groups {
+		h := c.fs.hierarchy(c.mounts, group.Controllers)
+		if h.dir != "" && (slices.Contains(group.Controllers, controller) || group.HierarchyID == 0 && found.dir == "") {
+			found, path = h, h.absolute(group.Path)
+		}
+	}
+	return found, path
 }
 
 // effective climbs to the nearest cgroup that has the controller enabled.
-func (c *Cpusets) effective(path string) cpuset.Set {
-	if cpus, ok := c.known[path]; ok {
+func (c *Cpusets) effective(h hierarchy, cgroup string) cpuset.Set {
+	if cpus, ok := c.cpus[cgroup]; ok {
 		return cpus
 	}
-	if c.mount == "" || !strings.HasPrefix(path, "/") {
-		return c.online
-	}
 	file := "cpuset.cpus.effective"
-	if c.legacy {
+	if h.noPrefix {
+		file = "effective_cpus"
+	} else if h.legacy {
 		file = "cpuset.effective_cpus"
 	}
-	cpus, err := cpuset.ReadFile(filepath.Join(c.mount, path, file))
-	switch {
-	case err == nil && !cpus.Empty():
-		cpus = cpus.And(c.online)
-	case path == "/":
-		cpus = c.online
-	default:
-		cpus = c.effective(filepath.Dir(path))
+	c.cpus[cgroup] = c.online
+	for _, dir := range h.folders(cgroup) {
+		if cpus, err := cpuset.ReadFile(filepath.Join(dir, file)); err == nil && !cpus.Empty() {
+			c.cpus[cgroup] = cpus.And(c.online)
+			break
+		}
 	}
-	c.known[path] = cpus
-	return cpus
+	return c.cpus[cgroup]
+}
+
+// Weight is the product, along the thread's cgroup path, of each CPU weight over the default one.
+// It is 1 where nobody has set any, and where they cannot be read.
+func (c *Cpusets) Weight(pid, tid int) float64 {
+	groups, _ := c.fs.cgroups(pid, tid) // a thread that has gone has none
+	h, cgroup := c.controlling(groups, "cpu")
+	weight, known := c.weights[cgroup]
+	if !known {
+		weight = 1
+		for _, dir := range h.folders(cgroup) {
+			weight *= ownWeight(dir, h.legacy)
+		}
+		c.weights[cgroup] = weight
+	}
+	return weight
+}
+
+func ownWeight(dir string, legacy bool) float64 {
+	const idle = 0.003 // the scheduler's WEIGHT_IDLEPRIO, which is 3 where the default is 1024
+	number := func(file string) float64 {
+		text, _ := os.ReadFile(filepath.Join(dir, file)) // missing where the controller is not enabled
+		value, _ := strconv.ParseFloat(strings.TrimSpace(string(text)), 64)
+		return value
+	}
+	file, usual := "cpu.weight", 100.0
+	if legacy {
+		file, usual = "cpu.shares", 1024
+	}
+	if number("cpu.idle") == 1 {
+		return idle
+	}
+	if weight := number(file); weight > 0 {
+		return weight / usual
+	}
+	return 1
 }
 
 // Isolated is the CPUs of isolated cpuset partitions. It needs Linux 6.7; older kernels give none.
 func (c *Cpusets) Isolated() cpuset.Set {
-	if c.mount == "" {
+	unified := c.fs.hierarchy(c.mounts, nil)
+	if unified.dir == "" {
 		return cpuset.Set{}
 	}
-	cpus, _ := cpuset.ReadFile(filepath.Join(c.mount, "cpuset.cpus.isolated"))
+	cpus, _ := cpuset.ReadFile(filepath.Join(unified.dir, "cpuset.cpus.isolated"))
 	return cpus
 }

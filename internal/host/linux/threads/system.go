@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/prometheus/procfs"
 )
 
 // Boot is an identifier that changes with each reboot.
@@ -16,10 +18,29 @@ func (f FS) Boot() (string, error) {
 }
 
 // InHostNamespace reports whether our TIDs are the kernel's own, as BPF reports them.
-func (f FS) InHostNamespace() bool {
-	const initialNamespace = "pid:[4026531836]"
-	name, err := os.Readlink(filepath.Join(f.root, "self/ns/pid"))
-	return name == initialNamespace || errors.Is(err, fs.ErrNotExist)
+func (f FS) InHostNamespace() bool { return f.inNamespace("pid", "4026531836") }
+
+func (f FS) inHostCgroupNamespace() bool { return f.inNamespace("cgroup", "4026531835") }
+
+// inNamespace is also true on a kernel without that kind. The host's inodes are fixed in include/linux/proc_ns.h.
+func (f FS) inNamespace(kind, inode string) bool {
+	name, err := os.Readlink(filepath.Join(f.root, "self/ns", kind))
+	return name == kind+":["+inode+"]" || errors.Is(err, fs.ErrNotExist)
+}
+
+// HidesProcesses reports whether the hidepid option keeps other users' processes from this one.
+func (f FS) HidesProcesses(mounts []*procfs.MountInfo) bool {
+	if !slices.ContainsFunc(mounts, func(m *procfs.MountInfo) bool { return m.MountPoint == f.root && m.SuperOptions["hidepid"] != "" }) {
+		return false
+	}
+	_, err := f.Stat(1, 1)
+	return err != nil
+}
+
+// BootOptions is the kernel's command line, or "" if it cannot be read.
+func (f FS) BootOptions() string {
+	text, _ := os.ReadFile(filepath.Join(f.root, "cmdline"))
+	return string(text)
 }
 
 // Virtual reports whether the CPU says that a hypervisor runs it.

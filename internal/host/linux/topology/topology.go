@@ -17,12 +17,22 @@ import (
 
 // Domain is the online CPUs behind one L3 cache.
 type Domain struct {
-	ID    int // the cache id, which resctrl uses too
-	Node  int // the lowest NUMA node among its CPUs
-	CPUs  cpuset.Set
-	Cores []cpuset.Set // SMT siblings, by lowest CPU
-	Bytes int64        // 0 if unknown
-	Ways  int          // 0 if unknown
+	ID     int // the cache id, which resctrl uses too
+	Node   int // the lowest NUMA node among its CPUs
+	CPUs   cpuset.Set
+	Cores  []cpuset.Set // SMT siblings, by lowest CPU
+	Bytes  int64        // 0 if unknown
+	Ways   int          // 0 if unknown
+	Slices int          // the NUMA nodes among its CPUs, if there are several: sub-NUMA clustering
+}
+
+// WayBytes is what one thread can fill of one way, where a mask has that many. Under sub-NUMA clustering
+// that is its own node's part (Documentation/arch/x86/resctrl.rst). It is 0 if unknown.
+func (d Domain) WayBytes(ways int) int64 {
+	if ways == 0 {
+		return 0
+	}
+	return d.Bytes / int64(ways*max(d.Slices, 1))
 }
 
 // Topology is a host's online CPUs.
@@ -70,6 +80,7 @@ func (sys FS) Read() (Topology, error) {
 // domains groups the CPUs by what identify says of each one's folder.
 func (sys FS) domains(online cpuset.Set, identify func(dir string) (Domain, error)) ([]Domain, error) {
 	var domains []Domain
+	nodes := map[int]cpuset.Set{} // by domain ID
 	for _, cpu := range online.List() {
 		dir := sys.path("cpu" + strconv.Itoa(cpu))
 		found, err := identify(dir)
@@ -80,13 +91,17 @@ func (sys FS) domains(online cpuset.Set, identify func(dir string) (Domain, erro
 		if err != nil {
 			return nil, err
 		}
-		found.Node = readNode(dir)
+		found.Node = sys.Node(cpu)
 		at, known := slices.BinarySearchFunc(domains, found.ID, func(d Domain, id int) int { return cmp.Compare(d.ID, id) })
 		if !known {
 			domains = slices.Insert(domains, at, found)
 		}
 		d := &domains[at]
 		d.CPUs, d.Node = d.CPUs.Or(cpuset.Of(cpu)), min(d.Node, found.Node)
+		nodes[d.ID] = nodes[d.ID].Or(cpuset.Of(found.Node))
+		if count := len(nodes[d.ID].List()); count > 1 {
+			d.Slices = count
+		}
 		if core := siblings.And(online).Or(cpuset.Of(cpu)); core.List()[0] == cpu {
 			d.Cores = append(d.Cores, core)
 		}
@@ -121,9 +136,9 @@ func readSocket(dir string) (Domain, error) {
 	return Domain{ID: max(id, 0)}, err
 }
 
-// readNode is 0 on a kernel without NUMA.
-func readNode(dir string) int {
-	entries, _ := os.ReadDir(dir)
+// Node is the CPU's NUMA node, or 0 on a kernel without NUMA.
+func (sys FS) Node(cpu int) int {
+	entries, _ := os.ReadDir(sys.path("cpu" + strconv.Itoa(cpu)))
 	for _, entry := range entries {
 		if digits, ok := strings.CutPrefix(entry.Name(), "node"); ok {
 			if node, err := strconv.Atoi(digits); err == nil {

@@ -1,0 +1,72 @@
+package linux
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+)
+
+// Limit is something about the host that an operator should know, although the daemon works.
+type Limit struct {
+	Subject, Finding string
+	Remedy           string // "" if there is nothing to do
+}
+
+// note records a limit for doctor, and as one of the machine's notes.
+func (h *Host) note(m *host.Machine, limit Limit) {
+	h.Limits = append(h.Limits, limit)
+	m.Notes = append(m.Notes, strings.TrimSuffix(limit.Finding+"; "+limit.Remedy, "; "))
+}
+
+func (h *Host) noteCaches(m *host.Machine) {
+	var sizes []int64
+	domains, nodes := map[int64]cpuset.Set{}, 0
+	for _, d := range m.Domains {
+		if nodes = max(nodes, d.Slices); d.WayBytes > 0 {
+			sizes, domains[d.WayBytes] = append(sizes, d.WayBytes), domains[d.WayBytes].Or(cpuset.Of(d.ID))
+		}
+	}
+	if len(domains) > 1 {
+		slices.Sort(sizes)
+		var parts []string
+		for _, size := range slices.Compact(sizes) {
+			parts = append(parts, fmt.Sprintf("%.3g MiB on domain %v", float64(size)/(1<<20), domains[size]))
+		}
+		h.note(m, Limit{Subject: "cache sizes", Finding: "the L3 caches are unequal: a way holds " + strings.Join(parts, " and ")})
+	}
+	if nodes > 1 {
+		h.note(m, Limit{Subject: "clustering", Finding: fmt.Sprintf("sub-NUMA clustering divides an L3 among %d nodes: a thread fills "+
+			"only its node's part of each way, a mask holds for all of them, and no memory is migrated", nodes)})
+	}
+}
+
+func (h *Host) noteMonitors(m *host.Machine) {
+	const named = 3 // a monitor may have a group for each of hundreds of CPUs
+	groups := h.survey.monitors.OnCPUs
+	if len(groups) == 0 {
+		return
+	}
+	names := strings.Join(groups[:min(len(groups), named)], ", ")
+	if len(groups) > named {
+		names += fmt.Sprintf(" and %d more", len(groups)-named)
+	}
+	h.note(m, Limit{
+		"other tools", "monitor groups that watch CPUs (" + names + ") do not see the threads in cachepartd's classes",
+		"have that tool watch tasks, which cachepartd then leaves alone, or add the classes' mon_data to its figures",
+	})
+}
+
+func (h *Host) noteVisibility(m *host.Machine) {
+	if h.cpusets.Relative() {
+		h.note(m, Limit{
+			"cgroups", "in this cgroup namespace the host's cgroups cannot be found, so rules by cgroup or unit may not match, and cpusets and weights are unknown",
+			"run in the host's cgroup namespace, or mount the host's /sys/fs/cgroup here",
+		})
+	}
+	if h.Proc.HidesProcesses(h.survey.mounts) {
+		h.note(m, Limit{"processes", "/proc is mounted with hidepid, and hides other users' processes", "run as root with CAP_SYS_PTRACE"})
+	}
+}
