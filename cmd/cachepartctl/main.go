@@ -23,7 +23,7 @@ Exit status: 0 done, 1 failed, 2 bad usage or input.`,
 	var client api.Client
 	root.PersistentFlags().StringVar((*string)(&client), "socket", "", "the daemon's control socket (default: this user's, or the system's)")
 	root.AddCommand(
-		doctorCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
+		doctorCommand(), selftestCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
 		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), experimentCommand())
 	about.Add(root, "1")
 	os.Exit(exit.Run(root))
