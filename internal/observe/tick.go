@@ -211,7 +211,7 @@ func (w *Workload) locate(length time.Duration, domains int) {
 
 // describe takes from the members that do the work what limits the pins, and what to call the workload.
 func (o *Observer) describe(w *Workload, active []*Process) {
-	w.Allowed, w.PinObstacle, w.Forks = cpuset.All(), "", false
+	w.Allowed, w.Nodes, w.PinObstacle, w.Forks = cpuset.All(), cpuset.All(), "", false
 	if w.Steady {
 		active = nil
 	}
@@ -227,7 +227,7 @@ func (o *Observer) describe(w *Workload, active []*Process) {
 		if !w.Steady {
 			w.Allowed = w.Allowed.And(p.Allowed)
 		}
-		w.PinObstacle, w.Nodes = cmp.Or(w.PinObstacle, p.obstacle), p.Nodes
+		w.PinObstacle, w.Nodes = cmp.Or(w.PinObstacle, p.obstacle), w.Nodes.And(p.Nodes)
 		w.Forks = w.Forks || !p.forked.IsZero() && o.sampled.Sub(p.forked) < forkMemory
 	}
 	if len(active) > 0 && !slices.ContainsFunc(active, func(p *Process) bool { return p.Process == w.Command }) {

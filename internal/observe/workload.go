@@ -43,7 +43,7 @@ type Workload struct {
 	Steady      bool       // nearly all of its demand comes from threads that seldom sleep
 	Forks       bool       // a busy process has lately started children
 	Allowed     cpuset.Set // where all of its active members may run
-	Nodes       cpuset.Set // the NUMA nodes that their memory may use; empty for all
+	Nodes       cpuset.Set // the NUMA nodes that their memory may be moved to
 	PinObstacle string     // why one of those must not be pinned
 
 	key       key

@@ -13,6 +13,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
@@ -37,7 +38,7 @@ func (h *Host) Times(pid, tid int) (ran, waited time.Duration, ok bool) {
 // Priority implements host.Host.
 func (h *Host) Priority(pid, tid int) (float64, bool) {
 	stat, err := h.Proc.Stat(pid, tid)
-	return stat.Weight, err == nil && stat.Excluded == ""
+	return stat.Weight * h.cpusets.Weight(pid, tid), err == nil && stat.Excluded == ""
 }
 
 // Inspect implements host.Host.
@@ -58,6 +59,9 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 		return host.Thread{}, false
 	}
 	t.Program, t.UID, t.Cgroup, t.Allowed = h.Proc.Program(pid), uid, cgroup, allowed.Minus(h.topology.Isolated)
+	if t.Nodes = cpuset.All(); tid == pid && h.severalNodes() {
+		t.Nodes = h.cpusets.MemoryNodes(pid)
+	}
 	if h.pinnedByOthers(t.Leader, now, allowed) {
 		t.Allowed = now
 	}
@@ -65,6 +69,10 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 		t.Excluded = h.otherOwner(t)
 	}
 	return t, true
+}
+
+func (h *Host) severalNodes() bool {
+	return slices.ContainsFunc(h.topology.Domains, func(d topology.Domain) bool { return d.Node != h.topology.Domains[0].Node })
 }
 
 func (h *Host) pinnedByOthers(process host.ThreadID, now, allowed cpuset.Set) bool {

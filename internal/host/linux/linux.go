@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/enforce"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
@@ -53,6 +52,9 @@ type Host struct {
 	mount   resctrl.FS // zero if there is none
 	ceiling int        // groups that we held when the kernel last refused another
 	refused time.Time
+	survey  survey
+
+	Limits []Limit // as Machine last found them
 }
 
 // New touches nothing yet.
@@ -149,21 +151,4 @@ func (h *Host) Usage(class, domain int) host.Usage {
 		return h.mount.Usage(resctrl.Default, domain)
 	}
 	return h.mount.Usage(resctrl.GroupName(class), domain)
-}
-
-// Migrate implements host.Host. The call blocks for as long as the pages take, which for a large VM is minutes.
-func (h *Host) Migrate(process host.ThreadID, from, to int, failed func(error)) {
-	if h.Enforcer == nil {
-		return
-	}
-	go func() {
-		h.migrating.Lock()
-		defer h.migrating.Unlock()
-		if !h.Proc.Alive(process) {
-			return
-		}
-		if err := affinity.MoveMemory(process.PID, from, to); err != nil {
-			failed(err)
-		}
-	}()
 }

@@ -247,7 +247,7 @@ func (t *task) choices(w *observe.Workload, from int) []int {
 	mayCross := t.At.Sub(t.record(w).crossed) >= crossNodeStay && home.Slices <= 1
 	var choices []int
 	for i, d := range t.Machine.Domains {
-		crosses := mayCross && d.Slices <= 1 && (w.Nodes.Empty() || w.Nodes.Has(d.Node))
+		crosses := mayCross && d.Slices <= 1 && w.Nodes.Has(d.Node)
 		if i == from || w.Allowed.Covers(d.CPUs) && (d.Node == home.Node || crosses) {
 			choices = append(choices, i)
 		}
