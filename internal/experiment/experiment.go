@@ -3,7 +3,9 @@
 package experiment
 
 import (
+	"fmt"
 	"iter"
+	"runtime/debug"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/enforce/grant"
@@ -48,6 +50,11 @@ type Experiment struct {
 func New(activity string, script func(Run)) *Experiment {
 	e := &Experiment{Activity: activity}
 	e.next, e.stop = iter.Pull(func(yield func(Step) bool) {
+		defer func() {
+			if failure := recover(); failure != nil { // iter.Pull would pass it on without the script's stack
+				panic(fmt.Sprintf("%v\n%s", failure, debug.Stack()))
+			}
+		}()
 		stopped := false
 		script(func(step Step) (Result, bool) {
 			if stopped = stopped || !yield(step); stopped {

@@ -29,6 +29,8 @@ type Host interface {
 	Times(pid, tid int) (ran, waited time.Duration, ok bool)
 	// Priority is the thread's claim on a CPU by its nice value, scheduling class and cgroups. The default is 1.
 	Priority(pid, tid int) (float64, bool)
+	// MemoryNodes is the NUMA nodes that the process's cpuset and memory policy let its pages be moved to.
+	MemoryNodes(pid int) cpuset.Set
 	// PinObstacle says why a process with these threads must not be pinned, or is "".
 	PinObstacle(process ThreadID, tids []int) string
 

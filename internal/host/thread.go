@@ -35,7 +35,6 @@ type Thread struct {
 	Cgroup   string
 	CPU      int        // where it last ran
 	Allowed  cpuset.Set // where it may run, disregarding our own pin
-	Nodes    cpuset.Set // the NUMA nodes that its memory may be moved to
 	Excluded string     // why we do not touch it at all; "" if we may
 }
 

@@ -302,7 +302,9 @@ func (o *Observer) refresh(active []*Process, busy []*Thread) {
 			}
 		}
 		if p.inspected.Equal(o.sampled) || o.inspect(p.PID, tids[len(tids)-1]) == p {
-			p.obstacle = o.host.PinObstacle(p.Leader, tids)
+			if p.obstacle = o.host.PinObstacle(p.Leader, tids); o.settings.CrossNode {
+				p.nodes = o.host.MemoryNodes(p.PID)
+			}
 		}
 	}
 	slices.SortStableFunc(busy, func(a, b *Thread) int { return a.inspected.Compare(b.inspected) })

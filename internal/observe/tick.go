@@ -227,7 +227,7 @@ func (o *Observer) describe(w *Workload, active []*Process) {
 		if !w.Steady {
 			w.Allowed = w.Allowed.And(p.Allowed)
 		}
-		w.PinObstacle, w.Nodes = cmp.Or(w.PinObstacle, p.obstacle), w.Nodes.And(p.Nodes)
+		w.PinObstacle, w.Nodes = cmp.Or(w.PinObstacle, p.obstacle), w.Nodes.And(p.nodes)
 		w.Forks = w.Forks || !p.forked.IsZero() && o.sampled.Sub(p.forked) < forkMemory
 	}
 	if len(active) > 0 && !slices.ContainsFunc(active, func(p *Process) bool { return p.Process == w.Command }) {

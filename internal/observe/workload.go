@@ -168,6 +168,7 @@ type Process struct {
 	cgroup    uint64
 	inspected time.Time
 	obstacle  string
+	nodes     cpuset.Set // read only with cross_node
 	forked    time.Time
 	lastTick  int // the last in which it or its short-lived descendants ran
 	member

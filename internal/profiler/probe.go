@@ -45,7 +45,7 @@ func (p *Profiler) Probe(s observe.Snapshot, inForce *grant.Set) *experiment.Exp
 		}
 		for r.windows < roundWindows {
 			batch := p.sharingProbes(s, inForce, r.now)
-			if len(batch) == 0 || !r.probe(batch, false) || !r.sendHome(batch) {
+			if len(batch) == 0 || !r.probe(slices.Clone(batch), false) || !r.sendHome(batch) {
 				return
 			}
 		}

@@ -13,7 +13,6 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
-	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
@@ -59,9 +58,6 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 		return host.Thread{}, false
 	}
 	t.Program, t.UID, t.Cgroup, t.Allowed = h.Proc.Program(pid), uid, cgroup, allowed.Minus(h.topology.Isolated)
-	if t.Nodes = cpuset.All(); tid == pid && h.severalNodes() {
-		t.Nodes = h.cpusets.MemoryNodes(pid)
-	}
 	if h.pinnedByOthers(t.Leader, now, allowed) {
 		t.Allowed = now
 	}
@@ -71,9 +67,8 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 	return t, true
 }
 
-func (h *Host) severalNodes() bool {
-	return slices.ContainsFunc(h.topology.Domains, func(d topology.Domain) bool { return d.Node != h.topology.Domains[0].Node })
-}
+// MemoryNodes implements host.Host.
+func (h *Host) MemoryNodes(pid int) cpuset.Set { return h.cpusets.MemoryNodes(pid) }
 
 func (h *Host) pinnedByOthers(process host.ThreadID, now, allowed cpuset.Set) bool {
 	return !enforce.Unpinned(now, allowed, h.topology.Isolated) && (h.Enforcer == nil || !h.Enforcer.Pinned(process, now, allowed))

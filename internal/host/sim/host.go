@@ -203,6 +203,9 @@ func (h *Host) Priority(_, tid int) (float64, bool) {
 	return 0, false
 }
 
+// MemoryNodes implements host.Host.
+func (h *Host) MemoryNodes(int) cpuset.Set { return cpuset.All() }
+
 // PinObstacle implements host.Host.
 func (h *Host) PinObstacle(process host.ThreadID, _ []int) string {
 	if t := h.threads[process.TID]; t != nil {

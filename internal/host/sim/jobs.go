@@ -80,7 +80,7 @@ func (h *Host) StartJob(job Job) *Process {
 func (h *Host) spawn(job Job) *Process {
 	id, command := host.ThreadID{PID: h.nextTID + 1, TID: h.nextTID + 1}, cmp.Or(job.Command, job.Program.Name)
 	p := &Process{Job: job, Memory: h.node(job.Domains[0]), Priority: 1, born: h.now, phase: phase{cpi: 1, traffic: 1}}
-	p.Thread = host.Thread{ThreadID: id, Leader: id, Name: job.Program.Name, Process: job.Program.Name, Program: "/usr/bin/" + command, Cgroup: "/" + job.Cgroup, Nodes: cpuset.All()}
+	p.Thread = host.Thread{ThreadID: id, Leader: id, Name: job.Program.Name, Process: job.Program.Name, Program: "/usr/bin/" + command, Cgroup: "/" + job.Cgroup}
 	for domain := range h.Domains {
 		p.Allowed = p.Allowed.Or(h.cpus(domain))
 	}
