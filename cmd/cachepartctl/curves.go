@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,9 +17,9 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
+	"github.com/cachepartd/cachepartd/internal/cli/curvetable"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
-	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
 )
 
 func curvesCommand(client *api.Client) *cobra.Command {
@@ -26,17 +27,17 @@ func curvesCommand(client *api.Client) *cobra.Command {
 	var asJSON bool
 	formats := []string{"csv", "svg", "json"}
 	command := &cobra.Command{
-		Use:   "curves [TID...]",
-		Short: "Export the threads' curves as CSV, SVG, or JSON that plan replays",
-		Long: `Export the curves of all busy threads, or of the given ones.
+		Use:   "curves [NAME...]",
+		Short: "Export the workloads' curves as CSV, SVG, or JSON that plan replays",
+		Long: `Export the curves of all workloads, or of the given ones. NAME is as for explain.
 
-CSV has a row for each thread and way count, and SVG a plot for each thread.
+CSV has a row for each workload and way count, and SVG a plot for each workload.
 JSON is the whole problem that the daemon last solved: the machine, the options,
-the curves, and where the threads were. 'plan' replays that decision anywhere.`,
+the curves, and where the workloads were. 'plan' replays that decision anywhere.`,
 		Example: `  cachepartctl curves --output curves.svg
   cachepartctl curves --json | cachepartctl plan -`,
-		ValidArgsFunction: busyThreads(client),
-		RunE: func(command *cobra.Command, tids []string) error {
+		ValidArgsFunction: workloadNames(client),
+		RunE: func(command *cobra.Command, names []string) error {
 			switch ending := strings.ToLower(strings.TrimPrefix(filepath.Ext(output), ".")); {
 			case asJSON:
 				format = "json"
@@ -47,7 +48,7 @@ the curves, and where the threads were. 'plan' replays that decision anywhere.`,
 				return exit.BadInput(fmt.Errorf("curves cannot write .%s; end %s in .csv, .svg or .json, or choose one of those with --format", ending, output))
 			}
 			var content bytes.Buffer
-			if err := exportCurves(command.Context(), *client, &content, strings.ToLower(format), tids); err != nil {
+			if err := exportCurves(command.Context(), *client, &content, strings.ToLower(format), names); err != nil {
 				return err
 			}
 			if output == "-" {
@@ -71,19 +72,19 @@ the curves, and where the threads were. 'plan' replays that decision anywhere.`,
 
 const noCurves = "the daemon has no curves to plan from; 'cachepartctl status' says why"
 
-func exportCurves(ctx context.Context, client api.Client, out io.Writer, format string, tids []string) error {
-	write := map[string]func(io.Writer, []status.Thread) error{"csv": curvecsv.Write, "svg": curvesvg.Write}[format]
+func exportCurves(ctx context.Context, client api.Client, out io.Writer, format string, names []string) error {
+	write := map[string]func(io.Writer, []status.Workload) error{"csv": curvetable.Write, "svg": curvesvg.Write}[format]
 	switch {
 	case write != nil:
-		threads, err := withCurves(ctx, client, tids)
+		workloads, err := withCurves(ctx, client, names)
 		if err != nil {
 			return err
 		}
-		return write(out, threads)
+		return write(out, workloads)
 	case format != "json":
 		return exit.BadInput(fmt.Errorf("--format is %q; give csv, svg or json", format))
-	case len(tids) > 0:
-		return exit.BadInput(errors.New("JSON is the whole decision; leave out the TIDs, or use 'explain TID --json'"))
+	case len(names) > 0:
+		return exit.BadInput(errors.New("JSON is the whole decision; leave out the names, or use 'explain NAME --json'"))
 	}
 	decision, err := client.Decision(ctx)
 	if err != nil {
@@ -95,25 +96,31 @@ func exportCurves(ctx context.Context, client api.Client, out io.Writer, format 
 	return writeJSON(out, decision)
 }
 
-func withCurves(ctx context.Context, client api.Client, tids []string) ([]status.Thread, error) {
+func withCurves(ctx context.Context, client api.Client, names []string) ([]status.Workload, error) {
 	s, _, err := client.Status(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var chosen []int
-	for _, text := range tids {
-		tid, err := parseTID(text)
+	chosen := map[string]bool{}
+	for _, name := range names {
+		subject, err := subjectOf(s, name)
 		if err != nil {
 			return nil, err
 		}
-		if t, _ := s.Find(tid); t.Curve == nil {
-			return nil, exit.BadInput(fmt.Errorf("thread %d has no curve; 'cachepartctl explain %[1]d' says why", tid))
+		if !slices.ContainsFunc(subject.Workloads, func(w status.Workload) bool { return w.Curve != nil }) {
+			what := strconv.Quote(name)
+			if subject.TID != 0 {
+				what = "thread " + name
+			}
+			return nil, exit.BadInput(fmt.Errorf("%s has no curve; 'cachepartctl explain' says why", what))
 		}
-		chosen = append(chosen, tid)
+		for _, w := range subject.Workloads {
+			chosen[w.Name] = true
+		}
 	}
-	threads := slices.DeleteFunc(s.Threads, func(t status.Thread) bool { return t.Curve == nil || chosen != nil && !slices.Contains(chosen, t.TID) })
-	if len(threads) == 0 {
+	workloads := slices.DeleteFunc(s.Workloads, func(w status.Workload) bool { return w.Curve == nil || len(names) > 0 && !chosen[w.Name] })
+	if len(workloads) == 0 {
 		return nil, errors.New(noCurves)
 	}
-	return threads, nil
+	return workloads, nil
 }

@@ -2,8 +2,8 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,24 +11,27 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/cli/explain"
-	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/cli/lookup"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
 func explainCommand(client *api.Client) *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{
-		Use:   "explain TID",
-		Short: "Show a thread's curve, and why it has its domain and class",
-		Long: `Show a thread's measured points and fitted curve, why it has its domain and class,
-and what the model predicts of the next best choices; or why it is not managed.`,
+		Use:   "explain NAME",
+		Short: "Show a workload's curve, what it got and why, and what it gained",
+		Long: `Show a workload's curve, which ways it got and why, who shares them, its measured
+gain or loss, and what the model predicts of the next best choices. For something
+that is not managed, show why, and which setting would change that.
+
+NAME is a workload, a unit, a cgroup, a container's ID, a command or a thread's ID.
+If it fits several workloads, the busiest is explained and the others are named.`,
+		Example: `  cachepartctl explain postgresql
+  cachepartctl explain 4121 --json`,
 		Args:              cobra.ExactArgs(1),
-		ValidArgsFunction: busyThreads(client),
+		ValidArgsFunction: workloadNames(client),
 		RunE: func(command *cobra.Command, args []string) error {
-			tid, err := parseTID(args[0])
-			if err != nil {
-				return err
-			}
-			explanation, err := explainThread(command.Context(), *client, tid)
+			explanation, err := explainName(command.Context(), *client, args[0])
 			if err != nil {
 				return err
 			}
@@ -39,49 +42,48 @@ and what the model predicts of the next best choices; or why it is not managed.`
 	return command
 }
 
-func explainThread(ctx context.Context, client api.Client, tid int) (explain.Explanation, error) {
+func explainName(ctx context.Context, client api.Client, name string) (explain.Explanation, error) {
 	s, _, err := client.Status(ctx)
 	if err != nil {
 		return explain.Explanation{}, err
 	}
-	if t, busy := s.Find(tid); busy {
-		decision, err := client.Decision(ctx)
-		return explain.Busy(s, t, decision), err
-	}
-	if proc, err := threads.NewFS("/proc"); err == nil && s.Mode != status.Simulated {
-		if found, err := proc.Find(tid); err == nil {
-			return explain.Unlisted(s, tid, found.Excluded), nil
-		}
-	}
-	return explain.Explanation{}, exit.BadInput(fmt.Errorf("there is no thread %d; 'cachepartctl status' lists the busy ones", tid))
-}
-
-func explainWorkload(ctx context.Context, client api.Client, name string) (explain.Explanation, error) {
-	s, _, err := client.Status(ctx)
+	subject, err := subjectOf(s, name)
 	if err != nil {
 		return explain.Explanation{}, err
 	}
-	if w, _ := s.Workload(name); len(w.Members) > 0 {
-		return explainThread(ctx, client, w.Members[0].TID)
-	}
-	return explain.Explanation{}, exit.BadInput(fmt.Errorf("the workload %q has no lasting thread", name))
+	decision, err := client.Decision(ctx)
+	return explain.Of(s, subject, decision), err
 }
 
-func parseTID(text string) (int, error) {
-	tid, err := strconv.Atoi(text)
-	if err != nil || tid <= 0 {
-		return 0, exit.BadInput(fmt.Errorf("%q is no thread id; give a number from the TID column of 'cachepartctl status'", text))
+// subjectOf looks beyond the status only if that is of the real host.
+func subjectOf(s status.Status, name string) (lookup.Subject, error) {
+	var tasks lookup.Tasks
+	if s.Mode != status.Simulated {
+		tasks = lookup.TasksIn("/proc")
 	}
-	return tid, nil
+	subject, err := lookup.Resolve(name, s.Workloads, tasks)
+	return subject, exit.BadInput(err)
 }
 
-// busyThreads completes a TID in the shell.
-func busyThreads(client *api.Client) cobra.CompletionFunc {
-	return func(command *cobra.Command, _ []string, _ string) (tids []cobra.Completion, _ cobra.ShellCompDirective) {
+// workloadNames completes a name in the shell, or a TID once a digit has been typed.
+func workloadNames(client *api.Client) cobra.CompletionFunc {
+	return func(command *cobra.Command, _ []string, typed string) (offers []cobra.Completion, _ cobra.ShellCompDirective) {
 		s, _, _ := client.Status(command.Context()) // without a daemon there is nothing to offer
-		for _, t := range s.Threads {
-			tids = append(tids, strconv.Itoa(t.TID))
+		for _, w := range s.Workloads {
+			if shellSafe(w.Name) {
+				offers = append(offers, w.Name)
+			}
 		}
-		return tids, cobra.ShellCompDirectiveNoFileComp
+		if _, err := strconv.Atoi(typed); err == nil {
+			for _, t := range s.Threads {
+				offers = append(offers, strconv.Itoa(t.TID))
+			}
+		}
+		return offers, cobra.ShellCompDirectiveNoFileComp
 	}
+}
+
+// shellSafe is false for a name that a shell's completion might expand or run. Any user can choose a name.
+func shellSafe(name string) bool {
+	return printable.Text(name) == name && !strings.ContainsAny(name, "$`\\\"'(){}<>|&;!*?~ ")
 }

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"encoding/xml"
 	"log/slog"
+	"math"
 	"net/http"
 	"strings"
 	"testing"
@@ -17,6 +19,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
@@ -26,16 +29,17 @@ func TestMain(m *testing.M) {
 
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: map[string]func(*testscript.TestScript, bool, []string){
-		"serve": serve, "plain-screen": plainScreen, "well-formed": wellFormed,
+		"serve": serve, "plain-screen": plainScreen, "well-formed": wellFormed, "same-gain": sameGain,
 	}})
 }
 
-// serve puts a simulated daemon with a verified plan on the socket s. Its threads are 1001 to 1008;
-// 1004 has a hostile name, and a rule ignores 1008.
+// serve puts a simulated daemon with a verified plan on the socket s. It has the workloads of --simulate, whose threads
+// are 1001 to 1039. Thread 1040 has a hostile name, and a rule ignores 1041.
 func serve(script *testscript.TestScript, _ bool, _ []string) {
 	machine, settings := sim.Demo(), config.Default()
-	machine.Threads[3].Name = "=\x1b[2J<a>\n\",)\u202e世"
-	settings.Simulate, settings.Rules = true, []config.Rule{{Name: "light-2", Ignore: true}, {Name: "cliff", Weight: new(2.0)}}
+	machine.Start(sim.Streaming("=\x1b[2J<a>\n\",)\u202e世", machine.Ways), 1)
+	machine.Start(sim.Light("spare", machine.Ways), 0)
+	settings.Simulate, settings.Rules = true, []config.Rule{{Command: "spare", Ignore: true}, {Unit: "solver", Weight: new(2.0)}}
 	settled, stopped := make(chan struct{}), make(chan struct{})
 	loop := controller.New(controller.Options{
 		Host: machine, Config: settings, Curves: &curvestore.Store{}, Log: slog.New(slog.DiscardHandler),
@@ -61,6 +65,17 @@ func plainScreen(script *testscript.TestScript, _ bool, _ []string) {
 		if uniseg.StringWidth(line) > printable.Columns || printable.Text(line) != line {
 			script.Fatalf("%q", line)
 		}
+	}
+}
+
+// sameGain wants a status and a plan, both as JSON, to predict the same.
+func sameGain(script *testscript.TestScript, _ bool, files []string) {
+	var s status.Status
+	var replayed planfile.Report
+	script.Check(json.Unmarshal([]byte(script.ReadFile(files[0])), &s))
+	script.Check(json.Unmarshal([]byte(script.ReadFile(files[1])), &replayed))
+	if live, offline := 100**s.Plan.PredictedGain, replayed.Predicted.GainPercent; live < 1 || math.Abs(live-offline) > 0.05 {
+		script.Fatalf("status predicts %+.2f%%, and the replay %+.2f%%", live, offline)
 	}
 }
 

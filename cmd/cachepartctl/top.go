@@ -92,7 +92,7 @@ func (f topFlags) watch(ctx context.Context, client api.Client) error {
 	top.Run(ctx, screen, initial, top.Options{
 		Fetch: fetch, Interval: f.interval, Colour: os.Getenv("NO_COLOR") == "",
 		Explain: func(ctx context.Context, name string) string {
-			explanation, err := explainWorkload(ctx, client, name)
+			explanation, err := explainName(ctx, client, name)
 			if err != nil {
 				return printable.Wrap("", err.Error())
 			}

@@ -1,4 +1,4 @@
-// Command cachepartd sizes each busy thread's share of the last-level cache from measurement.
+// Command cachepartd sizes each busy workload's share of the last-level cache from measurement.
 package main
 
 import (
@@ -21,9 +21,9 @@ func main() {
 	debug.SetTraceback("crash")
 	root := &cobra.Command{
 		Use:   "cachepartd",
-		Short: "Partition the last-level cache by measuring what each busy thread gains from it",
-		Long: `Measure how each busy thread's speed depends on last-level cache ways, place the
-threads on L3 domains, and give them cache masks through resctrl. A plan that
+		Short: "Partition the last-level cache by measuring what each workload gains from it",
+		Long: `Measure how each busy workload's speed depends on last-level cache ways, place the
+workloads on L3 domains, and give them cache masks through resctrl. A plan that
 measures slower than no partitioning is withdrawn.
 
 SIGTERM undoes every change, and SIGHUP reloads the configuration. Settings come

@@ -42,7 +42,7 @@ func TestDryRunListsABusyProcessAndLeavesItAlone(t *testing.T) {
 	for tries := 0; !slices.ContainsFunc(got.Threads, func(t status.Thread) bool { return t.TID == busy.Process.Pid }); tries++ {
 		time.Sleep(100 * time.Millisecond)
 		if got, _, _ = api.Client(socket).Status(t.Context()); tries > 600 {
-			t.Fatalf("the busy process is not listed:\n%s", view.Status(got))
+			t.Fatalf("the busy process is not listed:\n%s", view.Status(got, true))
 		}
 	}
 	if after, err := affinity.Get(busy.Process.Pid); err != nil || after != before || got.Mode != status.DryRun {

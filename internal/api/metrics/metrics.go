@@ -1,5 +1,5 @@
-// Package metrics offers a status to Prometheus. Its labels are bounded by the hardware: none names a
-// thread or a cgroup. What is not known is absent.
+// Package metrics offers a status to Prometheus. Its labels are bounded by the hardware and by the number
+// of busy workloads. What is not known is absent.
 package metrics
 
 import (
@@ -37,9 +37,18 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 	out.gauge("busy_threads", "Threads that want at least busy_share of a CPU.", number(new(len(s.Threads))), nil)
 	out.gauge("predicted_gain_ratio", "The plan's gain over no partitioning, by the model.", s.Plan.PredictedGain, nil)
 	out.gauge("measured_gain_ratio", "The plan's gain over no partitioning, when last compared.", s.Plan.MeasuredGain, nil)
+	out.gauge("measured_gain_low_ratio", "The lower bound of the measured gain.", s.Plan.Low, nil)
+	out.gauge("measured_gain_high_ratio", "The upper bound of the measured gain.", s.Plan.High, nil)
+	for _, verdict := range []string{status.Gain, status.Loss, status.Unclear} {
+		if s.Plan.Verdict != nil {
+			out.gauge("verdict", "1 for what measuring has shown of the plan.", truth(*s.Plan.Verdict == verdict), prometheus.Labels{"verdict": verdict})
+		}
+	}
+	out.workloads(s.Workloads)
+	out.counter("released_pins_total", "Pins lifted because they made threads wait.", s.Totals.Releases)
 	out.counter("plans_total", "Plans that differed from the one before.", s.Totals.Plans)
-	out.counter("probes_total", "Sweeps of a thread's mask.", s.Totals.Probes)
-	out.counter("moves_total", "Threads that a plan moved to another domain.", s.Totals.Moves)
+	out.counter("probes_total", "Sweeps of a workload's mask.", s.Totals.Probes)
+	out.counter("moves_total", "Threads and pools that a plan moved to another domain.", s.Totals.Moves)
 	out.counter("rollbacks_total", "Plans withdrawn because they lost, or after an error.", s.Totals.Rollbacks)
 	out.counter("errors_total", "Failures to read or change the host, or to save curves.", s.Totals.Errors)
 	for _, d := range s.Domains {

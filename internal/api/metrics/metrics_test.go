@@ -8,17 +8,25 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
 // The names here are released: they must stay.
 func TestNamesValuesAndLint(t *testing.T) {
 	s := status.Status{
-		Mode: status.Enforcing, Plan: status.Plan{State: status.Applied, PredictedGain: new(0.05), MeasuredGain: new(0.04)},
-		Totals: status.Totals{Plans: 1, Probes: 2, Moves: 3, Rollbacks: 4, Errors: 5},
+		Mode: status.Enforcing, Plan: status.Plan{State: status.Applied, PredictedGain: new(0.05), MeasuredGain: new(0.04),
+			Low: new(0.03), High: new(0.06), Verdict: new(status.Gain)},
+		Totals: status.Totals{Plans: 1, Probes: 2, Moves: 3, Rollbacks: 4, Errors: 5, Releases: 6},
 		Domains: []status.Domain{{ID: 6, Classes: []status.Class{
 			{Class: 0, Mask: 0x3, OccupancyBytes: new(int64(4096)), BytesPerSecond: new(250.0)}, {Class: 1, Mask: 0x1c},
 		}}},
 		Threads: []status.Thread{{Name: "secret", Cgroup: "/secret"}},
+		Workloads: []status.Workload{
+			{Name: "a\xff"}, {Name: "a\x1b"}, {
+				Name: "a?", CPUs: 2.5, IPC: new(0.5), Managed: true, Pinned: true, PredictedGain: new(0.2), MeasuredGain: new(0.1), Low: new(0.05), High: new(0.15),
+				Domains: []status.Part{{ID: 6, Mask: new(cbm.Mask(0x3)), OccupancyBytes: new(int64(4096)), BytesPerSecond: new(250.0)}, {ID: 7}},
+			},
+		},
 	}
 	scrape := httptest.NewRecorder()
 	Handler(func() status.Status { return s }).ServeHTTP(scrape, httptest.NewRequest("GET", "/metrics", nil))
@@ -37,6 +45,8 @@ cachepartd_class_occupancy_bytes{class="0",domain="6"} 4096
 cachepartd_class_ways{class="0",domain="6"} 2
 cachepartd_class_ways{class="1",domain="6"} 3
 cachepartd_errors_total 5
+cachepartd_measured_gain_high_ratio 0.06
+cachepartd_measured_gain_low_ratio 0.03
 cachepartd_measured_gain_ratio 0.04
 cachepartd_mode{mode="dry-run"} 0
 cachepartd_mode{mode="enforcing"} 1
@@ -52,7 +62,28 @@ cachepartd_plan_state{state="unprofitable"} 0
 cachepartd_plans_total 1
 cachepartd_predicted_gain_ratio 0.05
 cachepartd_probes_total 2
+cachepartd_released_pins_total 6
 cachepartd_rollbacks_total 4
+cachepartd_verdict{verdict="gain"} 1
+cachepartd_verdict{verdict="loss"} 0
+cachepartd_verdict{verdict="unclear"} 0
+cachepartd_workload_bandwidth_bytes_per_second{domain="6",workload="a?"} 250
+cachepartd_workload_cpus{workload="a?"} 2.5
+cachepartd_workload_cpus{workload="a?#2"} 0
+cachepartd_workload_cpus{workload="a?#3"} 0
+cachepartd_workload_ipc{workload="a?"} 0.5
+cachepartd_workload_managed{workload="a?"} 1
+cachepartd_workload_managed{workload="a?#2"} 0
+cachepartd_workload_managed{workload="a?#3"} 0
+cachepartd_workload_measured_gain_high_ratio{workload="a?"} 0.15
+cachepartd_workload_measured_gain_low_ratio{workload="a?"} 0.05
+cachepartd_workload_measured_gain_ratio{workload="a?"} 0.1
+cachepartd_workload_occupancy_bytes{domain="6",workload="a?"} 4096
+cachepartd_workload_pinned{workload="a?"} 1
+cachepartd_workload_pinned{workload="a?#2"} 0
+cachepartd_workload_pinned{workload="a?#3"} 0
+cachepartd_workload_predicted_gain_ratio{workload="a?"} 0.2
+cachepartd_workload_ways{domain="6",workload="a?"} 2
 `
 	if got.String() != want {
 		t.Errorf("got:\n%s", &got)

@@ -14,7 +14,7 @@ import (
 
 func (in Input) workload(w *observe.Workload, profile *profiler.Profile) status.Workload {
 	s := status.Workload{
-		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Threads: w.ThreadCount(), CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
+		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Program: w.Program, Threads: w.ThreadCount(), CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
 		Managed: w.Managed(), Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
 		Weight: w.Policy.Weight, MinWays: w.Policy.MinWays, MaxLoss: w.Policy.MaxLoss, Domains: []status.Part{}, Members: []status.Member{},
 	}

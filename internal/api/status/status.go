@@ -92,11 +92,6 @@ func (s Status) Find(tid int) (Thread, bool) {
 	return Thread{}, false
 }
 
-// On lists the threads of the domain with that ID.
-func (s Status) On(domain int) []Thread {
-	return slices.DeleteFunc(slices.Clone(s.Threads), func(t Thread) bool { return t.Domain == nil || *t.Domain != domain })
-}
-
 // Totals count from the daemon's start.
 type Totals struct {
 	Plans     int `json:"plans"`     // that differed from the one before

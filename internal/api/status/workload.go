@@ -1,6 +1,7 @@
 package status
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -13,6 +14,7 @@ type Workload struct {
 	Name    string   `json:"name"` // unique within a status
 	Cgroup  string   `json:"cgroup"`
 	Command string   `json:"command"`
+	Program string   `json:"program"` // path of the executable; "" if unreadable
 	Threads int      `json:"threads"` // idle ones included, and short-lived processes not
 	CPUs    float64  `json:"cpus"`    // its demand: the CPUs that it got or waited for
 	Used    float64  `json:"cpus_used"`
@@ -68,6 +70,17 @@ func (w Workload) In(domain int) (Part, bool) {
 		return w.Domains[i], true
 	}
 	return Part{}, false
+}
+
+// WayRange is the fewest and the most ways that the workload has in the domains where it runs, or zeros.
+func (w Workload) WayRange() (fewest, most int) {
+	for _, part := range w.Domains {
+		if part.Mask != nil {
+			ways := part.Mask.Count()
+			fewest, most = min(cmp.Or(fewest, ways), ways), max(most, ways)
+		}
+	}
+	return fewest, most
 }
 
 // Workload finds one by its exact name.

@@ -1,11 +1,11 @@
-// Package curvesvg draws threads' curves as one SVG, with a small panel for each.
+// Package curvesvg draws workloads' curves as one SVG, with a small panel for each.
 package curvesvg
 
 import (
-	"fmt"
 	"html/template"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
@@ -16,6 +16,7 @@ const (
 	panelWidth, panelHeight = 250, 185
 	plotWidth, plotHeight   = 190, 110
 	legendHeight            = 30
+	titleColumns            = 24 // as many as fit beside the source
 )
 
 const picture = `<svg xmlns="http://www.w3.org/2000/svg" width="{{.Width}}" height="{{.Height}}" font-family="sans-serif" font-size="11">
@@ -50,18 +51,18 @@ type panel struct {
 	Top           float64
 	Line, Dots    []spot
 	Ticks         []tick
-	Granted       int // ways in the thread's mask; 0 if it has none
+	Granted       int // the most ways that it has in a domain; 0 if it has no mask
 	GrantedWidth  float64
 }
 
-// Write takes threads that have a curve. Each panel starts at no ways and no IPC.
-func Write(w io.Writer, threads []status.Thread) error {
+// Write takes workloads that have a curve. Each panel starts at no ways and no IPC.
+func Write(w io.Writer, workloads []status.Workload) error {
 	var panels []panel
-	for i, t := range threads {
+	for i, t := range workloads {
 		const left, top = 40, 30
 		p := panel{
 			X: left + i%perRow*panelWidth, Y: legendHeight + top + i/perRow*panelHeight, Ways: len(t.Curve.IPC),
-			Title: fmt.Sprint(t.TID, " ", printable.Text(t.Name)), Source: printable.Text(t.Curve.Source), Top: slices.Max(t.Curve.IPC),
+			Title: strings.TrimSpace(printable.Cell(t.Name, titleColumns)), Source: printable.Text(t.Curve.Source), Top: slices.Max(t.Curve.IPC),
 		}
 		for _, point := range t.Curve.Points {
 			p.Top = max(p.Top, point.IPC)
@@ -73,10 +74,8 @@ func Write(w io.Writer, threads []status.Thread) error {
 			p.Line = append(p.Line, at(float64(way+1), ipc))
 		}
 		p.Ticks = ticks(p.Ways)
-		if t.Mask != nil {
-			p.Granted = t.Mask.Count()
-			p.GrantedWidth = at(float64(p.Granted), 0).X
-		}
+		_, p.Granted = t.WayRange()
+		p.GrantedWidth = at(float64(p.Granted), 0).X
 		for _, point := range t.Curve.Points {
 			p.Dots = append(p.Dots, at(point.Ways, point.IPC))
 		}

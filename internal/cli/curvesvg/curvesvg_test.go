@@ -12,7 +12,7 @@ import (
 func TestPanelsHaveTicksAndMarkTheWaysGranted(t *testing.T) {
 	curve := &status.Curve{IPC: slices.Repeat([]float64{1}, 20)}
 	var out strings.Builder
-	if err := Write(&out, []status.Thread{{Curve: curve, Mask: new(cbm.Run(3, 5))}, {Curve: curve}}); err != nil {
+	if err := Write(&out, []status.Workload{{Curve: curve, Domains: []status.Part{{Mask: new(cbm.Run(3, 5))}}}, {Curve: curve}}); err != nil {
 		t.Fatal(err)
 	}
 	for part, want := range map[string]int{

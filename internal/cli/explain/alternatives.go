@@ -15,41 +15,46 @@ import (
 // Alternative is what the model predicts of another choice, as shares over the plan.
 type Alternative struct {
 	Change    string  `json:"change"`
-	Speed     float64 `json:"predicted_speed_change"` // the thread's own
+	Speed     float64 `json:"predicted_speed_change"` // the workload's own
 	Objective float64 `json:"predicted_objective_change"`
 }
 
-// trial is the plan in the planner's terms, with one thread to ask about.
+// trial is the plan in the planner's terms, with one workload to ask about. Each of the planner's threads is
+// a workload's part in one domain.
 type trial struct {
 	problem planner.Problem
 	options planner.Options
 	ids     []int // of the domains
 	seats   []planner.Seat
 	letters map[planner.Seat]rune
-	thread  int
+	parts   []int // the workload's
+	thread  int   // the largest of them
 	planned planner.Prediction
 }
 
 // alternatives gives the best of each kind of change. It gives none while the decision and the status disagree.
-func alternatives(s status.Status, t status.Thread, decision *planfile.File) []Alternative {
-	try, ok := newTrial(s, t, decision)
+func alternatives(s status.Status, name string, decision *planfile.File) []Alternative {
+	try, ok := newTrial(s, name, decision)
 	if !ok {
 		return nil
 	}
 	var wider, narrower, joined []Alternative
-	own := try.seats[try.thread]
+	own, where := try.seats[try.thread], ""
+	if len(try.parts) > 1 {
+		where = fmt.Sprintf("on domain %d ", try.ids[own.Domain])
+	}
 	for _, other := range try.classes() {
-		if other == own {
+		if other == own || other.Mask&own.Mask != 0 {
 			continue
 		}
 		letter, least := try.letters[other], max(try.problem.Machine.MinBits, 1)
 		if other.Mask.Count() > least {
-			wider = append(wider, try.rate(fmt.Sprintf("its class takes a way from class %c", letter), try.shifted(other, own, 1)))
+			wider = append(wider, try.rate(fmt.Sprintf("%sits class takes a way from class %c", where, letter), try.shifted(other, own, 1)))
 		}
 		if own.Mask.Count() > least {
-			narrower = append(narrower, try.rate(fmt.Sprintf("its class gives a way to class %c", letter), try.shifted(own, other, 1)))
+			narrower = append(narrower, try.rate(fmt.Sprintf("%sits class gives a way to class %c", where, letter), try.shifted(own, other, 1)))
 		}
-		joined = append(joined, try.rate(fmt.Sprintf("it joins class %c", letter), try.joining(other)))
+		joined = append(joined, try.rate(fmt.Sprintf("%sit joins class %c", where, letter), try.joining(other)))
 	}
 	var best []Alternative
 	for _, kind := range [][]Alternative{wider, narrower, joined, try.elsewhere()} {
@@ -60,37 +65,58 @@ func alternatives(s status.Status, t status.Thread, decision *planfile.File) []A
 	return best
 }
 
-func newTrial(s status.Status, t status.Thread, decision *planfile.File) (*trial, bool) {
+func newTrial(s status.Status, name string, decision *planfile.File) (*trial, bool) {
 	if decision == nil {
 		return nil, false
 	}
 	problem, err := decision.Problem()
-	try := &trial{problem: problem, options: decision.Options.Over(planner.Options{}), letters: map[planner.Seat]rune{}, thread: -1}
+	try := &trial{problem: problem, options: decision.Options.Over(planner.Options{}), letters: map[planner.Seat]rune{}}
 	for _, d := range decision.Machine.PerDomain {
 		try.ids = append(try.ids, *cmp.Or(d.ID, new(0)))
 	}
-	for i, planned := range decision.Threads {
-		now, _ := s.Find(planned.TID)
-		if now.Class == nil || !slices.Contains(try.ids, *now.Domain) {
-			return nil, false
-		}
-		seat := planner.Seat{Domain: slices.Index(try.ids, *now.Domain), Mask: *now.Mask}
-		try.seats, try.letters[seat] = append(try.seats, seat), view.Letter(*now.Class)
-		if planned.TID == t.TID {
-			try.thread = i
-		}
-	}
-	if err != nil || try.thread < 0 {
+	if err != nil || len(try.ids) != len(problem.Machine.Domains) {
 		return nil, false
 	}
+	for i, part := range problem.Threads {
+		class, ok := classOf(s, part.Name, try.ids[max(part.Now.Domain, 0)])
+		if !ok {
+			return nil, false
+		}
+		seat := planner.Seat{Domain: part.Now.Domain, Mask: class.Mask}
+		try.seats, try.letters[seat] = append(try.seats, seat), view.Letter(class.Class)
+		if part.Name == name {
+			try.parts = append(try.parts, i)
+		}
+	}
+	if try.parts == nil {
+		return nil, false
+	}
+	try.thread = slices.MaxFunc(try.parts, func(a, b int) int { return cmp.Compare(problem.Threads[a].Demand, problem.Threads[b].Demand) })
 	try.planned = planner.Predict(problem, try.seats)
 	return try, true
+}
+
+// classOf is false if the workload has no class of its own in the domain with that ID.
+func classOf(s status.Status, name string, domain int) (status.Class, bool) {
+	w, _ := s.Workload(name)
+	for _, d := range s.Domains {
+		for _, class := range d.Classes {
+			if d.ID == domain && w.Class != nil && class.Class == *w.Class {
+				return class, true
+			}
+		}
+	}
+	return status.Class{}, false
 }
 
 func (try *trial) rate(change string, seats []planner.Seat) Alternative {
 	score := func(p planner.Prediction) float64 { return try.options.Objective.Score(try.problem.Threads, p.Speeds) }
 	other := planner.Predict(try.problem, seats)
-	return Alternative{change, other.Speeds[try.thread]/try.planned.Speeds[try.thread] - 1, score(other)/score(try.planned) - 1}
+	var after, before float64
+	for _, i := range try.parts {
+		after, before = after+try.problem.Threads[i].Demand*other.Speeds[i], before+try.problem.Threads[i].Demand*try.planned.Speeds[i]
+	}
+	return Alternative{change, after/before - 1, score(other)/score(try.planned) - 1}
 }
 
 // classes lists those of the thread's domain, lowest ways first.
@@ -132,7 +158,7 @@ func (try *trial) elsewhere() (found []Alternative) {
 	t, domains := try.problem.Threads[try.thread], try.problem.Machine.Domains
 	here := try.seats[try.thread].Domain
 	for _, domain := range t.Allowed {
-		if t.Fixed || domain == here || !try.options.CrossNode && domains[domain].Node != domains[here].Node {
+		if domain == here || !try.options.CrossNode && domains[domain].Node != domains[here].Node {
 			continue
 		}
 		held := planner.Problem{Machine: try.problem.Machine, Threads: slices.Clone(try.problem.Threads)}
@@ -141,7 +167,7 @@ func (try *trial) elsewhere() (found []Alternative) {
 		}
 		held.Threads[try.thread].Now, held.Threads[try.thread].Fixed = planner.Seat{Domain: domain}, true
 		if seats, err := planner.Replan(held, try.options); err == nil {
-			found = append(found, try.rate(fmt.Sprintf("it moves to domain %d, and the rest is replanned", try.ids[domain]), seats))
+			found = append(found, try.rate(fmt.Sprintf("it moves to domain %d, and ways are shared anew", try.ids[domain]), seats))
 		}
 	}
 	return found

@@ -1,4 +1,4 @@
-// Package explain says why a thread has its curve, domain and class, or why it has none.
+// Package explain says what a workload got and why, or why something is not managed.
 package explain
 
 import (
@@ -7,21 +7,27 @@ import (
 	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/lookup"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
-// Explanation is the answer for one TID.
+// flat is the share of its top speed at which a curve has no more to give. Each end of a sweep is good to about 1%.
+const flat = 0.98
+
+// Explanation is the answer for one name.
 type Explanation struct {
-	TID          int            `json:"tid"`
-	Managed      bool           `json:"managed"`
-	Thread       *status.Thread `json:"thread"` // nil if it is not busy
-	Reasons      []Reason       `json:"reasons"`
-	Objective    string         `json:"objective"`
-	Alternatives []Alternative  `json:"alternatives"`
+	TID          *int             `json:"tid"` // nil unless the name is a thread's ID
+	Managed      bool             `json:"managed"`
+	Thread       *status.Thread   `json:"thread"`   // nil unless that thread is busy on its own
+	Workload     *status.Workload `json:"workload"` // nil if none is listed
+	Others       []string         `json:"others"`   // further workloads that fit the name
+	Reasons      []Reason         `json:"reasons"`
+	Objective    string           `json:"objective"`
+	Alternatives []Alternative    `json:"alternatives"`
 }
 
-// Reason is a few sentences on one topic: managed, rule, curve, plan, domain or class.
+// Reason is a few sentences on one topic: managed, rule, curve, plan, domain, class, gain or also.
 type Reason struct {
 	Topic string `json:"topic"`
 	Text  string `json:"text"`
@@ -31,59 +37,63 @@ func (e *Explanation) say(topic, format string, args ...any) {
 	e.Reasons = append(e.Reasons, Reason{topic, fmt.Sprintf(format, args...)})
 }
 
-func begin(s status.Status, tid int) Explanation {
-	return Explanation{TID: tid, Objective: s.Objective, Alternatives: []Alternative{}}
-}
-
-// Unlisted explains a living thread that the status lacks. Excluded is why it could never be managed, or "".
-func Unlisted(s status.Status, tid int, excluded string) Explanation {
-	e := begin(s, tid)
-	if excluded != "" {
-		e.say("managed", "No. It is left alone: %s.", excluded)
+// Of explains the busiest of the subject's workloads, or why it has none. The decision may be nil.
+func Of(s status.Status, subject lookup.Subject, decision *planfile.File) Explanation {
+	e := Explanation{Objective: s.Objective, Others: []string{}, Alternatives: []Alternative{}}
+	if subject.TID != 0 {
+		e.TID = &subject.TID
+	}
+	if t, busy := s.Find(subject.TID); busy {
+		e.Thread = &t
+	}
+	if len(subject.Workloads) == 0 {
+		e.say("managed", "%s", unlistedReason(s, subject))
 		return e
 	}
-	e.say("managed", "No. It has not wanted %.0f%% of a CPU (busy_share) in the last few intervals.", 100*s.BusyShare)
-	var busy []string
-	for _, t := range s.Threads {
-		if t.PID == tid {
-			busy = append(busy, fmt.Sprint(t.TID))
-		}
+	w := subject.Workloads[0]
+	if e.Workload, e.Managed = &w, w.Managed; w.Managed {
+		e.managed(s, w, decision)
+	} else {
+		e.say("managed", "%s", unmanagedReason(w))
 	}
-	if len(busy) > 0 {
-		e.say("managed", "These threads of its process are busy; ask about one of them: %s.", some(busy))
+	for _, other := range subject.Workloads[1:] {
+		e.Others = append(e.Others, other.Name)
+	}
+	if len(e.Others) > 0 {
+		e.say("also", "The name fits %s too.", view.Some(e.Others))
 	}
 	return e
 }
 
-// Busy explains a thread of the status. The decision may be nil.
-func Busy(s status.Status, t status.Thread, decision *planfile.File) Explanation {
-	e := begin(s, t.TID)
-	if e.Thread, e.Managed = &t, t.Managed; !t.Managed && t.Note != nil {
-		e.say("managed", "No. It is %s.", *t.Note)
-		return e
+func (e *Explanation) managed(s status.Status, w status.Workload, decision *planfile.File) {
+	if w.Rule != nil {
+		e.say("rule", "Rule %d matches: weight %v, min_ways %d, max_loss %.3g%%.", *w.Rule, w.Weight, w.MinWays, 100*w.MaxLoss)
 	}
-	if t.Rule != nil {
-		e.say("rule", "Rule %d matches: weight %v, min_ways %d.", *t.Rule, t.Weight, t.MinWays)
-	}
-	e.say("curve", "%s", curveReason(s, t))
-	if why := planReason(s, t); why != "" {
+	e.say("curve", "%s", curveReason(s, w))
+	_, ways := w.WayRange()
+	if why := planReason(s, ways > 0); why != "" {
 		e.say("plan", "%s", why)
 	}
-	if t.Domain != nil && t.Mask != nil {
-		e.say("domain", "%s", domainReason(t))
-		e.say("class", "%s", classReason(s, t))
-		e.Alternatives = append(e.Alternatives, alternatives(s, t, decision)...)
+	if ways == 0 {
+		return
 	}
-	return e
+	e.say("domain", "%s", domainReason(w, e.Thread))
+	for _, part := range w.Domains {
+		if part.Mask != nil {
+			e.say("class", "%s", classReason(s, w, part))
+		}
+	}
+	e.say("gain", "%s", gainReason(s, w))
+	e.Alternatives = append(e.Alternatives, alternatives(s, w.Name, decision)...)
 }
 
-func curveReason(s status.Status, t status.Thread) string {
+func curveReason(s status.Status, w status.Workload) string {
 	switch {
-	case t.Curve == nil && t.IPC == nil:
+	case w.Curve == nil && w.IPC == nil:
 		return "None: the hardware counters give no IPC for it."
-	case t.Curve == nil && s.Ways == nil:
+	case w.Curve == nil && s.Ways == nil:
 		return "None: the cache's ways are unknown here."
-	case t.Curve == nil:
+	case w.Curve == nil:
 		return "None yet: it has only just become busy."
 	}
 	origin := map[string]string{
@@ -91,29 +101,31 @@ func curveReason(s status.Status, t status.Thread) string {
 		status.FromSaved:     "Saved earlier, and borne out by its counters.",
 		status.FromUnchecked: "Saved earlier, and not checked against this host.",
 		status.FromMissRates: "Estimated from its miss rate, without a sweep.",
-	}[t.Curve.Origin]
-	const flat = 0.99
-	ipc := t.Curve.IPC
+	}[w.Curve.Origin]
+	if w.Sharing != nil {
+		origin += " A probe shows that " + view.Sharing(*w.Sharing) + "."
+	}
+	ipc := w.Curve.IPC
 	top := slices.Max(ipc)
 	enough := 1 + slices.IndexFunc(ipc, func(value float64) bool { return value >= flat*top })
 	if enough == 1 {
 		return origin + " It is flat: one way gives it all of its speed."
 	}
-	if !t.Curve.Concave {
+	if !w.Curve.Concave {
 		origin += " It has a cliff."
 	}
 	return fmt.Sprintf("%s One way gives it %.0f%% of its speed, and %d give %.0f%%.", origin, 100*ipc[0]/top, enough, 100*flat)
 }
 
-func planReason(s status.Status, t status.Thread) string {
+func planReason(s status.Status, planned bool) string {
 	switch {
 	case s.Plan.State == status.Unprofitable:
-		return "It has no class, because the best plan promises less than min_gain: " + view.Percent(s.Plan.PredictedGain) + " overall."
+		return "It has no class, because the best plan promises less than min_gain: " + view.Percent(s.Plan.PredictedGain) + " overall. A lower min_gain would apply it, and 'cachepartctl trial' measures it."
 	case s.Plan.State == status.FallenBack:
 		return "It has no class, because the plan lost to no partitioning. The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
 	case s.Reason != nil:
 		return "Nothing is applied: " + *s.Reason + "."
-	case t.Mask == nil:
+	case !planned:
 		return "It is in no plan yet."
 	case s.Plan.State == status.Proposed:
 		return "Nothing is applied in a dry run. This is what would be."
@@ -121,42 +133,77 @@ func planReason(s status.Status, t status.Thread) string {
 	return ""
 }
 
-func domainReason(t status.Thread) string {
-	if t.Stays != nil {
-		return fmt.Sprintf("It stays on domain %d, and gets no pin: %s.", *t.Domain, *t.Stays)
+// domainReason also tells of the thread, which may be nil.
+func domainReason(w status.Workload, t *status.Thread) string {
+	var places []string
+	for _, part := range w.Domains {
+		places = append(places, fmt.Sprintf("domain %d (%.1f CPUs)", part.ID, part.CPUs))
 	}
-	text := fmt.Sprintf("It is on domain %d, where it ran before: no move pays for itself.", *t.Domain)
-	if t.HomeDomain != nil && *t.HomeDomain != *t.Domain {
-		text = fmt.Sprintf("It is moved from domain %d to %d, where the plan as a whole does better.", *t.HomeDomain, *t.Domain)
+	text := "It is on " + strings.Join(places, " and ") + "."
+	switch {
+	case w.Pin != nil:
+		text += fmt.Sprintf(" It is pinned to CPUs %s, since the plan as a whole does better so, or its settings ask for a pin.", w.Pin)
+	case w.Unpinned != nil:
+		text += " It has no pin: " + *w.Unpinned + "."
 	}
-	if t.Pin != nil {
-		text += fmt.Sprintf(" It is pinned to CPUs %s.", t.Pin)
+	if t != nil && t.Pin != nil && t.Domain != nil && t.HomeDomain != nil && *t.HomeDomain != *t.Domain {
+		text += fmt.Sprintf(" Thread %d is moved from domain %d to %d.", t.TID, *t.HomeDomain, *t.Domain)
 	}
 	return text
 }
 
-func classReason(s status.Status, t status.Thread) string {
-	effect := fmt.Sprintf(" The model puts its own speed at %s over no partitioning.", view.Percent(t.PredictedGain))
-	if t.Class == nil {
-		return "It stays in the default group: the one free class confines other threads." + effect
-	}
-	var mates []string
-	for _, other := range s.On(*t.Domain) {
-		if other.TID != t.TID && other.Class != nil && *other.Class == *t.Class {
-			mates = append(mates, other.Name)
+// classReason names all whose masks overlap, since workloads in different classes may have the same ways.
+func classReason(s status.Status, w status.Workload, part status.Part) string {
+	var sharers []string
+	for _, other := range view.ByDemand(s.Workloads) {
+		if theirs, runs := other.In(part.ID); runs && other.Name != w.Name && theirs.Mask != nil && *theirs.Mask&*part.Mask != 0 {
+			sharers = append(sharers, other.Name)
 		}
 	}
-	company := "to itself"
-	if len(mates) > 0 {
-		company = "shared with " + some(mates)
+	class, company := "The default group", "shared with no other managed workload"
+	if w.Class != nil {
+		class = fmt.Sprintf("Class %c", view.Letter(*w.Class))
 	}
-	return fmt.Sprintf("Class %c: %s (%v), %s.%s", view.Letter(*t.Class), view.Count(t.Mask.Count(), "way"), *t.Mask, company, effect)
+	if len(sharers) > 0 {
+		company = "shared with " + view.Some(sharers)
+	}
+	text := fmt.Sprintf("%s: %s (%v) on domain %d, %s.", class, view.Count(part.Mask.Count(), "way"), *part.Mask, part.ID, company)
+	if part.OccupancyBytes != nil {
+		text += fmt.Sprintf(" It holds %.1f MiB.", float64(*part.OccupancyBytes)/(1<<20))
+	}
+	return text + whyTheseWays(w, part.Mask.Count())
 }
 
-func some(names []string) string {
-	const most = 6
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+// whyTheseWays reads the curve at the ways granted.
+func whyTheseWays(w status.Workload, ways int) string {
+	switch {
+	case ways == w.MinWays:
+		return " That is its min_ways."
+	case w.Curve == nil || ways < 1 || ways > len(w.Curve.IPC):
+		return ""
 	}
-	return strings.Join(names, ", ")
+	if share := w.Curve.IPC[ways-1] / slices.Max(w.Curve.IPC); share < flat {
+		return fmt.Sprintf(" That is worth up to %.0f%% of its full speed; the other ways do more for others, or keep them within max_loss.", 100*share)
+	}
+	return " More would not make it faster."
+}
+
+func gainReason(s status.Status, w status.Workload) string {
+	model := fmt.Sprintf("The model puts its speed at %s over the host left alone.", view.Percent(w.PredictedGain))
+	if w.MeasuredGain == nil || w.Low == nil || w.High == nil {
+		return "Not measured under this plan. " + model
+	}
+	text := "Measured"
+	if s.Mode == status.Simulated {
+		text = "Measured on the simulated host"
+	}
+	switch text += ": " + view.Interval(w.MeasuredGain, w.Low, w.High); {
+	case *w.Low > 0:
+		text += ", a gain."
+	case *w.High < 0:
+		text += fmt.Sprintf(", a loss. Its max_loss allows %.3g%%; a rule with a lower one, or a higher weight, would spare it.", 100*w.MaxLoss)
+	default:
+		text += ", which cannot be told from no change."
+	}
+	return text + " " + model
 }

@@ -1,6 +1,7 @@
 package explain
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -14,17 +15,23 @@ import (
 // Text is the explanation in at most 80 columns.
 func (e Explanation) Text() string {
 	var out strings.Builder
-	if t := e.Thread; t == nil {
-		fmt.Fprintf(&out, "thread %d\n", e.TID)
-	} else {
-		out.WriteString(printable.Wrap("", fmt.Sprintf("thread %d (%s) of process %d, in cgroup %s", t.TID, t.Name, t.PID, t.Cgroup)))
-		fmt.Fprintf(&out, "now: %.0f%% of a CPU, IPC %s, LLC misses per 1000 instructions %s\n",
-			100*t.CPUShare, view.Number("%.2f", t.IPC), view.Number("%.1f", t.MPKI))
-		if t.Curve != nil {
-			out.WriteString("\n" + chart(*t.Curve) + "\n" + points(*t.Curve))
+	if e.TID != nil {
+		fmt.Fprintf(&out, "thread %d", *e.TID)
+		if t := e.Thread; t != nil {
+			fmt.Fprintf(&out, " (%s) of process %d: %.0f%% of a CPU, IPC %s", strings.TrimSpace(printable.Cell(t.Name, 15)), t.PID, 100*t.CPUShare, view.Number("%.2f", t.IPC))
+		}
+		out.WriteString("\n")
+	}
+	if w := e.Workload; w != nil {
+		out.WriteString(printable.Wrap("", fmt.Sprintf("workload %s: %s of %s, in cgroup %s", w.Name, view.Members(*w), w.Command, cmp.Or(w.Cgroup, "/"))))
+		fmt.Fprintf(&out, "now: wants %.1f CPUs, IPC %s, LLC misses per 1000 instructions %s\n", w.CPUs, view.Number("%.2f", w.IPC), view.Number("%.1f", w.MPKI))
+		if w.Curve != nil {
+			out.WriteString("\n" + chart(*w.Curve) + "\n" + points(*w.Curve))
 		}
 	}
-	out.WriteString("\n")
+	if out.Len() > 0 {
+		out.WriteString("\n")
+	}
 	for _, reason := range e.Reasons {
 		out.WriteString(printable.Wrap(fmt.Sprintf("%-9s", reason.Topic+":"), reason.Text))
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
-// crowd has threads 1 to count on 24 domains. The higher its TID, the more a thread gains.
+// crowd has workloads 1 to count on 24 domains. The higher its number, the more a workload gains.
 func crowd(count int) status.Status {
 	s := status.Status{Mode: status.Enforcing, Ways: new(16), Plan: status.Plan{State: status.Applied}}
 	for id := range 24 {
@@ -22,8 +22,8 @@ func crowd(count int) status.Status {
 			{Class: 0, Mask: 0x1, OccupancyBytes: new(int64(id << 20))}, {Class: 1, Mask: 0xfffe},
 		}})
 	}
-	for tid := 1; tid <= count; tid++ {
-		s.Threads = append(s.Threads, status.Thread{TID: tid, Name: fmt.Sprint("job-", tid, "\x1b"), Domain: new(tid % 24), PredictedGain: new(float64(tid) / 1000)})
+	for n := 1; n <= count; n++ {
+		s.Workloads = append(s.Workloads, status.Workload{Name: fmt.Sprint("job-", n, "\x1b"), Domains: []status.Part{{ID: n % 24}}, PredictedGain: new(float64(n) / 1000)})
 	}
 	return s
 }
@@ -54,13 +54,13 @@ func contents(screen tcell.Screen) (text string, coloured bool) {
 
 func key(k tcell.Key, r rune) *tcell.EventKey { return tcell.NewEventKey(k, r, 0) }
 
-func TestEveryOneOf500ThreadsCanBeReached(t *testing.T) {
+func TestEveryOneOf500WorkloadsCanBeReached(t *testing.T) {
 	screen, s := newScreen(t, 80, 24), state{status: crowd(500)}
 	for _, step := range []struct {
 		key  *tcell.EventKey
 		want []string
 	}{
-		{key(tcell.KeyUp, 0), []string{"job-500?", "threads 1-", "holds 20.0 MiB"}},
+		{key(tcell.KeyUp, 0), []string{"job-500?", "workloads 1-", "holds 20.0 MiB"}},
 		{key(tcell.KeyEnd, 0), []string{"job-1?", "-500 of 500", "holds 1.0 MiB"}},
 		{key(tcell.KeyPgUp, 0), []string{"job-13?", "holds 13.0 MiB"}},
 		{key(tcell.KeyRune, 's'), []string{"sort (domain)", "job-24?", "holds 0.0 MiB"}},
@@ -116,7 +116,7 @@ func TestOutlastsTheDaemonAndExplains(t *testing.T) {
 		Run(t.Context(), screen, crowd(1), Options{
 			Interval: time.Millisecond,
 			Fetch:    func(context.Context) (status.Status, error) { return crowd(2), <-answers },
-			Explain:  func(_ context.Context, tid int) string { return fmt.Sprint("all about ", tid) },
+			Explain:  func(_ context.Context, name string) string { return "all about " + name },
 		})
 	}()
 	defer close(answers)
@@ -128,7 +128,7 @@ func TestOutlastsTheDaemonAndExplains(t *testing.T) {
 		{func() {}, "of 1"},
 		{func() { answers <- errors.New("it is gone") }, "stale: it is gone"},
 		{func() { answers <- nil }, "of 2"},
-		{press(tcell.KeyEnter, 0), "all about 2"},
+		{press(tcell.KeyEnter, 0), "all about job-2"},
 		{press(tcell.KeyRune, 'q'), "of 2"},
 		{press(tcell.KeyRune, 'q'), "the end"},
 	} {

@@ -95,6 +95,14 @@ func Percent(share *float64) string {
 	return fmt.Sprintf("%+.1f%%", math.Round(1000**share)/10+0) // +0 drops the sign of a zero
 }
 
+// Interval shows a gain, with its bounds where they are known.
+func Interval(gain, low, high *float64) string {
+	if low == nil || high == nil {
+		return Percent(gain)
+	}
+	return fmt.Sprintf("%s (%s to %s)", Percent(gain), Percent(low), Percent(high))
+}
+
 // Some lists a few names, and counts the rest.
 func Some(names []string) string {
 	const most = 6

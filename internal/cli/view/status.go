@@ -68,10 +68,7 @@ func plan(p status.Plan, objective string) string {
 		text += fmt.Sprintf("; %s predicted %s", objective, Percent(p.PredictedGain))
 	}
 	if p.MeasuredGain != nil {
-		text += ", measured " + Percent(p.MeasuredGain)
-		if p.Low != nil && p.High != nil {
-			text += fmt.Sprintf(" (%s to %s)", Percent(p.Low), Percent(p.High))
-		}
+		text += ", measured " + Interval(p.MeasuredGain, p.Low, p.High)
 		if p.Verdict != nil && *p.Verdict == status.Unclear {
 			text += ", which cannot yet be told from no gain"
 		}

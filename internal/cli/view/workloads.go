@@ -24,8 +24,16 @@ func WorkloadRow(w status.Workload) string {
 	if w.Pinned {
 		pin = "yes"
 	}
-	return fmt.Sprintf("%s %5.1f %5s %-*s %s %5s %-3s %6s %8s", printable.Cell(w.Name, nameColumns), w.CPUs, Number("%.2f", w.IPC),
-		sparkColumns, spark, printable.Cell(source, 9), wayRange(w), pin, short(w.PredictedGain), Percent(w.MeasuredGain))
+	return fmt.Sprintf("%s %5s %5s %-*s %s %5s %-3s %6s %8s", printable.Cell(w.Name, nameColumns), cpus(w.CPUs), Number("%.2f", w.IPC),
+		sparkColumns, spark, printable.Cell(source, 9), WayRange(w.WayRange()), pin, short(w.PredictedGain), Percent(w.MeasuredGain))
+}
+
+// cpus fits five columns.
+func cpus(count float64) string {
+	if text := fmt.Sprintf("%.1f", count); len(text) <= 5 {
+		return text
+	}
+	return fmt.Sprintf("%.0f", count)
 }
 
 // short is Percent in six columns.
@@ -36,21 +44,15 @@ func short(share *float64) string {
 	return fmt.Sprintf("%+.0f%%", 100**share)
 }
 
-// wayRange is the fewest and the most ways that the workload has in the domains where it runs.
-func wayRange(w status.Workload) string {
-	var counts []int
-	for _, part := range w.Domains {
-		if part.Mask != nil {
-			counts = append(counts, part.Mask.Count())
-		}
-	}
-	switch {
-	case len(counts) == 0:
+// WayRange shows the fewest and the most ways, of which 0 is unknown.
+func WayRange(fewest, most int) string {
+	switch most {
+	case 0:
 		return unknown
-	case slices.Min(counts) == slices.Max(counts):
-		return fmt.Sprint(counts[0])
+	case fewest:
+		return fmt.Sprint(most)
 	}
-	return fmt.Sprintf("%d-%d", slices.Min(counts), slices.Max(counts))
+	return fmt.Sprintf("%d-%d", fewest, most)
 }
 
 // ByDemand sorts a copy, the busiest first. Demands within a tenth of a CPU count as equal, so that rows stand still.

@@ -1,0 +1,34 @@
+// Package curvetable writes workloads' curves as a CSV table that 'cachepartctl plan' reads.
+package curvetable
+
+import (
+	"encoding/csv"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+)
+
+// leastDemand keeps a workload that has just fallen idle from being refused by plan.
+const leastDemand = 0.01
+
+// Write takes workloads that have a curve.
+func Write(out io.Writer, workloads []status.Workload) error {
+	names := make([]string, len(workloads))
+	for i, w := range workloads {
+		if names[i] = strings.TrimSpace(w.Name); strings.IndexAny(names[i], "=+-@#") == 0 {
+			names[i] = "'" + names[i] // or a spreadsheet would take it for a formula
+		}
+	}
+	rows := [][]string{{"program", "ways", "ipc", "mpki", "source", "demand"}}
+	digits := func(value float64) string { return strconv.FormatFloat(value, 'f', 4, 64) }
+	for i, name := range printable.Distinct(names) {
+		curve, demand := workloads[i].Curve, digits(max(workloads[i].CPUs, leastDemand))
+		for way, ipc := range curve.IPC {
+			rows = append(rows, []string{name, strconv.Itoa(way + 1), digits(ipc), digits(curve.MPKI[way]), curve.Source, demand})
+		}
+	}
+	return csv.NewWriter(out).WriteAll(rows)
+}

@@ -1,0 +1,98 @@
+// Package lookup finds the workloads that an operator means by a name.
+package lookup
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/observe"
+)
+
+// Identity is what a workload or a process is known by.
+type Identity struct {
+	Name, Cgroup string
+	Commands     []string // executables, and the names of processes and threads
+}
+
+// Find returns the indexes of those that fit the name best. A workload's own name beats a unit, a container or a
+// cgroup, and those beat a command. Case counts only where it tells two apart.
+func Find(name string, known []Identity) (found []int) {
+	if name == "" {
+		return nil
+	}
+	for _, fold := range []func(string) string{strings.Clone, strings.ToLower} {
+		for _, fits := range []func(Identity) bool{
+			func(id Identity) bool { return fold(id.Name) == fold(name) },
+			func(id Identity) bool { return inCgroup(fold(name), fold(id.Cgroup)) },
+			func(id Identity) bool {
+				return slices.ContainsFunc(id.Commands, func(command string) bool { return isCommand(fold(name), fold(command)) })
+			},
+		} {
+			for i, id := range known {
+				if fits(id) {
+					found = append(found, i)
+				}
+			}
+			if found != nil {
+				return found
+			}
+		}
+	}
+	return nil
+}
+
+func inCgroup(name, cgroup string) bool {
+	if name == cgroup || name == observe.Unit(cgroup) {
+		return true
+	}
+	return slices.ContainsFunc(strings.Split(cgroup, "/"), func(part string) bool {
+		return part == name || part == name+".service" || part == name+".scope" || isContainer(name, part)
+	})
+}
+
+// isContainer takes any start of a container's ID that is too long to be a PID or a word.
+func isContainer(name, part string) bool {
+	const idDigits, leastDigits = 64, 8
+	stem := strings.TrimSuffix(part, ".scope")
+	id := stem[strings.LastIndexByte(stem, '-')+1:]
+	return len(id) == idDigits && len(name) >= leastDigits && strings.HasPrefix(id, name)
+}
+
+// isCommand allows for the kernel's cut of a long name.
+func isCommand(name, command string) bool {
+	return command != "" && (name == command || name == path.Base(command) || host.CommOf(name).String() == command)
+}
+
+// Unknown is the error for a name that Find does not find. It suggests the nearest names, or else gives the advice.
+func Unknown(name string, known []Identity, advice string) error {
+	const most, longest = 3, 64
+	word, distances := strings.ToLower(name[:min(len(name), longest)]), map[string]int{}
+	for _, id := range known {
+		stem, _, _ := strings.Cut(id.Name, ".")
+		for _, alias := range append([]string{id.Name, stem}, id.Commands...) {
+			alias = strings.ToLower(alias)
+			distance := levenshtein.ComputeDistance(word, alias)
+			if len(word) >= 3 && strings.Contains(alias, word) {
+				distance = min(distance, 2)
+			}
+			if was, seen := distances[id.Name]; distance <= max(len(word)/3, min(len(word)-1, 2)) && (!seen || distance < was) {
+				distances[id.Name] = distance
+			}
+		}
+	}
+	near := slices.SortedFunc(maps.Keys(distances), func(a, b string) int { return cmp.Or(distances[a]-distances[b], cmp.Compare(a, b)) })
+	if near = near[:min(len(near), most)]; len(near) > 0 {
+		for i := range near {
+			near[i] = fmt.Sprintf("%q", near[i])
+		}
+		advice = "did you mean " + strings.Join(near, " or ") + "?"
+	}
+	return fmt.Errorf("no workload, unit, container or command is called %.80q; %s", name, advice)
+}

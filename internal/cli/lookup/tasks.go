@@ -1,0 +1,82 @@
+package lookup
+
+import (
+	"slices"
+
+	"github.com/prometheus/procfs"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+)
+
+// Task is a living thread as procfs shows it to this user. A status lists only some of those that have just run.
+type Task struct {
+	PID, TID int
+	Cgroup   string
+	Command  string // the name of its process
+	Program  string // "" if this user may not see it
+	Excluded string // why it could never be managed, or ""
+}
+
+// Tasks reads procfs. The zero value finds nothing, which suits a simulated host.
+type Tasks struct {
+	proc    threads.FS
+	cgroups *threads.Cpusets
+}
+
+// TasksIn finds nothing if the procfs at root cannot be read.
+func TasksIn(root string) Tasks {
+	proc, err := threads.NewFS(root)
+	if err != nil {
+		return Tasks{}
+	}
+	mounts, _ := procfs.GetMounts() // they matter only within a cgroup namespace
+	return Tasks{proc, proc.Cpusets(mounts, cpuset.All())}
+}
+
+// Thread is false if there is none with that ID.
+func (t Tasks) Thread(tid int) (Task, bool) {
+	if t.cgroups == nil {
+		return Task{}, false
+	}
+	stat, err := t.proc.Find(tid)
+	if err != nil {
+		return Task{}, false
+	}
+	cgroup, _, _ := t.cgroups.Of(stat.PID, tid) // empty if it has just exited
+	return Task{stat.PID, tid, cgroup, t.proc.ProcessName(stat.PID), t.proc.Program(stat.PID), stat.Excluded}, true
+}
+
+// Named is the processes that fit the name best, but for the one with the given PID.
+func (t Tasks) Named(name string, except int) (found []Task) {
+	if t.cgroups == nil {
+		return nil
+	}
+	pids, _ := t.proc.Processes() // then there are none to offer
+	var all []Task
+	var known []Identity
+	for _, pid := range pids {
+		if task, ok := t.Thread(pid); ok && pid != except {
+			all, known = append(all, task), append(known, Identity{Cgroup: task.Cgroup, Commands: []string{task.Command, task.Program}})
+		}
+	}
+	for _, i := range Find(name, known) {
+		found = append(found, all[i])
+	}
+	return found
+}
+
+// Workload is the listed one that has the task's cgroup and executable. Of several, it is the one with the most
+// threads, since the others were split off for being busy.
+func (t Task) Workload(workloads []status.Workload) (status.Workload, bool) {
+	family := slices.DeleteFunc(slices.Clone(workloads), func(w status.Workload) bool {
+		sibling := slices.ContainsFunc(w.Members, func(m status.Member) bool { return m.PID == t.PID })
+		same := t.Program != "" && w.Program == t.Program || t.Program == "" && w.Command == t.Command
+		return w.Cgroup != t.Cgroup || !sibling && !same || w.Threads <= len(w.Members)
+	})
+	if len(family) == 0 || t.Excluded != "" {
+		return status.Workload{}, false
+	}
+	return slices.MaxFunc(family, func(a, b status.Workload) int { return a.Threads - b.Threads }), true
+}
