@@ -283,7 +283,7 @@ func (c *Controller) apply() error {
 }
 
 func (c *Controller) fail(err error) {
-	c.fault, c.retryAt = err.Error(), c.Host.Now().Add(retryAfter)
+	c.fault, c.retryAt, c.planned = err.Error(), c.Host.Now().Add(retryAfter), c.Host.Now()
 	c.Log.Error("letting go of the host, and trying again soon", "error", err)
 	if c.totals.Errors++; c.applier.Holds(c.grantsInForce()) {
 		c.totals.Rollbacks++

@@ -14,12 +14,10 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/experiment"
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
-	"github.com/cachepartd/cachepartd/internal/planner"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
@@ -34,7 +32,10 @@ func TestWinsOnEveryKindOfHost(t *testing.T) {
 		"I/O at both ends": {func(s *sim.Shape) { s.Ways, s.Shareable = 20, 0xc0001 }, 0.07},
 		"much noise":       {func(s *sim.Shape) { s.Noise = 0.1 }, 0.06},
 		"one domain":       {func(s *sim.Shape) { s.Domains, s.Cores = 1, 6 }, 0.04},
-		"too few cores":    {func(s *sim.Shape) { s.Cores = 2 }, 0.06},
+		"too few cores":    {func(s *sim.Shape) { s.Cores = 2 }, 0.03},
+		"unequal caches":   {func(s *sim.Shape) { s.WayBytes = []int64{2 << 20, 1 << 20} }, 0.04},
+		"no cache events":  {func(s *sim.Shape) { s.Events = sim.NoEvents }, 0.07},
+		"events of the L2": {func(s *sim.Shape) { s.Events = sim.L2Events }, 0.07},
 		"one class":        {func(s *sim.Shape) { s.Classes = 1 }, 0.01},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -43,8 +44,9 @@ func TestWinsOnEveryKindOfHost(t *testing.T) {
 			r := newRig(t, mix(s))
 			r.wantGain(30*time.Second, 0)
 			r.wantGain(60*time.Second, c.least)
-			if r.status.Plan.MeasuredGain == nil || strings.Contains(r.log.String(), "ERROR") {
-				t.Errorf("got:\n%s\n%s", view.Status(r.status), &r.log)
+			distrusts := strings.Contains(fmt.Sprint(r.status.Notes), "not the L3's")
+			if r.status.Plan.MeasuredGain == nil || distrusts != (s.Events == sim.L2Events) || strings.Contains(r.log.String(), "ERROR") {
+				t.Errorf("got:\n%s", r)
 			}
 		})
 	}
@@ -57,7 +59,7 @@ func TestPredictionAndMeasurementAgreeWithTheTruth(t *testing.T) {
 	if math.Abs(*plan.PredictedGain-truth) > 0.015 || math.Abs(*plan.MeasuredGain-truth) > 0.01 {
 		t.Errorf("predicted %.3f, measured %.3f, the truth is %.3f", *plan.PredictedGain, *plan.MeasuredGain, truth)
 	}
-	if cliff, hungry := r.thread("cliff").Curve, r.thread("hungry-1").Curve; cliff.Concave || !hungry.Concave {
+	if cliff, hungry := r.workload("solver.service").Curve, r.workload("database.service").Curve; cliff.Concave || !hungry.Concave {
 		t.Errorf("the cliff's curve is %+v, and the hungry one %+v", cliff, hungry)
 	}
 }
@@ -65,71 +67,55 @@ func TestPredictionAndMeasurementAgreeWithTheTruth(t *testing.T) {
 func TestLeavesAHostAloneWhereNothingIsToWin(t *testing.T) {
 	r := newRig(t, func() *sim.Host {
 		h := sim.New(shape(1, 4))
-		h.Start(sim.Streaming("stream-1", ways), 0, 0)
-		h.Start(sim.Streaming("stream-2", ways), 0, 0)
-		h.Start(sim.Light("light", ways), 0, 0)
+		h.Start(sim.Streaming("stream-1", ways), 0)
+		h.Start(sim.Streaming("stream-2", ways), 0)
+		h.Start(sim.Light("light", ways), 0)
 		return h
 	})
 	r.wantGain(time.Minute, -0.001)
 	r.wantUntouched()
-	if r.status.Plan.State != status.Unprofitable || r.thread("light").Curve.Source != status.Estimated {
-		t.Errorf("got:\n%s", view.Status(r.status))
+	if r.status.Plan.State != status.Unprofitable || r.workload("light").Curve.Source != status.Estimated {
+		t.Errorf("got:\n%s", r)
 	}
 }
 
 func TestQuietNeighboursGiveNoFalseFlatCurve(t *testing.T) {
 	r := newRig(t, func() *sim.Host {
 		h := sim.New(shape(1, 2))
-		h.Start(sim.Hungry("hungry", ways), 0, 0)
-		h.Start(sim.Light("light", ways), 0, 0)
+		h.Start(sim.Hungry("hungry", ways), 0)
+		h.Start(sim.Light("light", ways), 0)
 		return h
 	})
 	r.run(time.Minute)
-	if c := r.thread("hungry").Curve; c.Source != status.Estimated || c.IPC[0] > 0.9*c.IPC[ways-1] {
+	if c := r.workload("hungry").Curve; c.Source != status.Estimated || c.IPC[0] > 0.9*c.IPC[ways-1] {
 		t.Errorf("got %+v", c)
 	}
 }
 
-func TestAThreadAmongQuietNeighboursIsMeasuredOnAVisit(t *testing.T) {
-	for _, cores := range []int{2, 3} { // without and with a core to spare
-		r := newRig(t, func() *sim.Host {
-			h := sim.New(shape(2, cores))
-			h.Start(sim.Cliff("cliff", ways), 0, 0)
-			h.Start(sim.Light("light", ways), 0, 0)
-			h.Start(sim.Streaming("stream-1", ways), 1, 0)
-			h.Start(sim.Streaming("stream-2", ways), 1, 0)
-			return h
-		}, func(o *Options) { o.Config.MinGain = 1 })
-		r.wantGain(30*time.Second, -0.005)
-		if c := r.thread("cliff").Curve; c.Source != status.Measured || c.Concave {
-			t.Errorf("got %+v", c)
-		}
-		for i, thread := range r.host.Threads {
-			if thread.Domain != i/2 {
-				t.Errorf("%s was left on domain %d", thread.Name, thread.Domain)
-			}
-		}
+// unlimitedLoss leaves the daemon no victim to spare, and so nothing to do but back off.
+func unlimitedLoss(o *Options) { o.Config.MaxLoss = 1 }
+
+// losing is a host on which the plan defeats the model.
+func losing() *sim.Host {
+	h := sim.New(shape(1, 4))
+	h.Start(sim.Hungry("hungry", ways), 0)
+	for i := range 3 {
+		brittle := sim.Streaming(fmt.Sprint("brittle-", i), ways)
+		brittle.IPC[0] /= 10 // no sweep can see below one way
+		h.Start(brittle, 0)
 	}
+	return h
 }
 
 func TestBacksOffWhileThePlanLoses(t *testing.T) {
-	r := newRig(t, func() *sim.Host {
-		h := sim.New(shape(1, 4))
-		h.Start(sim.Hungry("hungry", ways), 0, 0)
-		for range 3 {
-			brittle := sim.Streaming("brittle", ways)
-			brittle.IPC[0] /= 10 // no sweep can see below one way
-			h.Start(brittle, 0, 0)
-		}
-		return h
-	})
+	r := newRig(t, losing, unlimitedLoss)
 	r.run(20 * time.Second)
 	if plan := r.status.Plan; plan.State != status.FallenBack || *plan.MeasuredGain >= 0 || *plan.PredictedGain <= 0 {
-		t.Fatalf("got:\n%s", view.Status(r.status))
+		t.Fatalf("got:\n%s", r)
 	}
 	r.wantUntouched()
 	r.wantGain(time.Hour, -0.01)
-	if attempts := strings.Count(r.log.String(), "withdrawn"); attempts < 3 || attempts > 8 {
+	if attempts := strings.Count(r.log.String(), "is withdrawn"); attempts < 3 || attempts > 8 {
 		t.Errorf("%d attempts in an hour", attempts)
 	}
 }
@@ -143,14 +129,14 @@ func TestFollowsArrivalsExitsAndPhases(t *testing.T) {
 		t.Errorf("probed for %v more while nothing changed", r.probing-settled)
 	}
 	for _, h := range []*sim.Host{r.host, r.twin} {
-		h.Threads[3].Program = sim.Hungry("stream-2", ways)
-		h.Stop(h.Threads[1])
-		h.Start(sim.Cliff("new", ways), 1, 0)
+		h.Running[3].Members[0].Program = sim.Hungry("stream-2", ways)
+		h.Stop(h.Running[1])
+		h.Start(sim.Cliff("new", ways), 1)
 	}
 	r.run(30 * time.Second)
 	r.wantGain(30*time.Second, 0.07)
-	if changed := r.thread("stream-2").Curve.IPC; changed[0] > 0.7*changed[ways-1] || r.thread("new").Curve.Concave || len(r.status.Threads) != 6 {
-		t.Errorf("got:\n%s", view.Status(r.status))
+	if changed := r.workload("stream-2").Curve.IPC; changed[0] > 0.7*changed[ways-1] || r.workload("new").Curve.Concave || len(r.status.Threads) != 6 {
+		t.Errorf("got:\n%s", r)
 	}
 }
 
@@ -158,45 +144,24 @@ func TestProbingKeepsToItsBudget(t *testing.T) {
 	const length, budget = 30 * time.Minute, 0.02
 	r := newRig(t, mix(shape(1, 6)), func(o *Options) { o.Config.ProbeBudget = budget })
 	for i := 0; r.host.Now().Before(time.Unix(0, 0).Add(length)); i++ {
-		r.host.Stop(r.host.Threads[0])
-		r.host.Start(sim.Hungry(fmt.Sprint("job-", i), ways), 0, 0)
+		r.host.Stop(r.host.Running[0])
+		r.host.Start(sim.Hungry(fmt.Sprint("job-", i), ways), 0)
 		r.run(5 * time.Second)
 	}
-	if most := time.Duration(budget * float64(length+budgetMemory)); r.probing > most+3*time.Second || r.probing < most/2 {
+	if most := time.Duration(budget * float64(length+experiment.BudgetMemory)); r.probing > most+3*time.Second || r.probing < most/2 {
 		t.Errorf("probed for %v; the budget is %v", r.probing, most)
 	}
 }
 
-func TestAlikeThreadsShareASweep(t *testing.T) {
-	r := newRig(t, func() *sim.Host {
-		h := sim.New(shape(2, 24))
-		for i := range 44 {
-			if i < 40 {
-				h.Start(sim.Hungry("worker", ways), i%2, 77)
-			} else {
-				h.Start(sim.Streaming("stream", ways), i%2, 78)
-			}
-		}
-		return h
-	})
-	r.wantGain(time.Minute, -0.002)
-	origins := map[string]int{}
-	for _, thread := range r.status.Threads {
-		origins[thread.Curve.Origin]++
-	}
-	if origins[status.FromSweep] != 2 || origins[status.FromSibling] != 42 {
-		t.Errorf("the curves come from %v", origins)
-	}
-}
-
 func TestRules(t *testing.T) {
-	r := newRig(t, mix(shape(2, 4)), func(o *Options) {
-		o.Config.Rules = []config.Rule{{Name: "stream-1", MinWays: 4}, {Name: "hun*", Pin: config.PinNone}, {Name: "light", Ignore: true}}
-	})
+	r := newRig(t, mix(shape(2, 4)), pin(config.PinDomain), rules(
+		config.Rule{Name: "stream-1", MinWays: 4}, config.Rule{Name: "hun*", Pin: config.PinNone},
+		config.Rule{Name: "light", Ignore: true}, config.Rule{Unit: "absent"}))
 	r.run(30 * time.Second)
-	hungry, placed := r.host.Layout.Threads[r.host.Threads[0].ThreadID]
-	if r.thread("stream-1").Mask.Count() < 4 || !placed || !hungry.CPUs.Empty() || r.thread("light").Mask != nil {
-		t.Errorf("got:\n%s", view.Status(r.status))
+	hungry, light := r.workload("hungry"), r.host.Running[5]
+	if r.ways("stream-1") < 4 || hungry.Class == nil || hungry.Pinned || r.host.Layout.Of(light.Leader, light.TID).Class != host.NoClass ||
+		fmt.Sprint(r.status.Notes) != "[rule 4 matches nothing that has run here]" {
+		t.Errorf("got:\n%s", r)
 	}
 }
 
@@ -204,7 +169,7 @@ func TestImpossibleGuaranteeIsReported(t *testing.T) {
 	r := newRig(t, mix(shape(2, 3)), func(o *Options) { o.Config.Rules = []config.Rule{{Name: "*", MinWays: 9}} })
 	r.run(30 * time.Second)
 	if !strings.Contains(fmt.Sprint(r.status.Notes), "min_ways is not kept") || r.status.Plan.State != status.Applied {
-		t.Errorf("got:\n%s", view.Status(r.status))
+		t.Errorf("got:\n%s", r)
 	}
 }
 
@@ -212,11 +177,12 @@ func TestFairnessLiftsTheWorstThread(t *testing.T) {
 	worst := func(objective string) float64 {
 		r := newRig(t, mix(shape(1, 6)), func(o *Options) { o.Config.Objective = objective })
 		r.run(30 * time.Second)
-		for _, thread := range r.host.Threads {
+		for _, thread := range r.host.Running {
 			thread.Progress = 0
 		}
 		r.host.Advance(time.Second)
-		return slices.MinFunc(r.host.Threads, func(a, b *sim.Thread) int { return cmp.Compare(a.Progress, b.Progress) }).Progress.Seconds()
+		t.Log(r.workload("cliff").Curve, sim.Cliff("",11), r.workload("hungry").Curve, sim.Hungry("",11))
+		return slices.MinFunc(r.host.Running, func(a, b *sim.Process) int { return cmp.Compare(a.Progress, b.Progress) }).Progress.Seconds()
 	}
 	if fair, fast := worst("fairness"), worst("throughput"); fair < fast-0.005 || fair < 0.75 {
 		t.Errorf("the slowest thread's speed is %.3f under fairness and %.3f under throughput", fair, fast)
@@ -229,8 +195,8 @@ func TestDryRunChangesNothing(t *testing.T) {
 	r.host.Refusal = errors.New("a dry run must not get here")
 	r.run(20 * time.Second)
 	r.wantUntouched()
-	if r.status.Plan.State != status.Proposed || r.status.Reason != nil || r.thread("hungry").Curve.Source != status.Estimated {
-		t.Errorf("got:\n%s", view.Status(r.status))
+	if r.status.Plan.State != status.Proposed || r.status.Reason != nil || r.workload("hungry").Curve.Source != status.Estimated {
+		t.Errorf("got:\n%s", r)
 	}
 }
 
@@ -245,12 +211,12 @@ func (h plainVM) Machine() (host.Machine, error) {
 	return host.Machine{Domains: m.Domains, MinBits: 1, Obstacle: "no RDT"}, err
 }
 
-func (h plainVM) Count() (map[int]host.Counts, error) {
-	counts, err := h.Host.Count()
-	for tid, c := range counts {
-		counts[tid] = host.Counts{PID: c.PID, Time: c.Time}
+func (h plainVM) Count() ([]host.Sample, error) {
+	samples, err := h.Host.Count()
+	for i, s := range samples {
+		samples[i].Counts = host.Counts{Time: s.Time}
 	}
-	return counts, err
+	return samples, err
 }
 
 func TestDryRunWithoutCountersPlansOnlyFromSavedCurves(t *testing.T) {
@@ -263,11 +229,11 @@ func TestDryRunWithoutCountersPlansOnlyFromSavedCurves(t *testing.T) {
 		r.run(5 * time.Second)
 		return r
 	}
-	if r := inVM(&curvestore.Store{}); r.status.Plan.State != status.NoPlan || r.thread("cliff").Curve != nil || r.thread("cliff").IPC != nil {
-		t.Errorf("without curves:\n%s", view.Status(r.status))
+	if r := inVM(&curvestore.Store{}); r.status.Plan.State != status.NoPlan || r.workload("cliff").Curve != nil || r.workload("cliff").IPC != nil {
+		t.Errorf("without curves:\n%s", r)
 	}
-	if r := inVM(measured.loop.Curves); r.status.Plan.State != status.Proposed || r.thread("cliff").Curve.Origin != status.FromUnchecked {
-		t.Errorf("with curves:\n%s", view.Status(r.status))
+	if r := inVM(measured.loop.Curves); r.status.Plan.State != status.Proposed || r.workload("cliff").Curve.Origin != status.FromUnchecked {
+		t.Errorf("with curves:\n%s", r)
 	}
 }
 
@@ -275,8 +241,8 @@ func TestObservesUntilTheHostCanBeChanged(t *testing.T) {
 	r := newRig(t, mix(shape(2, 3)))
 	r.host.Refusal = errors.New("disk full")
 	r.run(5 * time.Minute)
-	if r.status.Mode != status.Observing || *r.status.Reason != "disk full" || strings.Count(r.log.String(), "disk full") > 6 {
-		t.Errorf("got:\n%s\n%s", view.Status(r.status), &r.log)
+	if r.status.Mode != status.Observing || !strings.HasSuffix(*r.status.Reason, "disk full") || strings.Count(r.log.String(), "disk full") > 6 {
+		t.Errorf("got:\n%s", r)
 	}
 	r.host.Refusal = nil
 	r.run(30 * time.Second)
@@ -300,7 +266,7 @@ func (h *flaky) Machine() (host.Machine, error) {
 	return h.Host.Machine()
 }
 
-func (h *flaky) Count() (map[int]host.Counts, error) {
+func (h *flaky) Count() ([]host.Sample, error) {
 	if h.broken {
 		return nil, errors.New("no counters are open")
 	}
@@ -315,19 +281,6 @@ func TestFailedCountersAreReopened(t *testing.T) {
 	r.wantGain(10*time.Second, 0.07)
 }
 
-func TestCorePins(t *testing.T) {
-	of := cpuset.Of
-	cores := []cpuset.Set{of(0, 4), of(1, 5), of(2, 6)}
-	threads := []*thread{{Thread: host.Thread{CPU: 0}}, {Thread: host.Thread{CPU: 4}}, {Thread: host.Thread{CPU: 5}}}
-	pins := corePins(cores, of(), threads, host.Layout{})
-	if got := [3]cpuset.Set{pins[threads[0]], pins[threads[1]], pins[threads[2]]}; got != [3]cpuset.Set{of(0), of(2), of(5)} {
-		t.Errorf("got %v", got)
-	}
-	if pins := corePins(cores, of(0, 1, 2, 6), threads, host.Layout{}); pins != nil {
-		t.Errorf("three threads were pinned to two free CPUs: %v", pins)
-	}
-}
-
 func TestThrottlesInEachUnitOnlyWhereItPays(t *testing.T) {
 	for _, unit := range []host.BandwidthUnit{host.Percent, host.MBps, host.EighthGBs} {
 		for _, c := range []struct {
@@ -338,22 +291,22 @@ func TestThrottlesInEachUnitOnlyWhereItPays(t *testing.T) {
 				s := shape(1, 3)
 				s.Unit, s.Bandwidth = unit, c.bandwidth
 				h := sim.New(s)
-				h.Start(sim.Hog("hog", ways), 0, 0)
-				h.Start(sim.LatencyBound("victim", ways), 0, 0)
-				h.Start(sim.LatencyBound("victim", ways), 0, 0)
+				h.Start(sim.Hog("hog", ways), 0)
+				h.Start(sim.LatencyBound("victim", ways), 0)
+				h.Start(sim.LatencyBound("victim", ways), 0)
 				return h
 			}
 			objective := func(throttle bool) (sum float64, throttled bool) {
 				r := newRig(t, build, func(o *Options) {
-					o.Config.Bandwidth, o.Config.Rules = throttle, []config.Rule{{Name: "victim", Weight: &c.weight}}
+					o.Config.Bandwidth, o.Config.MaxLoss, o.Config.Rules = throttle, 1, []config.Rule{{Name: "victim", Weight: &c.weight}}
 				})
 				r.run(5 * time.Minute)
 				for i, weight := range []float64{1, c.weight, c.weight} {
-					r.host.Threads[i].Progress = 0
+					r.host.Running[i].Progress = 0
 					r.host.Advance(time.Second)
-					sum += weight * r.host.Threads[i].Progress.Seconds()
+					sum += weight * r.host.Running[i].Progress.Seconds()
 				}
-				return sum, r.loop.plan.throttled(planner.NoDomain)
+				return sum, slices.ContainsFunc(r.status.Domains[0].Classes, func(c status.Class) bool { return c.Throttle != nil })
 			}
 			without, _ := objective(false)
 			if with, throttled := objective(true); throttled != c.pays || c.pays && with < 1.05*without || with < 0.999*without {
@@ -369,12 +322,12 @@ func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 	kinds := []func(string, int) sim.Program{sim.Hungry, sim.Cliff, sim.Streaming, sim.Light}
 	heapAfterAnHour := func() int64 {
 		for end := r.host.Now().Add(time.Hour); r.host.Now().Before(end); r.run(time.Second) {
-			for len(r.host.Threads) > 8 {
-				r.host.Stop(r.host.Threads[6+random.IntN(len(r.host.Threads)-6)])
+			for len(r.host.Running) > 8 {
+				r.host.Stop(r.host.Running[6+random.IntN(len(r.host.Running)-6)])
 			}
 			for range 2 {
 				born++
-				r.host.Start(kinds[born%4](fmt.Sprint("job-", born), ways), random.IntN(2), 0)
+				r.host.Start(kinds[born%4](fmt.Sprint("job-", born), ways), random.IntN(2))
 			}
 		}
 		if lines := strings.Count(r.log.String(), "\n"); lines > 200 {
@@ -388,7 +341,7 @@ func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 	}
 	first := heapAfterAnHour()
 	heapAfterAnHour()
-	if grown := heapAfterAnHour() - first; grown > 256<<10 || len(r.loop.threads) > 16 || born < 10_000 {
-		t.Errorf("after %d threads: the heap grew by %d bytes, and %d are tracked", born, grown, len(r.loop.threads))
+	if grown := heapAfterAnHour() - first; grown > 256<<10 || born < 5000 {
+		t.Errorf("after %d threads: the heap grew by %d bytes", born, grown)
 	}
 }

@@ -115,11 +115,11 @@ func (c *Controller) judge(v *verify.Verdict) {
 	optional := slices.DeleteFunc(observe.Sorted(v.Plan.Grants.Pinned()), func(w *observe.Workload) bool { return w.Policy.Pin != config.PinAuto })
 	next := "a more careful plan"
 	for _, w := range v.Victims {
-		c.planner.Spare(w, -v.Of[w].Gain, now)
+		c.planner.Spare(w, now)
 		reason = fmt.Sprintf("%s lost more than max_loss", some(v.Victims))
 	}
 	switch {
-	case c.rejected <= maxRejections && len(v.Victims) > 0 && v.Gain > 0:
+	case len(v.Victims) > 0 && (c.rejected == 1 || c.rejected <= maxRejections && len(optional) == 0):
 	case c.rejected <= maxRejections && len(optional) > 0:
 		next = "a plan without pins"
 		for _, w := range optional {

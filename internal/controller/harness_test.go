@@ -25,6 +25,7 @@ type rig struct {
 	status     status.Status
 	log        bytes.Buffer
 	probing    time.Duration
+	each       func() // called at each step of the simulation, if set
 }
 
 func shape(domains, cores int) sim.Shape {
@@ -39,7 +40,7 @@ func mix(s sim.Shape) func() *sim.Host {
 			sim.Hungry("hungry", s.Ways), sim.Cliff("cliff", s.Ways), sim.Streaming("stream-1", s.Ways),
 			sim.Streaming("stream-2", s.Ways), sim.Streaming("stream-3", s.Ways), sim.Light("light", s.Ways),
 		} {
-			h.Start(p, i/3%s.Domains, 0)
+			h.Start(p, i/3%s.Domains)
 		}
 		return h
 	}
@@ -69,6 +70,9 @@ func (r *rig) run(length time.Duration) float64 {
 	start, managed, unmanaged := r.host.Now(), r.host.Progress(), r.twin.Progress()
 	last := start
 	r.host.OnStep = func() {
+		if r.each != nil {
+			r.each()
+		}
 		if r.status.Activity == status.Probing {
 			r.probing += r.host.Now().Sub(last)
 		}
@@ -84,22 +88,63 @@ func (r *rig) run(length time.Duration) float64 {
 func (r *rig) wantGain(length time.Duration, least float64) {
 	r.t.Helper()
 	if gain := r.run(length); !(gain >= least) {
-		r.t.Errorf("the gain is %+.2f%%, want at least %+.2f%%\n%s\n%s", 100*gain, 100*least, view.Status(r.status), &r.log)
+		r.t.Errorf("the gain is %+.2f%%, want at least %+.2f%%\n%s", 100*gain, 100*least, r)
 	}
 }
 
-func (r *rig) thread(name string) status.Thread {
+func (r *rig) String() string { return view.Status(r.status, false) + r.log.String() }
+
+func (r *rig) workload(name string) status.Workload {
 	r.t.Helper()
-	i := slices.IndexFunc(r.status.Threads, func(t status.Thread) bool { return t.Name == name })
-	if i < 0 {
-		r.t.Fatalf("no thread %s in:\n%s", name, view.Status(r.status))
+	w, ok := r.status.Workload(name)
+	if !ok {
+		r.t.Fatalf("no workload %s in:\n%s", name, r)
 	}
-	return r.status.Threads[i]
+	return w
+}
+
+// ways is the fewest that the workload has where it runs.
+func (r *rig) ways(name string) int {
+	r.t.Helper()
+	fewest := ways
+	for _, part := range r.workload(name).Domains {
+		if part.Mask != nil {
+			fewest = min(fewest, part.Mask.Count())
+		}
+	}
+	return fewest
+}
+
+// gains runs as run does, and returns the gain of each process over its twin.
+func (r *rig) gains(length time.Duration) []float64 {
+	for _, p := range slices.Concat(r.host.Running, r.twin.Running) {
+		p.Progress = 0
+	}
+	r.run(length)
+	var gains []float64
+	for i, p := range r.host.Running {
+		gains = append(gains, float64(p.Progress)/float64(r.twin.Running[i].Progress)-1)
+	}
+	return gains
 }
 
 func (r *rig) wantUntouched() {
 	r.t.Helper()
-	if layout := r.host.Layout; len(layout.Classes)+len(layout.Threads)+len(layout.Default) > 0 {
-		r.t.Errorf("the host is changed: %+v\n%s", layout, view.Status(r.status))
+	if !r.host.Layout.Empty() {
+		r.t.Errorf("the host is changed: %+v\n%s", r.host.Layout, r)
 	}
 }
+
+func jobs(s sim.Shape, all ...sim.Job) func() *sim.Host {
+	return func() *sim.Host {
+		h := sim.New(s)
+		for _, job := range all {
+			h.StartJob(job)
+		}
+		return h
+	}
+}
+
+func pin(mode string) func(*Options) { return func(o *Options) { o.Config.Pin = mode } }
+
+func rules(all ...config.Rule) func(*Options) { return func(o *Options) { o.Config.Rules = all } }

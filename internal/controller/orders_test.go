@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/planner"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
@@ -54,14 +53,14 @@ func TestPauseUndoesAtAnyMomentAndHolds(t *testing.T) {
 				r.run(30 * time.Second)
 			}
 			if err := r.orderDuring(activity, r.loop.Pause); err != nil || !r.status.Paused || r.status.Mode != status.Observing {
-				t.Errorf("got %v:\n%s", err, view.Status(r.status))
+				t.Errorf("got %v:\n%s", err, r)
 			}
 			r.wantUntouched()
 			r.host.Refusal = errors.New("a paused daemon must not get here")
 			r.run(10 * time.Minute)
 			r.host.Refusal = nil
 			if err := r.orderDuring(status.Watching, r.loop.Resume); err != nil || r.status.Paused || r.status.Totals.Errors > 0 {
-				t.Errorf("got %v, %+v:\n%s", err, r.status.Totals, view.Status(r.status))
+				t.Errorf("got %v, %+v:\n%s", err, r.status.Totals, r)
 			}
 			r.run(30 * time.Second)
 			r.wantGain(10*time.Second, 0.07)
@@ -73,17 +72,18 @@ func TestReloadAppliesRulesAndKeepsCurves(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)))
 	r.run(30 * time.Second)
 	probes, next := r.status.Totals.Probes, config.Default()
+	next.Pin = config.PinDomain
 	next.Rules = []config.Rule{{Name: "hungry", Ignore: true}, {Name: "stream-1", MinWays: 3, Pin: config.PinCore}}
 	if err := r.orderDuring(status.Watching, func(ctx context.Context) error { return r.loop.Reload(ctx, next, "a note") }); err != nil {
 		t.Fatal(err)
 	}
-	if _, held := r.host.Layout.Threads[r.host.Threads[0].ThreadID]; held || r.thread("hungry").Managed || r.status.Notes[0] != "a note" {
-		t.Errorf("at once:\n%s", view.Status(r.status))
+	if _, held := r.host.Layout.Processes[r.host.Running[0].Leader]; held || r.workload("hungry").Managed || r.status.Notes[0] != "a note" {
+		t.Errorf("at once:\n%s", r)
 	}
 	r.run(10 * time.Second)
-	stream, cliff := r.thread("stream-1"), r.thread("cliff")
-	if stream.Mask.Count() < 3 || *stream.Rule != 2 || len(stream.Pin.List()) != 1 || len(cliff.Pin.List()) != 4 || r.status.Totals.Probes != probes {
-		t.Errorf("pins %v and %v, %+v:\n%s", stream.Pin, cliff.Pin, r.status.Totals, view.Status(r.status))
+	stream, cliff := r.workload("stream-1"), r.workload("cliff")
+	if r.ways("stream-1") < 3 || *stream.Rule != 2 || len(stream.Pin.List()) != 1 || len(cliff.Pin.List()) != 4 || r.status.Totals.Probes != probes {
+		t.Errorf("pins %v and %v, %+v:\n%s", stream.Pin, cliff.Pin, r.status.Totals, r)
 	}
 }
 
@@ -126,10 +126,10 @@ func TestADecisionReplaysFromItsJSON(t *testing.T) {
 			}
 			for i, seat := range seats {
 				if live, _ := r.status.Find(file.Threads[i].TID); seat != (planner.Seat{Domain: *live.Domain, Mask: *live.Mask}) {
-					t.Errorf("%s: %s replays as %+v:\n%s", objective, live.Name, seat, view.Status(r.status))
+					t.Errorf("%s: %s replays as %+v:\n%s", objective, live.Name, seat, r)
 				}
 			}
-			r.host.Stop(r.host.Threads[len(r.host.Threads)-2])
+			r.host.Stop(r.host.Running[len(r.host.Running)-2])
 		}
 	}
 }

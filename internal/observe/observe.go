@@ -192,7 +192,7 @@ func (o *Observer) credit(window *Window, s *host.Sample, now time.Time) {
 		if w.homeTime == nil {
 			w.homeTime = o.perDomain()
 		}
-		if len(o.pinned) == 0 {
+		if len(o.pinned) == 0 && !o.displaced {
 			w.homeTime[domain] += s.Time.Seconds()
 		}
 	}
@@ -201,7 +201,8 @@ func (o *Observer) credit(window *Window, s *host.Sample, now time.Time) {
 func (o *Observer) creditThread(t *Thread, s *host.Sample, domain int) {
 	if t.tick.Add(s.Counts); s.Latest {
 		t.CPU, t.Domain, t.domain = s.CPU, domain, domain
-		if len(o.pinned) == 0 || t.Home == NoDomain {
+		// A thread that slept while it was sent home is still away, so in an experiment only steady ones are believed.
+		if len(o.pinned) == 0 && (!o.disturbed || t.Workload().Steady) || t.Home == NoDomain {
 			t.Home = domain
 		}
 	}

@@ -136,9 +136,8 @@ func (r *round) sendHome(batch []*probe) bool {
 	for _, p := range batch {
 		moved[p.target] = true
 	}
-	const wakeWindows = 3 // a sleeping thread moves only as it wakes
 	if home := r.base.Over(r.snapshot.Machine, r.snapshot.Managed).Homeward(r.snapshot.Machine, moved); home != nil {
-		_, ok := r.run(experiment.Step{Grants: home, Length: wakeWindows * r.Settings.ProbeWindow})
+		_, ok := r.run.SendHome(home, r.Settings.ProbeWindow)
 		return ok
 	}
 	return true

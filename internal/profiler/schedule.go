@@ -92,6 +92,9 @@ func (p *Profiler) nextSweeps(s observe.Snapshot, inForce *grant.Set, running []
 	return all[len(running):]
 }
 
+// protection allows for the error in the guess of what a workload holds, and for the lines that it must fetch again.
+const protection = 1.2
+
 // protects reports whether a probe must leave the workload the ways that it holds on the host left alone.
 // That is a promise with max_loss 0, and is kept where there is room for a workload of high weight.
 func protects(w *observe.Workload, weighted bool) bool {
@@ -115,7 +118,7 @@ func (p *Profiler) fit(s observe.Snapshot, inForce *grant.Set, w *observe.Worklo
 		switch st := p.states[other]; {
 		case other == w || other.Spread[domain] <= observe.Trace*other.Demand:
 		case other.Managed() && st != nil && st.natural != nil && protects(other, weighted):
-			next.protected[other], reserve = true, reserve+st.natural[domain]
+			next.protected[other], reserve = true, reserve+protection*st.natural[domain]
 		default:
 			if traffic, company = traffic+other.Fetch[domain], true; other.HasRates && !Light(other.Rates) {
 				rivals++
@@ -144,7 +147,7 @@ func (p *Profiler) fit(s observe.Snapshot, inForce *grant.Set, w *observe.Worklo
 		WayBytes: m.BytesPerWay(domain) * float64(max(d.Slices, 1)),
 	}
 	if protects(w, weighted) {
-		r.Low = max(r.Low, int(math.Ceil(p.states[w].natural[domain])))
+		r.Low = max(r.Low, int(math.Ceil(protection*p.states[w].natural[domain])))
 		reach += r.Low
 	}
 	r.High = min(reach, private.End()-low, span-max(m.MinBits, span/5))

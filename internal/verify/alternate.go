@@ -43,16 +43,13 @@ func (a *Alternation) Pair() (with, without observe.Window, ok bool) {
 
 // Measure puts the grants in force, lets them settle, and then counts.
 func (a *Alternation) Measure(grants *grant.Set) (observe.Window, bool) {
-	const (
-		wakeWindows    = 2 // a sleeping thread moves only as it wakes
-		measureWindows = 4 // short, so that both sides see the same phases
-	)
+	const measureWindows = 4 // short, so that both sides see the same phases
 	steps := []experiment.Step{{Grants: grants, Length: max(a.Window, a.Settle), Waits: true}}
 	if grants == a.last {
 		steps = nil
 	} else if home := grants.Homeward(a.Machine, lifted(a.With, grants)); home != nil {
-		steps[0].Length = max(a.Window, a.Settle-wakeWindows*a.Window)
-		steps = append([]experiment.Step{{Grants: home, Length: wakeWindows * a.Window}}, steps...)
+		took, _ := a.Run.SendHome(home, a.Window) // if it was stopped, the next step says so
+		steps[0].Length = max(a.Window, a.Settle-took)
 	}
 	a.last = grants
 	var result experiment.Result

@@ -141,7 +141,7 @@ func (v *Verifier) Alternation(run experiment.Run, s observe.Snapshot, p *plan.P
 
 // decided reports whether further pairs could change neither what is done nor, by much, what is reported.
 func decided(r Result) bool {
-	const points, share, nothing = 0.01, 0.25, 0.003
+	const points, share, nothing = 0.008, 0.125, 0.003
 	for w, own := range r.Of {
 		if own.Gain < -allowance(w) && own.High >= -allowance(w) {
 			return r.High < 0

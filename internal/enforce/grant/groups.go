@@ -60,8 +60,16 @@ func (s *Set) Assign(m host.Machine, earlier Groups, temporary bool) Groups {
 		return Groups{}
 	}
 	a := assignment{set: s, machine: m, earlier: earlier}
-	if !a.run(false) {
-		a.run(true)
+	best, least := generous, math.Inf(1)
+	for _, mode := range []thrift{generous, fitting, frugal} {
+		if flaws := a.run(mode); flaws < least {
+			if best, least = mode, flaws; flaws == 0 {
+				break
+			}
+		}
+	}
+	if least > 0 {
+		a.run(best)
 	}
 	count := 0
 	for i, g := range a.groups {
@@ -87,6 +95,18 @@ func (s *Set) Assign(m host.Machine, earlier Groups, temporary bool) Groups {
 	return result
 }
 
+// thrift is how readily a further group is opened.
+type thrift int
+
+const (
+	generous thrift = iota // whenever that has any advantage
+	fitting                // only if every group in use would deny a share, or be unfit for a visit
+	frugal                 // only if every group in use would deny a share
+)
+
+// unfit is the mismatch between a streaming workload's mask and a hungry one's.
+const unfit = 0.75
+
 type assignment struct {
 	set     *Set
 	machine host.Machine
@@ -95,44 +115,46 @@ type assignment struct {
 	of      map[*observe.Workload]int
 }
 
-// run reports whether every workload got its shares where it runs. A frugal run opens a group only for that.
-func (a *assignment) run(frugal bool) (exact bool) {
+// run returns 0 if every workload got its shares where it runs, and fit ones elsewhere.
+func (a *assignment) run(mode thrift) (flaws float64) {
 	unmanaged := group{claimed: slices.Repeat([]bool{true}, len(a.machine.Domains))}
 	for _, d := range a.machine.Domains {
 		unmanaged.shares = append(unmanaged.shares, host.Share{Mask: cmp.Or(a.set.Default[d.ID], d.Ways)})
 	}
-	a.groups, a.of, exact = make([]group, a.machine.Classes), map[*observe.Workload]int{}, true
+	a.groups, a.of = make([]group, a.machine.Classes), map[*observe.Workload]int{}
 	for _, index := range a.earlier.Of {
 		if index >= 0 && index < len(a.groups) {
 			a.groups[index].previous = true
 		}
 	}
-	for _, w := range a.order(frugal, unmanaged) {
+	for _, w := range a.order(mode != generous, unmanaged) {
 		g := a.set.Of[w]
 		best, least := host.NoClass, unmanaged.conflict(g)+defaultCost
 		for index := range a.groups {
-			if cost := a.cost(w, index, frugal); cost < least {
+			if cost := a.cost(w, index, mode); cost < least {
 				best, least = index, cost
 			}
 		}
 		if a.of[w] = best; best == host.NoClass {
-			exact = exact && unmanaged.conflict(g) == 0
+			flaws += unmanaged.conflict(g)
 			continue
 		}
-		exact = exact && a.groups[best].conflict(g) == 0
+		if flaws += a.groups[best].conflict(g); a.groups[best].misfit(g) >= unfit {
+			flaws++
+		}
 		a.groups[best].admit(g, large(w))
 	}
-	return exact
+	return flaws
 }
 
-// order puts first the workloads that are dearest to move, or in a frugal run those that the default group suits least.
-func (a *assignment) order(frugal bool, unmanaged group) []*observe.Workload {
+// order puts first the workloads that are dearest to move, or where groups are short those that the default group suits least.
+func (a *assignment) order(short bool, unmanaged group) []*observe.Workload {
 	urgency := map[*observe.Workload]float64{}
 	for w, g := range a.set.Of {
 		if !w.Managed() {
 			continue
 		}
-		if urgency[w] = float64(w.ThreadCount()); frugal {
+		if urgency[w] = float64(w.ThreadCount()); short {
 			urgency[w] = unmanaged.conflict(g)
 		}
 	}
@@ -141,7 +163,7 @@ func (a *assignment) order(frugal bool, unmanaged group) []*observe.Workload {
 	})
 }
 
-func (a *assignment) cost(w *observe.Workload, index int, frugal bool) float64 {
+func (a *assignment) cost(w *observe.Workload, index int, mode thrift) float64 {
 	target, g := &a.groups[index], a.set.Of[w]
 	cost := target.conflict(g)
 	was, placed := a.earlier.Of[w]
@@ -150,7 +172,7 @@ func (a *assignment) cost(w *observe.Workload, index int, frugal bool) float64 {
 		cost += moveCost
 	}
 	switch {
-	case target.members == 0 && frugal:
+	case target.members == 0 && mode != generous:
 		return cost + 1
 	case target.members == 0 && stays:
 		return cost
@@ -161,18 +183,27 @@ func (a *assignment) cost(w *observe.Workload, index int, frugal bool) float64 {
 	case target.large || large(w):
 		cost += companyCost
 	}
-	worst, claims := 0.0, false
-	for domain, share := range g.Shares {
-		runs := g.Spread[domain] > 0
-		if !runs || !target.claimed[domain] {
-			worst = max(worst, mismatch(share, target.shares[domain]))
+	for domain, cpus := range g.Spread {
+		if mode != generous && cpus > 0 && !target.claimed[domain] {
+			cost += claimCost
+			break
 		}
-		claims = claims || runs && !target.claimed[domain]
 	}
-	if frugal && claims {
-		cost += claimCost
+	misfit := target.misfit(g)
+	if mode == fitting && misfit >= unfit {
+		cost++
 	}
-	return cost + visitorCost*worst
+	return cost + visitorCost*misfit
+}
+
+// misfit is the worst mismatch that joining would cause in a domain where the workload, or all of the members, only visit.
+func (target *group) misfit(g Grant) (worst float64) {
+	for domain, claimed := range target.claimed {
+		if !claimed || g.Spread[domain] == 0 {
+			worst = max(worst, mismatch(g.Shares[domain], target.shares[domain]))
+		}
+	}
+	return worst
 }
 
 // conflict weighs the shares that the group denies a workload by how much it runs there.

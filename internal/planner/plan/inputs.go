@@ -22,7 +22,7 @@ type input struct {
 	// A change to these makes the plan wrong.
 	policy   config.Policy
 	pinnable bool
-	margin   float64
+	spared   int
 	allowed  cpuset.Set        // only if it is pinned
 	busy     []*observe.Thread // only if they are pinned one by one
 
@@ -40,7 +40,7 @@ func (p *Planner) inputsOf(s observe.Snapshot, curves profiler.Curves) inputs {
 			}
 			continue
 		}
-		in := input{policy: w.Policy, pinnable: p.whyUnpinnable(s, w) == "", margin: p.record(w).margin, profile: curves[w], spread: w.Spread}
+		in := input{policy: w.Policy, pinnable: p.whyUnpinnable(s, w) == "", spared: p.record(w).spared, profile: curves[w], spread: w.Spread}
 		if p.current != nil {
 			if g := p.current.Grants.Of[w]; !g.Pin.Empty() {
 				in.allowed, in.spread = w.Allowed, []float64{w.Demand}
@@ -57,7 +57,7 @@ func (p *Planner) inputsOf(s observe.Snapshot, curves profiler.Curves) inputs {
 // same disregards that a workload has become fit for a pin, which only opens a chance.
 func (was inputs) same(now inputs) bool {
 	return was.classes == now.classes && maps.EqualFunc(was.workloads, now.workloads, func(a, b input) bool {
-		return a.policy == b.policy && (b.pinnable || a.allowed.Empty()) && a.margin == b.margin && a.allowed == b.allowed && slices.Equal(a.busy, b.busy)
+		return a.policy == b.policy && (b.pinnable || a.allowed.Empty()) && a.spared == b.spared && a.allowed == b.allowed && slices.Equal(a.busy, b.busy)
 	})
 }
 

@@ -34,7 +34,7 @@ func (t *task) divide(placed placement) (*Plan, error) {
 		return nil, fmt.Errorf("divide the ways: %w", err)
 	}
 	plan := &Plan{Grants: t.grants(parts, seats), Decision: t.decision(problem, parts)}
-	if plan.Promised = slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 }); unkept != nil {
+	if plan.Promised = slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 }); unkept != nil && plan.Promised {
 		plan.Promised, plan.Trouble = false, "min_ways is not kept: "+unkept.Error()
 	}
 	t.pin(plan.Grants, placed)

@@ -7,6 +7,7 @@ package plan
 
 import (
 	"maps"
+	"math"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
@@ -54,8 +55,9 @@ type Plan struct {
 
 // Outlook is what the model expects of one workload. Speed 1 is alone on a whole cache.
 type Outlook struct {
-	With, Without float64
-	Unpinned      string // why it has no pin
+	With, Without         float64
+	WaysWith, WaysWithout float64 // that it holds in a domain
+	Unpinned              string  // why it has no pin
 	// Loaded is the share of its speed that its neighbours' memory traffic takes; 0 unless bandwidth was probed.
 	Loaded float64
 }
@@ -86,7 +88,7 @@ type record struct {
 	ban       time.Duration
 	bannedAt  time.Time
 	banReason string
-	margin    float64 // speed by which the model has proved too hopeful
+	spared    int // ways that it is guaranteed
 	sparedAt  time.Time
 	crossed   time.Time
 }
@@ -130,12 +132,11 @@ func (p *Planner) BanPin(w *observe.Workload, reason string, now time.Time) time
 	return r.ban
 }
 
-// Spare makes later plans leave a workload more, after it was measured to lose that share of its speed.
-func (p *Planner) Spare(w *observe.Workload, loss float64, now time.Time) {
-	const step = 0.02 // so that repeated offences always lead somewhere
-	if outlook := p.current.Outlook[w]; outlook != nil {
-		p.record(w).sparedAt = now
-		p.record(w).margin += max(outlook.With-outlook.Without*(1-loss), step)
+// Spare has later plans guarantee ways to a workload that lost more than its curve foretold: at least half
+// way back to what it holds on the host left alone, and more at each offence.
+func (p *Planner) Spare(w *observe.Workload, now time.Time) {
+	if outlook, r := p.current.Outlook[w], p.record(w); outlook != nil {
+		r.spared, r.sparedAt = max(r.spared+1, int(math.Ceil((outlook.WaysWith+outlook.WaysWithout)/2))), now
 	}
 }
 
@@ -181,7 +182,7 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 	maps.DeleteFunc(p.records, func(w *observe.Workload, _ *record) bool { return w.Gone })
 	for _, r := range p.records {
 		if s.At.Sub(r.sparedAt) > longestBan {
-			r.margin = 0
+			r.spared = 0
 		}
 	}
 	now := p.inputsOf(s, curves)

@@ -41,6 +41,7 @@ type part struct {
 type outcome struct {
 	speed      map[*observe.Workload]float64
 	cacheSpeed map[*observe.Workload]float64 // if no thread had to wait for a CPU
+	ways       map[*observe.Workload]float64
 	parts      map[*observe.Workload]map[int]float64
 }
 
@@ -140,7 +141,7 @@ func (t *task) thread(p *part, waySize float64) planner.Thread {
 	p.top = ipc[len(ipc)-1] / profile.IPC[len(ipc)-1]
 	return planner.Thread{
 		Name: p.Name, IPC: ipc, MPKI: mpki, Weight: p.Policy.Weight * p.top, Demand: p.cpus,
-		MinWays: min(p.Policy.MinWays, len(ipc)), Now: planner.Seat{Domain: p.domain},
+		MinWays: min(max(p.Policy.MinWays, t.record(p.Workload).spared), len(ipc)), Now: planner.Seat{Domain: p.domain},
 	}
 }
 
@@ -151,7 +152,7 @@ func (t *task) leastSpeed(p part, moved bool) float64 {
 	if moved || !known {
 		without = t.alone.cacheSpeed[p.Workload]
 	}
-	return min(max(without*(1-lossMargin*p.Policy.MaxLoss)+t.record(p.Workload).margin, 0)/p.top, 1)
+	return min(without*(1-lossMargin*p.Policy.MaxLoss)/p.top, 1)
 }
 
 // problem has one fixed thread for each part. Each domain offers the CPUs that the other workloads leave.
@@ -191,8 +192,9 @@ func (t *task) evaluate(all spreads, grants *grant.Set) outcome {
 	for i := range cores {
 		problem.Machine.Domains[i].Cores = demand[i]
 	}
-	o := outcome{speed: map[*observe.Workload]float64{}, cacheSpeed: map[*observe.Workload]float64{}, parts: map[*observe.Workload]map[int]float64{}}
-	for i, speed := range planner.Predict(problem, seats).Speeds {
+	o := outcome{map[*observe.Workload]float64{}, map[*observe.Workload]float64{}, map[*observe.Workload]float64{}, map[*observe.Workload]map[int]float64{}}
+	prediction := planner.Predict(problem, seats)
+	for i, speed := range prediction.Speeds {
 		p, w := parts[i], parts[i].Workload
 		if speed *= p.top; o.parts[w] == nil {
 			o.parts[w] = map[int]float64{}
@@ -200,6 +202,7 @@ func (t *task) evaluate(all spreads, grants *grant.Set) outcome {
 		const leastCPU = 0.1 // where other workloads want a whole domain, the scheduler still shares it
 		cpu := min((max(cores[p.domain].Cores, leastCPU)+planner.Slack)/demand[p.domain], 1)
 		o.parts[w][p.domain] = speed
+		o.ways[w] += prediction.Ways[i] * p.cpus / total[w]
 		o.cacheSpeed[w] += speed * p.cpus / total[w]
 		o.speed[w] += cpu * speed * p.cpus / total[w]
 	}
@@ -213,7 +216,9 @@ func (t *task) predict(plan *Plan, all spreads) {
 	var after, before []float64
 	plan.Outlook, plan.won, plan.Settle = map[*observe.Workload]*Outlook{}, 0, 0
 	for _, w := range t.workloads {
-		plan.Outlook[w] = &Outlook{With: with.speed[w], Without: t.alone.speed[w], Unpinned: t.whyUnpinnable(t.Snapshot, w)}
+		plan.Outlook[w] = &Outlook{
+			With: with.speed[w], Without: t.alone.speed[w], WaysWith: with.ways[w], WaysWithout: t.alone.ways[w], Unpinned: t.whyUnpinnable(t.Snapshot, w),
+		}
 		threads = append(threads, planner.Thread{Weight: w.Policy.Weight, Demand: w.Demand})
 		after, before = append(after, with.speed[w]), append(before, t.alone.speed[w])
 		plan.won += w.Policy.Weight * w.Demand * (with.speed[w] - t.alone.speed[w])
@@ -233,7 +238,7 @@ func (t *task) keepsLosses(plan *Plan) bool {
 	const tolerance = 0.003 // the planner interpolates in tables
 	return !slices.ContainsFunc(t.workloads, func(w *observe.Workload) bool {
 		outlook := plan.Outlook[w]
-		return outlook.With-t.record(w).margin < outlook.Without*(1-w.Policy.MaxLoss)-tolerance
+		return outlook.With < outlook.Without*(1-w.Policy.MaxLoss)-tolerance
 	})
 }
 

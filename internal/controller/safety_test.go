@@ -1,0 +1,235 @@
+package controller
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
+)
+
+func (r *rig) pinned() (names []string) {
+	for _, w := range r.status.Workloads {
+		if w.Pinned {
+			names = append(names, w.Name)
+		}
+	}
+	return names
+}
+
+func TestAutoPinsOnlyWhereThePlacementPays(t *testing.T) {
+	even := jobs(shape(2, 4), sim.Job{Program: sim.Hungry("a", ways), Domains: []int{0}}, sim.Job{Program: sim.Hungry("b", ways), Domains: []int{1}},
+		stream("c", 0), stream("d", 1))
+	forking, binding := team("team", 2, true), jobs(shape(2, 6), team("a", 4, true), team("b", 4, true), stream("c", 0), stream("d", 1))
+	forking.Active, forking.Lifetime = 2, 300*time.Millisecond
+	for name, c := range map[string]struct {
+		host   func() *sim.Host
+		mode   string
+		pinned string
+	}{
+		"masks are enough":   {even, config.PinAuto, ""},
+		"pins are asked for": {even, config.PinDomain, "a b c d"},
+		"gathering pays":     {binding, config.PinAuto, "a b c d"},
+		"pins are ruled out": {binding, config.PinNone, ""},
+		"no CPU to spare":    {jobs(shape(2, 4), team("a", 4, true), team("b", 4, true), stream("c", 0), stream("d", 1)), config.PinAuto, ""},
+		"it forks":           {jobs(shape(2, 6), forking, build(2)), config.PinAuto, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, c.host, pin(c.mode))
+			if r.run(30 * time.Second); strings.Join(r.pinned(), " ") != c.pinned || r.status.Plan.State != status.Applied {
+				t.Errorf("got:\n%s", r)
+			}
+		})
+	}
+}
+
+// waited is the share of that time that the first processes lost to waiting for a CPU.
+func (r *rig) waited(processes int, length time.Duration) float64 {
+	total := func() (sum time.Duration) {
+		for _, p := range r.host.Running[:processes] {
+			_, waited, _ := r.host.Times(p.PID, p.TID)
+			sum += waited
+		}
+		return sum
+	}
+	before := total()
+	r.host.Advance(length)
+	return (total() - before).Seconds() / length.Seconds() / float64(processes)
+}
+
+func TestAPinThatDoesHarmIsLetGoWithinThreeSeconds(t *testing.T) {
+	for name, harm := range map[string]func(h *sim.Host){
+		"the other node falls idle": func(h *sim.Host) {
+			for _, p := range slices.Clone(h.Running[4:]) {
+				h.Stop(p)
+			}
+		},
+		"the other node runs work of lower priority": func(h *sim.Host) {
+			for _, p := range h.Running[4:] {
+				p.Priority = 0.1
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := shape(2, 2)
+			s.NUMA = true
+			r := newRig(t, func() *sim.Host {
+				h := sim.New(s)
+				for i, name := range strings.Fields("a b c d e f g h") {
+					h.Start([]func(string, int) sim.Program{sim.Hungry, sim.Streaming}[i%2](name, ways), i/4)
+				}
+				return h
+			}, pin(config.PinDomain))
+			if r.run(time.Minute); len(r.pinned()) != 8 || r.status.Totals.Releases > 0 {
+				t.Fatalf("equal priorities on a full host are no harm:\n%s", r)
+			}
+			harm(r.host)
+			since, released := r.host.Now(), time.Hour
+			r.loop.Record = func(e status.Event) {
+				if e.Kind == status.EventRelease {
+					released = min(released, e.Time.Sub(since))
+				}
+			}
+			r.run(5 * time.Second)
+			if released > 3*time.Second || slices.Contains(r.pinned(), "a") || len(r.host.Running) == 4 && r.waited(4, time.Second) > 0 {
+				t.Errorf("released after %v:\n%s", released, r)
+			}
+		})
+	}
+}
+
+func TestAnUnpinnedWorkloadHasAFittingMaskOnEveryDomain(t *testing.T) {
+	for _, classes := range []int{7, 2} {
+		s := shape(2, 4)
+		s.Classes = classes
+		r := newRig(t, jobs(s, sim.Job{Program: sim.Hungry("a", ways), Domains: []int{0}}, sim.Job{Program: sim.Cliff("b", ways), Domains: []int{1}},
+			stream("c", 0), stream("d", 1)), pin(config.PinNone))
+		r.run(30 * time.Second)
+		for i, p := range r.host.Running {
+			for domain := range 2 {
+				class := r.host.Layout.Of(p.Leader, p.TID).Class
+				if class == host.NoClass || (r.host.Layout.Classes[class][domain].Mask.Count() > ways/2) != (i < 2) {
+					t.Errorf("%d classes: %s is in class %d of %v", classes, p.Name, class, r.host.Layout.Classes)
+				}
+			}
+		}
+	}
+}
+
+// mild gains less from the cache than Hungry, so a plan for throughput alone squeezes it.
+func mild() sim.Job {
+	return sim.Job{Program: sim.Shaped("mild", ways, 0.8, 12, 30, func(share float64) float64 { return 0.9 - 0.8*min(2*share, 1) })}
+}
+
+func TestNoWorkloadLosesMoreThanMaxLoss(t *testing.T) {
+	start := jobs(shape(1, 12), mild(), pool("pool", 8), stream("a", 0))
+	worst := func(most config.Share) float64 {
+		r := newRig(t, start, func(o *Options) { o.Config.MaxLoss = most })
+		r.run(30 * time.Second)
+		return slices.Min(r.gains(20 * time.Second))
+	}
+	if free, held := worst(1), worst(0.02); free > -0.03 || held < -0.02 {
+		t.Errorf("the worst loss is %.3f without a limit, and %.3f with one of 0.02", free, held)
+	}
+}
+
+func TestALossThatTheModelMissesIsFoundByMeasurement(t *testing.T) {
+	brittle := stream("brittle", 0)
+	brittle.Program.IPC[0] /= 3 // no sweep can see below one way
+	r := newRig(t, jobs(shape(1, 12), brittle, pool("pool", 8), stream("a", 0), stream("b", 0)))
+	r.run(time.Minute)
+	if gains := r.gains(20 * time.Second); gains[0] < -0.1 || gains[1] < 0.1 || !strings.Contains(r.log.String(), "brittle lost more than max_loss") {
+		t.Errorf("the gains are %.3f:\n%s", gains, r)
+	}
+}
+
+func TestProbesSpareProtectedWorkloads(t *testing.T) {
+	for name, rule := range map[string]config.Rule{
+		"max_loss 0": {Name: "service", MaxLoss: new(config.Share(0))}, "high weight": {Name: "service", Weight: new(20.0)},
+	} {
+		r := newRig(t, jobs(shape(1, 8), pool("service", 2), mild(), stream("a", 0), stream("b", 0)), rules(rule))
+		usual, slowest := 0.0, math.Inf(1)
+		at, progress := r.host.Now(), time.Duration(0)
+		r.each = func() {
+			if elapsed := r.host.Now().Sub(at); elapsed >= 50*time.Millisecond {
+				speed := float64(r.host.Running[0].Progress-progress) / float64(elapsed)
+				if at, progress = r.host.Now(), r.host.Running[0].Progress; at.Unix() < 2 { // before any probe
+					usual = speed
+				} else {
+					slowest = min(slowest, speed)
+				}
+			}
+		}
+		if r.run(20 * time.Second); slowest < 0.97*usual || r.status.Totals.Probes < 4 {
+			t.Errorf("%s: its speed fell to %.3f, from %.3f on the host left alone:\n%s", name, slowest, usual, r)
+		}
+	}
+}
+
+func TestUnmanagedWorkCountsInTheVerdict(t *testing.T) {
+	ignored := team("ignored", 6, true)
+	r := newRig(t, jobs(shape(1, 12), ignored, team("a", 1, false), stream("b", 0), stream("c", 0)),
+		rules(config.Rule{Name: "ignored", Ignore: true}), func(o *Options) { o.Config.ConfineDefault = true })
+	r.run(2 * time.Minute)
+	if gain := r.run(time.Minute); gain < -0.02 || !strings.Contains(r.log.String(), "is withdrawn") {
+		t.Errorf("the gain is %.3f:\n%s", gain, r)
+	}
+}
+
+func TestAVerdictBelongsToOnePlanAndOneSetOfWorkloads(t *testing.T) {
+	r := newRig(t, jobs(shape(1, 8), pool("pool", 3), stream("a", 0), stream("b", 0)))
+	r.run(20 * time.Second)
+	old := *r.status.Plan.MeasuredGain
+	r.host.Stop(r.host.Running[2])
+	watch, voided := r.loop.Watch, false
+	r.loop.Watch = func(s status.Status) {
+		if watch(s); len(s.Workloads) == 2 && s.Plan.MeasuredGain != nil && *s.Plan.MeasuredGain == old {
+			t.Errorf("the old verdict is shown:\n%s", r)
+		}
+		voided = voided || s.Plan.State == status.Applied && s.Plan.MeasuredGain == nil
+	}
+	if r.run(20 * time.Second); !voided || r.status.Plan.MeasuredGain == nil {
+		t.Errorf("got:\n%s", r)
+	}
+}
+
+func TestLiftedPinsLeaveThreadsWhereTheyWereFound(t *testing.T) {
+	r := newRig(t, mix(shape(2, 3)))
+	r.run(30 * time.Second)
+	astray := func() bool {
+		return slices.ContainsFunc(r.host.Running, func(p *sim.Process) bool { return p.Members[0].Domain != p.Domains[0] })
+	}
+	if moved := astray(); !moved || r.orderDuring(status.Watching, r.loop.Pause) != nil || astray() {
+		t.Errorf("moved: %v:\n%s", moved, r)
+	}
+}
+
+// surveys counts how often the machine is read.
+type surveys struct {
+	*sim.Host
+	count int
+}
+
+func (h *surveys) Machine() (host.Machine, error) {
+	h.count++
+	return h.Host.Machine()
+}
+
+func TestBackingOffIsCheap(t *testing.T) {
+	counted := &surveys{}
+	r := newRig(t, losing, unlimitedLoss, func(o *Options) { counted.Host, o.Host = o.Host.(*sim.Host), counted })
+	for r.status.Plan.RetrySeconds == nil || *r.status.Plan.RetrySeconds < 100 {
+		if r.run(time.Second); r.host.Now().Unix() > 1000 {
+			t.Fatalf("got:\n%s", r)
+		}
+	}
+	before, probes := counted.count, r.status.Totals.Probes
+	if r.run(90 * time.Second); counted.count-before > 3 || r.status.Totals.Probes != probes {
+		t.Errorf("%d surveys in 90 s:\n%s", counted.count-before, r)
+	}
+}

@@ -1,0 +1,196 @@
+package controller
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
+)
+
+func pool(name string, active int) sim.Job {
+	return sim.Job{Program: sim.Hungry(name, ways), Threads: 48, Active: active, Shares: true}
+}
+
+func team(name string, threads int, shares bool) sim.Job {
+	return sim.Job{Program: sim.Hungry(name, ways), Threads: threads, Shares: shares}
+}
+
+func stream(name string, domain int) sim.Job {
+	return sim.Job{Program: sim.Streaming(name, ways), Domains: []int{domain}}
+}
+
+func build(active int) sim.Job {
+	return sim.Job{Program: sim.Streaming("build", ways), Active: active, Lifetime: 150 * time.Millisecond}
+}
+
+func TestWinsOnEveryShapeOfWorkload(t *testing.T) {
+	restless := func(job sim.Job) sim.Job { job.Restless = 0.35; return job }
+	for name, c := range map[string]struct {
+		host  func() *sim.Host
+		least float64
+	}{
+		"a pool":               {jobs(shape(1, 8), pool("pool", 4), stream("a", 0), stream("b", 0)), 0.15},
+		"short-lived streams":  {jobs(shape(1, 8), team("solver", 1, false), build(3)), 0.10},
+		"shared data":          {jobs(shape(2, 6), team("a", 4, true), team("b", 4, true), stream("c", 0), stream("d", 1)), 0.22},
+		"larger than a domain": {jobs(shape(4, 6), team("a", 8, true), team("b", 8, true), stream("c", 0), stream("d", 3)), 0.15},
+		"all at once, restless": {jobs(shape(2, 8), restless(pool("pool", 3)), restless(team("team", 3, true)), restless(build(2)),
+			restless(stream("a", 0))), 0.22},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, c.host)
+			r.wantGain(30*time.Second, 0)
+			gain, plan := r.run(time.Minute), r.status.Plan
+			if gain < c.least || plan.MeasuredGain == nil || math.Abs(*plan.MeasuredGain-gain) > gain/5 || len(r.status.Workloads) != len(r.host.Running) {
+				t.Errorf("the gain is %.3f, want %.3f:\n%s", gain, c.least, r)
+			}
+		})
+	}
+}
+
+func TestOnlyThreadsThatShareAreGathered(t *testing.T) {
+	for _, shares := range []bool{true, false} {
+		r := newRig(t, jobs(shape(2, 8), team("a", 4, shares), team("b", 4, shares), stream("c", 0), stream("d", 1)))
+		r.run(30 * time.Second)
+		a := r.workload("a")
+		if a.Sharing == nil || (*a.Sharing > 0.5) != shares || shares && len(a.Domains) != 1 || !shares && r.run(10*time.Second) < 0 {
+			t.Errorf("sharing %v gives %+v:\n%s", shares, a.Sharing, r)
+		}
+	}
+}
+
+func TestAPoolGetsOneClassWithItsIdleThreads(t *testing.T) {
+	r := newRig(t, jobs(shape(1, 8), sim.Job{Program: sim.Hungry("pool", ways), Cgroup: "system.slice/db.service", Threads: 500, Active: 2, Shares: true}, stream("a", 0)))
+	r.run(20 * time.Second)
+	db, process := r.workload("db.service"), r.host.Running[0]
+	if db.Threads != 500 || math.Abs(db.CPUs-2) > 0.05 || db.Class == nil || len(r.status.Threads) != 1 {
+		t.Fatalf("got %+v:\n%s", db, r)
+	}
+	for _, thread := range process.Members {
+		if r.host.Layout.Of(process.Leader, thread.TID).Class != *db.Class {
+			t.Fatalf("thread %d is not in the class", thread.TID)
+		}
+	}
+}
+
+func TestUnlikeMembersAreSplitOffAndMergedAgain(t *testing.T) {
+	r := newRig(t, func() *sim.Host {
+		h := sim.New(shape(1, 8))
+		vm := h.StartJob(sim.Job{Program: sim.Hungry("vcpu", ways), Command: "vm", Threads: 2})
+		h.AddThread(vm, sim.Streaming("vcpu", ways), 0)
+		for _, p := range []sim.Program{sim.Streaming("job", ways), sim.Cliff("job", ways), sim.Streaming("job", ways)} {
+			h.StartJob(sim.Job{Program: p, Command: "shell"})
+		}
+		return h
+	})
+	sizes := func() (all []int) {
+		for _, w := range r.status.Workloads {
+			all = append(all, w.Threads)
+		}
+		slices.Sort(all)
+		return all
+	}
+	if r.run(30 * time.Second); !slices.Equal(sizes(), []int{1, 1, 2, 2}) {
+		t.Fatalf("got:\n%s", r)
+	}
+	r.wantGain(10*time.Second, 0.03)
+	r.host.Running[2].Members[0].Program = sim.Streaming("job", ways)
+	if r.run(2 * time.Minute); !slices.Equal(sizes(), []int{1, 2, 3}) {
+		t.Errorf("after a job has become like the others:\n%s", r)
+	}
+}
+
+func TestARuleThatNamesAThreadSplitsItOff(t *testing.T) {
+	r := newRig(t, func() *sim.Host {
+		h := sim.New(shape(1, 8))
+		h.StartJob(team("db", 3, true)).Members[2].Name = "vacuum"
+		h.StartJob(stream("a", 0))
+		return h
+	}, rules(config.Rule{Name: "vacuum", Ignore: true}))
+	r.run(20 * time.Second)
+	db := r.host.Running[0]
+	if r.workload("db:vacuum").Managed || r.workload("db").Threads != 2 || r.host.Layout.Of(db.Leader, db.Members[2].TID).Class != host.NoClass {
+		t.Errorf("got:\n%s", r)
+	}
+}
+
+func TestASavedCurveFitsTheSameWorkloadAfterARestart(t *testing.T) {
+	restless := pool("pool", 3)
+	restless.Restless, restless.Cgroup = 0.3, "system.slice/db.service"
+	start := jobs(shape(2, 8), restless, team("team", 3, true), build(2))
+	first := newRig(t, start)
+	first.run(30 * time.Second)
+	path := t.TempDir() + "/curves.json"
+	if err := first.loop.Curves.Save(path); err != nil {
+		t.Fatal(err)
+	}
+	saved, err := curvestore.Load(path)
+	r := newRig(t, start, func(o *Options) { o.Curves = saved })
+	r.run(5 * time.Second)
+	if db := r.workload("db.service"); err != nil || r.status.Totals.Probes > 0 || db.Curve.Origin != status.FromSaved || db.Sharing == nil || !db.Pinned {
+		t.Errorf("got %v:\n%s", err, r)
+	}
+}
+
+func TestTheLeastActiveWorkloadsAreLeftUnmanaged(t *testing.T) {
+	const surplus = 10
+	r := newRig(t, func() *sim.Host {
+		h := sim.New(shape(24, 24))
+		for i := range observe.MaxManaged + surplus {
+			job := sim.Job{Program: sim.Light(fmt.Sprint("job-", i), ways), Threads: 2, Domains: []int{i % 24}}
+			if i < surplus {
+				job.Threads = 1
+			}
+			h.StartJob(job)
+		}
+		return h
+	})
+	r.run(5 * time.Second)
+	for _, w := range r.status.Workloads {
+		if w.Managed != (w.Threads == 2) {
+			t.Errorf("%s has %d threads, and managed is %v", w.Name, w.Threads, w.Managed)
+		}
+	}
+	if !strings.Contains(fmt.Sprint(r.status.Notes), "10 others are left alone") {
+		t.Errorf("the notes are %v", r.status.Notes)
+	}
+}
+
+// BenchmarkFirstPlan reports the simulated time until 200 workloads on 24 domains have a plan made of measured curves.
+func BenchmarkFirstPlan(b *testing.B) {
+	kinds := []func(string, int) sim.Program{sim.Hungry, sim.Streaming, sim.Cliff, sim.Streaming, sim.Light}
+	for b.Loop() {
+		s := shape(24, 16)
+		s.Classes = 15
+		r := newRig(b, func() *sim.Host {
+			h := sim.New(s)
+			for i := range 200 {
+				job := sim.Job{Program: kinds[i%5](fmt.Sprint("job-", i), ways), Domains: []int{i % 24}}
+				if i%7 == 0 {
+					job.Threads, job.Shares, job.Domains = 3, true, []int{i % 24, (i + 1) % 24, (i + 2) % 24}
+				}
+				h.StartJob(job)
+			}
+			return h
+		})
+		var first time.Duration
+		r.loop.Record = func(e status.Event) {
+			if first == 0 && e.Kind == status.EventPlan {
+				first = e.Time.Sub(time.Unix(0, 0))
+			}
+		}
+		r.run(20 * time.Second)
+		b.ReportMetric(first.Seconds(), "s-to-first-plan")
+		b.ReportMetric(float64(r.status.Totals.Probes), "sweeps")
+		b.ReportMetric(100*r.run(10*time.Second), "%gain")
+		b.ReportMetric(0, "ns/op")
+	}
+}
