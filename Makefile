@@ -28,7 +28,7 @@ bench-lab: lab
 	go test -tags lab -timeout 60m -v -run - -bench . -benchtime 1x ./test/lab
 
 lab:
-	scripts/install-packages qemu-system-x86 busybox-static systemd man-db intel-cmt-cat
+	scripts/install-packages qemu-system-x86 gcc libc6-dev busybox-static systemd man-db intel-cmt-cat
 	scripts/lab/build-kernel
 
 lint:

@@ -181,7 +181,6 @@ func TestFairnessLiftsTheWorstThread(t *testing.T) {
 			thread.Progress = 0
 		}
 		r.host.Advance(time.Second)
-		t.Log(r.workload("cliff").Curve, sim.Cliff("",11), r.workload("hungry").Curve, sim.Hungry("",11))
 		return slices.MinFunc(r.host.Running, func(a, b *sim.Process) int { return cmp.Compare(a.Progress, b.Progress) }).Progress.Seconds()
 	}
 	if fair, fast := worst("fairness"), worst("throughput"); fair < fast-0.005 || fair < 0.75 {

@@ -297,7 +297,7 @@ func (o *Observer) refresh(active []*Process, busy []*Thread) {
 		}
 		tids := []int{p.TID}
 		for tid := range p.threads {
-			if tids = append(tids, tid); len(tids) > pinnedPanel {
+			if tids = append(tids, tid); len(tids) > panel {
 				break
 			}
 		}

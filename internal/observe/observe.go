@@ -208,7 +208,7 @@ func (o *Observer) creditThread(t *Thread, s *host.Sample, domain int) {
 	}
 	if t.lastTick != o.ticks+1 {
 		t.lastTick, o.ranThreads = o.ticks+1, append(o.ranThreads, t)
-		if w := t.Workload(); len(w.recent) < 2*pinnedPanel {
+		if w := t.Workload(); len(w.recent) < 2*panel {
 			w.recent = append(w.recent, t)
 		}
 	}

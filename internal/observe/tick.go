@@ -64,7 +64,7 @@ func (o *Observer) Tick() Snapshot {
 	o.forgetExited()
 	o.adoptPending()
 	o.splitMembers(length)
-	o.measureWorkloads(length, busy, active)
+	o.measureWorkloads(length, busy, active, s.Busy)
 	o.mergeWorkloads()
 	o.reset()
 	return o.list(s)
@@ -117,7 +117,7 @@ func (o *Observer) measureThreads(length time.Duration, s *Snapshot) (busy []*Th
 	return busy
 }
 
-func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active []*Process) {
+func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active []*Process, load []float64) {
 	busyOf, activeOf := map[*Workload][]*Thread{}, map[*Workload][]*Process{}
 	slices.SortFunc(busy, func(a, b *Thread) int { return cmp.Compare(a.TID, b.TID) })
 	for _, t := range busy {
@@ -142,7 +142,7 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active
 			w.Busy = nil
 			continue
 		}
-		w.measure(busyOf[w])
+		w.measure(busyOf[w], o.crowding(w, load))
 		was := w.Spread
 		if w.locate(length, len(o.machine.Domains)); o.displaced && w.Listed && Sum(was) > 0 {
 			w.Spread = scaled(was, w.Demand)
@@ -156,8 +156,21 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active
 	}
 }
 
-func (w *Workload) measure(busy []*Thread) {
-	demand, steady := w.CPUs*(1+w.Contention), 0.0
+// crowding is 1 if the domains where the workload runs are full, and 0 if they have CPUs to spare.
+// Only in the first case is the time that a pool waits a sign that it wants more.
+func (o *Observer) crowding(w *Workload, load []float64) (crowding float64) {
+	const spare, full = 0.85, 0.97
+	for domain, d := range o.machine.Domains {
+		if ran := w.tick.On(domain).Time; ran > 0 {
+			fullness := (load[domain]/float64(len(d.CPUs.List())) - spare) / (full - spare)
+			crowding += min(max(fullness, 0), 1) * ran.Seconds() / w.tick.Time.Seconds()
+		}
+	}
+	return crowding
+}
+
+func (w *Workload) measure(busy []*Thread, crowding float64) {
+	demand, steady := w.CPUs*(1+crowding*w.Contention), 0.0
 	for _, t := range busy {
 		if t.Demand >= steadyDemand || w.Steady && t.Demand >= steadyDemand*steadyDemand {
 			steady += t.Demand

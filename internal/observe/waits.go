@@ -8,11 +8,10 @@ import (
 // Reading a thread's waiting time takes about 15 µs on a slow core. So it is sampled: from a workload's
 // busy threads, and from a few of the others.
 const (
-	busyPanel   = 64
-	panel       = 8
-	pinnedPanel = 16
-	youngPanel  = 4
-	youngAsked  = 32 // short-lived members that are asked whether they still live
+	busyPanel  = 64
+	panel      = 16
+	youngPanel = 4
+	youngAsked = 32 // short-lived members that are asked whether they still live
 )
 
 // waits is a thread's last reading, and what it has run and waited in this tick.
@@ -30,12 +29,8 @@ func (o *Observer) sampleWaits(w *Workload) (ran, waited time.Duration) {
 		t.waits.known = t.waits.known && !left
 		return left
 	})
-	size := panel
-	if o.pinned[w] {
-		size = pinnedPanel
-	}
 	for _, t := range slices.Concat(w.Busy, w.recent) {
-		if (len(w.panel) < size || t.busy && len(w.panel) < busyPanel) && t.Workload() == w && !slices.Contains(w.panel, t) {
+		if (len(w.panel) < panel || t.busy && len(w.panel) < busyPanel) && t.Workload() == w && !slices.Contains(w.panel, t) {
 			w.panel = append(w.panel, t)
 		}
 	}
@@ -74,6 +69,10 @@ func (o *Observer) tickWaits(w *Workload, length time.Duration) {
 	}
 	if w.tick.Ran > 0 {
 		w.Contention = w.tick.Contention()
+		if !o.pinned[w] && !o.displaced {
+			w.usual.Ran, w.usual.Waited = w.usual.Ran*3/4+w.tick.Ran, w.usual.Waited*3/4+w.tick.Waited
+			w.UsualContention = w.usual.Contention()
+		}
 	}
 }
 

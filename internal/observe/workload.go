@@ -32,11 +32,14 @@ type Workload struct {
 	CPUs       float64 // that it got
 	Demand     float64 // CPUs that it wants, which counts the time that it waited for one
 	Contention float64 // time that it waited for a CPU, for each unit that it ran
-	Rates      host.Rates
-	HasRates   bool
-	Spread     []float64 // its demand in each domain
-	Home       []float64 // the same, as it was when nothing was pinned
-	Fetch      []float64 // bytes per second that it missed in each domain
+	// UsualContention is the same over some seconds without a pin. Threads that wake each other wait even beside idle
+	// CPUs, as when a waker is preempted just before it sleeps.
+	UsualContention float64
+	Rates           host.Rates
+	HasRates        bool
+	Spread          []float64 // its demand in each domain
+	Home            []float64 // the same, as it was when nothing was pinned
+	Fetch           []float64 // bytes per second that it missed in each domain
 
 	Busy        []*Thread  // those that want busy_share of a CPU on their own, by TID
 	Active      []*Thread  // those and some others that ran in the last tick, by TID
@@ -53,6 +56,7 @@ type Workload struct {
 	homeTime  []float64 // seconds in each domain while nothing was pinned, fading
 	recent    []*Thread // some that ran in this tick
 	young     [][2]int  // PID and TID of some short-lived members that ran in the last window, and still live
+	usual     Activity  // fading sums behind UsualContention
 	asked     int
 	panel     []*Thread // those whose waiting is sampled
 	active    int       // ticks in a row in which it used some CPU time

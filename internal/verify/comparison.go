@@ -2,6 +2,7 @@ package verify
 
 import (
 	"math"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/observe"
@@ -10,8 +11,9 @@ import (
 
 // Comparison scores pairs of windows, one with something and one without, over all of the host's work.
 //
-// A workload's speed is its instructions for each unit of time that it ran or waited for a CPU. So a service
-// that is asked for a fixed amount of work gains by finishing it sooner, and a pin that makes threads wait loses.
+// A workload's speed is its instructions for each unit of CPU time, and counts less by the CPU time that it lost to
+// waiting. So a service that is asked for a fixed amount of work gains by finishing it sooner, and a pin that
+// makes threads wait loses.
 type Comparison struct {
 	Objective planner.Objective
 	// Speed is about how fast a workload runs in the two, where 1 is alone on a whole cache. It weighs the workloads.
@@ -29,7 +31,11 @@ type pair struct {
 }
 
 // reading holds logarithms.
-type reading struct{ speed, references float64 }
+type reading struct {
+	speed, references float64
+	ran               float64 // CPUs
+	waited            float64 // the time wanted for each unit run
+}
 
 // Pairs is how many have been added.
 func (c *Comparison) Pairs() int { return len(c.pairs) }
@@ -43,12 +49,12 @@ func (c *Comparison) Add(with, without observe.Window) {
 		if a.Ran == 0 || b.Ran == 0 { // waiting counts only where it is known on both sides
 			a.Ran, b.Ran = 0, 0
 		}
-		one, okWith := c.read(a)
-		other, okWithout := c.read(b)
+		one, okWith := c.read(a, with.Length)
+		other, okWithout := c.read(b, without.Length)
 		if !okWith || !okWithout {
 			continue
 		}
-		p := pair{(c.wanted(a)/with.Length.Seconds() + c.wanted(b)/without.Length.Seconds()) / 2, one, other}
+		p := pair{(math.Exp(one.ran) + math.Exp(other.ran)) / 2, one, other}
 		if w.Listed {
 			pairs[w] = p
 		} else {
@@ -71,14 +77,13 @@ func (c *Comparison) counts(a observe.Activity) host.Counts {
 	return a.On(c.Domain)
 }
 
-// wanted is the seconds that the workload ran or waited.
-func (c *Comparison) wanted(a observe.Activity) float64 {
-	return c.counts(a).Time.Seconds() * (1 + a.Contention())
-}
-
-func (c *Comparison) read(a observe.Activity) (reading, bool) {
-	rates, ok := c.counts(a).Rates()
-	return reading{math.Log(c.counts(a).Retired() / c.wanted(a)), math.Log(rates.APKI + 1)}, ok
+func (c *Comparison) read(a observe.Activity, length time.Duration) (reading, bool) {
+	counts := c.counts(a)
+	rates, ok := counts.Rates()
+	return reading{
+		speed: math.Log(counts.Retired() / counts.Time.Seconds()), references: math.Log1p(rates.APKI),
+		ran: math.Log(counts.Time.Seconds() / length.Seconds()), waited: math.Log1p(a.Contention()),
+	}, ok
 }
 
 // limited keeps one wild window from deciding. No plan changes a speed more than 4.5 times.
@@ -114,14 +119,28 @@ func (c *Comparison) effects(w *observe.Workload) []float64 {
 	if n > 1 && shift*shift*(n-1) > standOut*standOut*(n*shiftSquares-shift*shift) {
 		slope = 0
 	}
-	effects := make([]float64, len(c.pairs))
+	effects, blame := make([]float64, len(c.pairs)), c.blame(w)
 	for i, pairs := range c.pairs {
 		if effects[i] = math.NaN(); pairs[w].cpus > 0 {
 			p := pairs[w]
-			effects[i] = limited(p.with.speed - p.without.speed - slope*(p.with.references-p.without.references))
+			effects[i] = limited(p.with.speed - p.without.speed - slope*(p.with.references-p.without.references) + blame*(p.with.ran-p.without.ran))
 		}
 	}
 	return effects
+}
+
+// blame is the part of a change in the workload's CPU time that a change in its waiting accounts for. Either alone
+// misleads: a service runs less when it runs faster, and threads that wake each other wait without losing anything.
+func (c *Comparison) blame(w *observe.Workload) float64 {
+	var ran, waited float64
+	for _, pairs := range c.pairs {
+		p := pairs[w]
+		ran, waited = ran+p.with.ran-p.without.ran, waited+p.with.waited-p.without.waited
+	}
+	if ran == 0 {
+		return 0
+	}
+	return min(max(-waited/ran, 0), 1)
 }
 
 // Result is what the pairs so far show.

@@ -39,10 +39,15 @@ func (v *Verifier) Harm(s observe.Snapshot, inForce *grant.Set, priorities Prior
 				thread, waits = t, t.Contention
 			}
 		}
+		cpus := cmp.Or(pin.Of(thread), pin.Union())
+		if !w.Steady && watch.hasRoom(cpus) { // then only bursts are the pin's fault, and the rest it would wait anyway
+			const doubt = 2
+			waits -= doubt*w.UsualContention + mildWait
+		}
 		if waits < mildWait {
 			continue
 		}
-		if reason := watch.betterUse(w, thread, cmp.Or(pin.Of(thread), pin.Union())); reason != "" {
+		if reason := watch.betterUse(w, thread, cpus); reason != "" {
 			if strikes[w] = v.strikes[w] + 1; strikes[w] > 1 || waits >= severeWait {
 				harmed[w] = reason
 			}
@@ -56,6 +61,17 @@ type watch struct {
 	observe.Snapshot
 	priorities Priorities
 	known      map[int]float64 // by TID
+}
+
+// hasRoom reports whether the domains of the CPUs had half a CPU idle.
+func (h watch) hasRoom(cpus cpuset.Set) bool {
+	idle := 0.0
+	for i, d := range h.Machine.Domains {
+		if cpus.Covers(d.CPUs) {
+			idle += float64(len(d.CPUs.List())) - h.Busy[i]
+		}
+	}
+	return idle >= 0.5
 }
 
 // betterUse says what the CPUs that the pin keeps a waiting thread from are doing, if the scheduler would
@@ -76,7 +92,7 @@ func (h watch) betterUse(w *observe.Workload, waiting *observe.Thread, pin cpuse
 	if idle >= noticeable {
 		return "its threads waited for a CPU while others were idle"
 	}
-	if w.Policy.Pin == config.PinAuto {
+	if w.Policy.Pin == config.PinAuto && !h.hasRoom(pin) {
 		return "its threads waited for a CPU on a host with none to spare"
 	}
 	own, yielded := h.priority(waiting.Process.PID, waiting.TID), 0.0

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -81,46 +80,35 @@ func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 	}
 }
 
-// BenchmarkSteadyState is the daemon's cost with its default settings while it enforces a plan for 16 busy
-// threads. The guest runs one instruction a nanosecond, so the CPU share is that of a slow core.
+// BenchmarkSteadyState is the daemon's cost with its default settings while it enforces a plan for 8 busy
+// workloads. A tenth of the other threads wake in each second, and a process starts for every 50 threads.
+// The guest runs one instruction a nanosecond, so the CPU share is that of a slow core.
 func BenchmarkSteadyState(b *testing.B) {
-	const length = 40 * time.Second
-	for _, path := range []string{"bpf", "threads"} {
-		for _, idle := range []int{100, 10_000} {
-			b.Run(fmt.Sprintf("%s-idle-%d", path, idle), func(b *testing.B) {
-				inGuest(b, machine(2, 9, ""), func() {
-					mount(b, "")
-					for i, kind := range slices.Repeat([]func(string, int) sim.Program{sim.Hungry, sim.Cliff, sim.Streaming, sim.Light}, 4) {
-						start(b, i+i/8, kind(fmt.Sprint("job-", i), 11))
-					}
-					startIdle(b, idle)
-					d := launch(b, "counters="+path, "interval=1s")
-					awaitPlan(b)
-					time.Sleep(5 * time.Second)
-					before := d.cost()
-					time.Sleep(length)
-					after := d.cost()
-					figure(b, "%.2f%% of one core, %.1f MB, %d descriptors", 100*float64(after.cpu-before.cpu)/float64(length), after.megabytes, after.descriptors)
-				})
+	const length = 30 * time.Second
+	for name, c := range map[string]struct {
+		path    string
+		threads int
+	}{"bpf-1000": {"bpf", 1000}, "bpf-10000": {"bpf", 10_000}, "threads-10000": {"threads", 10_000}} {
+		b.Run(name, func(b *testing.B) {
+			inGuest(b, machine(2, 6, ""), func() {
+				mount(b, "")
+				for i, kind := range slices.Repeat([]func(string, int) sim.Program{sim.Hungry, sim.Cliff, sim.Streaming, sim.Light}, 2) {
+					startJobs(b, job{program: kind(fmt.Sprint("job-", i), 11)})
+				}
+				write(b, "/proc/sys/kernel/pid_max", "4194304")
+				write(b, "/proc/sys/kernel/threads-max", "32768")
+				check(b, unix.Setrlimit(unix.RLIMIT_NPROC, &unix.Rlimit{Cur: 32768, Max: 32768}))
+				naps := job{program: sim.Light("naps", 11), kind: "naps", threads: c.threads, active: float64(c.threads / 10), piece: 50 * time.Second / time.Duration(c.threads)}
+				pid := startJobs(b, naps)[0]
+				eventually(b, "the threads to start", func() bool { return len(tidsOf(pid)) > c.threads })
+				d := launch(b, "counters="+c.path, "interval=1s")
+				awaitPlan(b)
+				time.Sleep(10 * time.Second)
+				before := d.cost()
+				time.Sleep(length)
+				after := d.cost()
+				figure(b, "%.2f%% of one core, %.1f MB, %d descriptors", 100*float64(after.cpu-before.cpu)/float64(length), after.megabytes, after.descriptors)
 			})
-		}
-	}
-}
-
-func startIdle(t testing.TB, count int) {
-	t.Helper()
-	write(t, "/proc/sys/kernel/pid_max", "32768")
-	write(t, "/proc/sys/kernel/threads-max", "32768")
-	check(t, unix.Setrlimit(unix.RLIMIT_NPROC, &unix.Rlimit{Cur: 32768, Max: 32768}))
-	debug.SetMaxThreads(2*count + 100)
-	debug.SetGCPercent(-1) // a collection would make this process busy
-	for range count {
-		started := make(chan struct{})
-		go func() {
-			runtime.LockOSThread()
-			close(started)
-			select {}
-		}()
-		<-started
+		})
 	}
 }

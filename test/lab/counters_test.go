@@ -45,7 +45,7 @@ func TestCountsMatchTheTruth(t *testing.T) {
 				if p.Name != "hungry" {
 					ran /= 2
 				}
-				got := counts[tid]
+				got := counters.CountsOf(counts, tid)
 				pairs := map[string][2]float64{
 					"instructions": {float64(got.Instructions), instructions},
 					"references":   {float64(got.References), instructions * p.APKI / 1000},
@@ -76,7 +76,7 @@ func TestCountersOutliveACPUGoingOfflineBetweenReads(t *testing.T) {
 		tid := start(t, 1, sim.Hungry("hungry", 11))
 		check(t, affinity.Set(tid, cpuset.Of(1)))
 		eventually(t, "counts from CPU 1", func() bool {
-			_, ok := must(source.Read())[tid].Rates()
+			_, ok := counters.CountsOf(must(source.Read()), tid).Rates()
 			return ok
 		})
 	})

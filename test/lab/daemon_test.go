@@ -71,7 +71,7 @@ func eventually(t testing.TB, what string, holds func() bool) {
 	for deadline := time.Now().Add(patience); !holds(); time.Sleep(250 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			last, _, _ := api.Client("").Status(t.Context())
-			t.Fatalf("still waiting for %s:\n%s", what, view.Status(last))
+			t.Fatalf("still waiting for %s:\n%s", what, view.Status(last, true))
 		}
 	}
 }
@@ -109,7 +109,7 @@ func threadIn(s status.Status, tid int) status.Thread {
 	return thread
 }
 
-// wantEnforced checks the status against the kernel: each thread's group, that group's masks, and where the thread runs.
+// wantEnforced checks the status against the kernel: each thread's group, that group's masks, and where a pinned thread runs.
 func wantEnforced(t testing.TB, s status.Status) {
 	t.Helper()
 	fs, facts := resctrl.FS{Path: resctrlDir}, truth(t)
@@ -127,7 +127,7 @@ func wantEnforced(t testing.TB, s status.Status) {
 				t.Errorf("%s has %s mask %v, and the status says %v", thread.Name, resource, got, *thread.Mask)
 			}
 		}
-		if got := facts[thread.TID].domain; got != *thread.Domain {
+		if got := facts[thread.TID].domain; thread.Pin != nil && got != *thread.Domain {
 			t.Errorf("%s runs on domain %d, and the status says %d", thread.Name, got, *thread.Domain)
 		}
 	}

@@ -4,6 +4,7 @@ package lab_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -42,7 +43,7 @@ func TestPartitionsAndLeavesNoTrace(t *testing.T) {
 				s := awaitPlan(t)
 				wantEnforced(t, s)
 				wantLegal(t, s)
-				wantGain(t, unmanaged, 0.05)
+				wantGain(t, unmanaged, mixGain)
 				d.stop()
 				before.wantUnchanged(t)
 			})
@@ -112,7 +113,7 @@ func TestRecoversFromHotplug(t *testing.T) {
 		await(t, "one domain", func(s status.Status) bool { return len(s.Domains) == 1 && s.Mode == status.Enforcing })
 		setOnline(t, true, 3, 4, 5)
 		wantEnforced(t, planOn("0-2", "3-5"))
-		wantGain(t, unmanaged, 0.05)
+		wantGain(t, unmanaged, mixGain)
 		d.stop()
 		before.wantUnchanged(t)
 	})
@@ -148,9 +149,9 @@ func TestFollowsResctrlBeingMountedResetAndUnmounted(t *testing.T) {
 func TestCrossNodeMovesAreOptInAndTakeTheMemoryAlong(t *testing.T) {
 	inGuest(t, machine(2, 4, "", "-n"), func() {
 		mount(t, "")
-		start(t, 0, sim.Hungry("hungry-1", 11))
+		start(t, 0, sim.Hungry("hungry", 11))
 		start(t, 4, sim.Light("light-1", 11))
-		start(t, 1, sim.Hungry("hungry-2", 11))
+		start(t, 1, sim.Shaped("other", 11, 0.5, 25, 48, func(share float64) float64 { return 0.04 + 0.9*math.Exp(-4*share) }))
 		start(t, 5, sim.Light("light-2", 11))
 		homes := truth(t)
 		moved := func() (count int) {
@@ -190,7 +191,7 @@ func TestDryRun(t *testing.T) {
 			launch(t, "dry_run=true")
 			s := await(t, "a proposal", func(s status.Status) bool { return s.Plan.State == status.Proposed })
 			if got := threadIn(s, pids[0]); s.Mode != status.DryRun || got.Curve.Source != status.Estimated || got.Mask == nil {
-				t.Errorf("got:\n%s", view.Status(s))
+				t.Errorf("got:\n%s", view.Status(s, true))
 			}
 			before.wantUnchanged(t)
 		})

@@ -33,6 +33,7 @@ func TestMain(m *testing.M) {
 		code = m.Run()
 	}
 	os.RemoveAll(bin)
+	os.RemoveAll(bin + ".stage")
 	os.Exit(code)
 }
 
@@ -43,7 +44,11 @@ func build() (string, error) {
 	}
 	compile := exec.Command("go", "build", "-ldflags=-s -w", "-o", bin, "../../cmd/...")
 	compile.Env = append(os.Environ(), "CGO_ENABLED=0")
-	for _, command := range []*exec.Cmd{compile, exec.Command("cp", os.Args[0], filepath.Join(bin, "lab.test"))} {
+	commands := []*exec.Cmd{compile, exec.Command("cp", os.Args[0], filepath.Join(bin, "lab.test"))}
+	for _, name := range []string{"load", "carrier"} {
+		commands = append(commands, exec.Command("gcc", "-O2", "-Wall", "-Werror", "-static", "-s", "-o", filepath.Join(bin, name), "testdata/"+name+".c", "-lm"))
+	}
+	for _, command := range commands {
 		if out, err := command.CombinedOutput(); err != nil {
 			return bin, fmt.Errorf("%v: %w\n%s", command, err, out)
 		}

@@ -26,35 +26,42 @@ func brittle(name string) sim.Program {
 	return p
 }
 
-func TestFallsBackWhenThePlanLoses(t *testing.T) {
-	inGuest(t, machine(1, 5, ""), func() {
-		mount(t, "")
-		start(t, 0, sim.Hungry("hungry", 11))
-		for cpu := 1; cpu <= 3; cpu++ {
-			start(t, cpu, brittle("brittle"))
-		}
-		before, unmanaged := snapshot(t), baseline(t)
-		launch(t)
-		plan := await(t, "the fall-back", func(s status.Status) bool { return s.Plan.State == status.FallenBack }).Plan
-		figure(t, "predicted %+.1f%%, measured %+.1f%%", 100**plan.PredictedGain, 100**plan.MeasuredGain)
-		if *plan.PredictedGain <= 0 || *plan.ProgressWith >= *plan.ProgressWithout {
-			t.Error("the workload does not defeat the model")
-		}
-		before.wantUnchanged(t)
-		wantGain(t, unmanaged, -0.003)
-	})
+func TestSparesAVictimOrElseFallsBack(t *testing.T) {
+	for _, maxLoss := range []string{"10%", "100%"} {
+		t.Run("max_loss-"+maxLoss[:len(maxLoss)-1], func(t *testing.T) {
+			inGuest(t, machine(1, 5, ""), func() {
+				mount(t, "")
+				start(t, 0, sim.Hungry("hungry", 11))
+				for cpu := 1; cpu <= 3; cpu++ {
+					startJobs(t, job{program: brittle(fmt.Sprint("brittle-", cpu))})
+				}
+				before, alone := snapshot(t), during(t, 2*time.Second)
+				launch(t, "max_loss="+maxLoss)
+				if maxLoss == "10%" {
+					wantTrueGain(t, await(t, "a second plan", func(s status.Status) bool { return verified(s) && s.Totals.Rollbacks > 0 }), alone, 0.06)
+					return
+				}
+				plan := await(t, "the fall-back", func(s status.Status) bool { return s.Plan.State == status.FallenBack }).Plan
+				figure(t, "predicted %+.1f%%, measured %+.1f%%", 100**plan.PredictedGain, 100**plan.MeasuredGain)
+				if *plan.PredictedGain <= 0 || *plan.ProgressWith >= *plan.ProgressWithout {
+					t.Error("the workload does not defeat the model")
+				}
+				before.wantUnchanged(t)
+			})
+		})
+	}
 }
 
 func sweeps(t testing.TB, name string) int {
 	t.Helper()
-	return len(regexp.MustCompile(`msg=swept tid=\d+ name=`+name).FindAllString(read(t, logFile), -1))
+	return len(regexp.MustCompile(`msg=swept workload=`+name).FindAllString(read(t, logFile), -1))
 }
 
 func TestProbesOnlyWhatChangedAndRemembersIt(t *testing.T) {
 	inGuest(t, machine(1, 4, ""), func() {
 		mount(t, "")
 		changing := start(t, 0, sim.Streaming("changing", 11), sim.Cliff("changing", 11))
-		start(t, 1, sim.Streaming("steady", 11))
+		start(t, 1, sim.Shaped("steady", 11, 0.45, 3, 40, func(float64) float64 { return 0.95 }))
 		hungry := start(t, 2, sim.Hungry("hungry", 11))
 		settings := []string{"curves_file=" + curvesFile, "log_level=debug"}
 		d := launch(t, settings...)
@@ -88,12 +95,12 @@ func TestFortyThreadsOnEightCores(t *testing.T) {
 		before, unmanaged := snapshot(t), throughput(t, 3*time.Second)
 		d := launch(t, "log_level=debug", "busy_share=0.5")
 		s := await(t, "a verdict", func(s status.Status) bool {
-			return len(s.Threads) == 40 && (s.Plan.MeasuredGain != nil || s.Plan.State == status.Unprofitable)
+			return len(s.Threads) == 40 && verified(s)
 		})
-		if figure(t, "%d sweeps; plan %s", sweeps(t, ""), s.Plan.State); sweeps(t, "") > 8 {
-			t.Error("alike threads do not share their sweeps")
+		if figure(t, "%d workloads, %d sweeps", len(s.Workloads), sweeps(t, "")); len(s.Workloads) > 4 {
+			t.Errorf("alike threads are not one workload:\n%s", view.Status(s, false))
 		}
-		wantGain(t, unmanaged, -0.005)
+		wantGain(t, unmanaged, 0.02)
 		d.stop()
 		before.wantUnchanged(t)
 	})
@@ -127,7 +134,7 @@ func TestThrottlesOnlyWhereItPays(t *testing.T) {
 				}
 				shell(t, fmt.Sprintf("mkdir /etc/cachepartd; echo 'rules: [{name: victim, weight: %v}]' >%s", c.weight, config.DefaultPath))
 				before, unmanaged := snapshot(t), objective()
-				d := launch(t, "bandwidth=true", "log_level=debug")
+				d := launch(t, "bandwidth=true", "max_loss=100%", "log_level=debug")
 				for deadline := time.Now().Add(8 * time.Minute); !strings.Contains(read(t, logFile), "bandwidth probed"); time.Sleep(time.Second) {
 					if time.Now().After(deadline) { // the kernel's MB/s loop makes this take minutes
 						t.Fatal("bandwidth is never probed")
@@ -140,7 +147,7 @@ func TestThrottlesOnlyWhereItPays(t *testing.T) {
 				time.Sleep(4 * time.Second) // the kernel's MB/s loop has eased off during the comparison
 				gain := objective()/unmanaged - 1
 				if figure(t, "throttled: %v; objective %+.1f%%", throttled, 100*gain); throttled != c.pays || gain < -0.01 || c.pays && gain < 0.05 {
-					t.Errorf("got:\n%s", view.Status(s))
+					t.Errorf("got:\n%s", view.Status(s, true))
 				}
 				d.stop()
 				before.wantUnchanged(t)

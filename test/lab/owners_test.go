@@ -93,7 +93,7 @@ func TestOthersPinsAreRespected(t *testing.T) {
 		check(t, affinity.Set(early, cpuset.Of(3)))
 		check(t, affinity.Set(isolated, cpuset.Of(4)))
 		check(t, unix.SchedSetAttr(realTime, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0))
-		d := launch(t)
+		d := launch(t, "pin=domain")
 		s := awaitPlan(t)
 		if got := threadIn(s, early); got.Class == nil || got.Curve.Source != status.Measured {
 			t.Errorf("a self-pinned thread must still be measured and given a class: %+v", got)
@@ -134,7 +134,7 @@ func TestThreadsFollowTheirCpuset(t *testing.T) {
 		for _, pid := range pids[:3] {
 			write(t, "/sys/fs/cgroup/jobs/cgroup.procs", fmt.Sprint(pid))
 		}
-		d := launch(t)
+		d := launch(t, "pin=domain")
 		s, pinned := awaitPlan(t), false
 		for _, pid := range pids[:3] {
 			// The scheduler may have taken some to the second domain, of which the cpuset holds only a part.

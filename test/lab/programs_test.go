@@ -76,6 +76,9 @@ func unpin(t testing.TB, tid int) {
 	check(t, affinity.Set(tid, cpuset.All().Minus(must(topology.FS("/sys").Read()).Isolated)))
 }
 
+// mixGain is a little under what the daemon wins on startMix.
+const mixGain = 0.14
+
 // startMix needs two sockets of at least three cores. Both programs that need cache start on the first,
 // so the best plan needs a move as well as masks.
 func startMix(t testing.TB, ways int) []int {

@@ -61,16 +61,16 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 		shell(t, "systemctl enable --now cachepartd")
 		s := awaitPlan(t)
 		if wantEnforced(t, s); *s.Counters != "bpf" || len(s.Notes) > 0 {
-			t.Errorf("in the unit's sandbox:\n%s", view.Status(s))
+			t.Errorf("in the unit's sandbox:\n%s", view.Status(s, true))
 		}
-		wantGain(t, unmanaged, 0.05)
+		wantGain(t, unmanaged, mixGain)
 
 		first := unit(t, "MainPID")
 		if shell(t, "dpkg -i /run/bin/*.deb"); unit(t, "MainPID") == first || unit(t, "UnitFileState") != "enabled" {
 			t.Error("an upgrade must restart the service, and keep it enabled")
 		}
 		if s = await(t, "a plan after the upgrade", applied); threadIn(s, pids[0]).Curve.Origin != status.FromSaved {
-			t.Errorf("the upgrade lost the curves:\n%s", view.Status(s))
+			t.Errorf("the upgrade lost the curves:\n%s", view.Status(s, true))
 		}
 
 		shell(t, "dpkg --purge cachepartd")

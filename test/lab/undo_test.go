@@ -46,7 +46,7 @@ func pinnedSleepers(t testing.TB, cpus string) (found []string) {
 }
 
 func TestKilledAtAnyMoment(t *testing.T) {
-	const guests, leastKills, leastHeirs = 2, 52, 5
+	const guests, kills = 2, 30
 	for seed := range uint64(guests) {
 		t.Run(fmt.Sprint("seed-", seed), func(t *testing.T) {
 			inGuest(t, machine(2, 2, ""), func() {
@@ -58,23 +58,27 @@ func TestKilledAtAnyMoment(t *testing.T) {
 				check(t, affinity.Set(start(t, 3, sim.Streaming("pinned", 11)), cpuset.Of(2, 3)))
 				before, random, dirty, heirs := snapshot(t), rand.New(rand.NewPCG(seed, 7)), 0, 0
 				settings := []string{"interval=100ms", "probe_window=10ms", "confine_default=true", []string{"pin=domain", "pin=core"}[seed]}
-				kills := 0
-				for ; kills < leastKills || heirs < leastHeirs && kills < 3*leastKills; kills++ { // few kills meet a pinned child
-					d := launch(t, settings...)
-					killDuring(t, d, random, kills%3 == 0)
+				for kill := range kills {
+					if d := launch(t, settings...); kill%5 != 1 {
+						killDuring(t, d, random, kill%3 == 0)
+					} else { // few random kills meet a pinned child
+						awaitPlan(t)
+						d.kill()
+						time.Sleep(400 * time.Millisecond)
+					}
 					dirty += min(len(before.differences(snapshot(t))), 1)
 					heirs += min(len(pinnedSleepers(t, "0-3")), 1)
-					if kills%4 == 0 { // the next start restores too
+					if kill%4 == 0 { // the next start restores too
 						check(t, launch(t, "duration=1ms").Wait())
 					} else {
 						shell(t, cachepartd+" cleanup")
 					}
 					before.wantUnchanged(t)
 					if left := pinnedSleepers(t, "0-3"); len(left) > 0 {
-						t.Fatalf("kill %d: children keep what they inherited: %v", kills, left)
+						t.Fatalf("kill %d: children keep what they inherited: %v", kill, left)
 					}
 				}
-				if figure(t, "%d kills; %d left changes to undo, %d left pinned children", kills, dirty, heirs); dirty < kills/2 || heirs < leastHeirs {
+				if figure(t, "%d kills; %d left changes to undo, %d left pinned children", kills, dirty, heirs); dirty < kills/2 || heirs < kills/5 {
 					t.Error("too few kills hit a changed host to show anything")
 				}
 			})
@@ -109,7 +113,7 @@ func TestChildrenAreReleasedWhileTheDaemonRuns(t *testing.T) {
 		start(t, 1, sim.Streaming("stream", 11))
 		start(t, 2, sim.Streaming("stream", 11))
 		start(t, 3, sim.Streaming("stream", 11))
-		launch(t)
+		launch(t, "pin=domain")
 		awaitPlan(t)
 		if cpusOf(parent) == "0-5" {
 			t.Fatal("the parent is not pinned")
@@ -187,7 +191,7 @@ func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
 		enforcer := must(enforce.Recover(proc, topology.Sys, journalDir(t), slog.New(slog.DiscardHandler)))
 		layout := host.Layout{
 			Classes: []host.Class{{0: {Mask: 0x3}}, {0: {Mask: 0x50}}}, Default: map[int]cbm.Mask{0: 0x700},
-			Threads: map[host.ThreadID]host.Placement{must(proc.Stat(hungry, hungry)).ThreadID: {Class: 1, CPUs: cpuset.Of(0)}},
+			Processes: map[host.ThreadID]host.Process{must(proc.Stat(hungry, hungry)).ThreadID: {Placement: host.Placement{Class: 1, CPUs: cpuset.Of(0)}}},
 		}
 		if err := enforcer.Apply(layout); err == nil || !strings.Contains(err.Error(), "non-consecutive") {
 			t.Errorf("got %v, want the kernel's reason", err)

@@ -19,6 +19,7 @@ const (
 // data is one working set. Each domain where it is used holds a copy.
 type data struct {
 	held  [][]float64 // its share of each way, by domain
+	seen  []float64   // by domain, the occupancy that its speed follows; damped, since one step's misses can fill a cache
 	class int
 	used  time.Time
 }
@@ -30,6 +31,13 @@ func (d *data) occupancy(domain int) (ways float64) {
 		}
 	}
 	return ways
+}
+
+func (d *data) smoothed(domain int) float64 {
+	if d.held == nil {
+		return 0
+	}
+	return d.seen[domain]
 }
 
 // phase scales a program's cycles per instruction and its cache traffic.
@@ -155,7 +163,7 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 		if t.process.Memory != h.node(t.Domain) {
 			extra += remoteMissCycles
 		}
-		ways := min(t.data.occupancy(t.Domain)*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
+		ways := min(t.data.smoothed(t.Domain)*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
 		apki, mpki := p.APKI*job.phase.traffic, interpolate(p.MPKI, ways)*job.phase.traffic
 		ipc := 1 / (job.phase.cpi/interpolate(p.IPC, ways) + extra*mpki/1000)
 		ipc = min(ipc, h.ceiling(h.share(t).Throttle)/(hertz*mpki/1000*host.LineBytes))
@@ -194,7 +202,7 @@ func (h *Host) fill(domain int, threads []*Thread, length time.Duration) {
 			for range h.Domains {
 				t.data.held = append(t.data.held, make([]float64, h.Ways))
 			}
-			h.cached = append(h.cached, t.data)
+			h.cached, t.data.seen = append(h.cached, t.data), make([]float64, h.Domains)
 		}
 	}
 	for way := range h.Ways {
@@ -213,5 +221,8 @@ func (h *Host) fill(domain int, threads []*Thread, length time.Duration) {
 				t.data.held[domain][way] += (1 - kept) * fills[i] / all
 			}
 		}
+	}
+	for _, d := range h.cached {
+		d.seen[domain] = (d.seen[domain] + d.occupancy(domain)) / 2
 	}
 }

@@ -61,14 +61,15 @@ func (was inputs) same(now inputs) bool {
 	})
 }
 
-// drifted is true at once for a new curve. It looks at the figures that always vary only when a review is due.
-func (was inputs) drifted(now inputs, review bool) bool {
-	for w, b := range now.workloads {
-		if a := was.workloads[w]; a.profile != b.profile || review && (a.pinnable != b.pinnable || shifted(a.spread, b.spread)) {
-			return true
-		}
-	}
-	return review && shifted(was.others, now.others)
+// learned reports whether a workload has a new curve.
+func (was inputs) learned(now inputs) bool {
+	return !maps.EqualFunc(was.workloads, now.workloads, func(a, b input) bool { return a.profile == b.profile })
+}
+
+// drifted reports whether the figures that always vary have done so by much.
+func (was inputs) drifted(now inputs) bool {
+	return shifted(was.others, now.others) ||
+		!maps.EqualFunc(was.workloads, now.workloads, func(a, b input) bool { return a.pinnable == b.pinnable && !shifted(a.spread, b.spread) })
 }
 
 // shifted reports whether a quarter of a CPU, and a third of the demand, has come, gone or moved.

@@ -26,8 +26,10 @@ const (
 	pinShare = 0.004
 	// changeShare is what a new plan must win over one that is still right, since it must be verified anew.
 	changeShare = 0.0075
+	// driftShare is the same where no curve has changed, but only demands and places, which will change again.
+	driftShare = 0.02
 	// reviewEvery bounds how often drifting figures cause the planner to run.
-	reviewEvery = 5 * time.Second
+	reviewEvery = 10 * time.Second
 	// A workload whose pin did harm gets none for a time that doubles at each offence.
 	firstBan, longestBan = 30 * time.Second, 30 * time.Minute
 	// crossNodeStay keeps a workload's memory from being migrated back and forth.
@@ -187,7 +189,8 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 	}
 	now := p.inputsOf(s, curves)
 	outdated := !p.inputs.same(now)
-	if !outdated && !p.inputs.drifted(now, s.At.Sub(p.planned) >= reviewEvery && !s.Disturbed) {
+	learned := p.inputs.learned(now)
+	if !outdated && !learned && (s.At.Sub(p.planned) < reviewEvery || s.Disturbed || !p.inputs.drifted(now)) {
 		return p.current, nil
 	}
 	p.inputs, p.planned = now, s.At
@@ -203,7 +206,7 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 	}
 	if was := p.current; was != nil {
 		keepThrottles(next.Grants, was.Grants)
-		if kept := t.reassess(was, next, outdated); kept != nil {
+		if kept := t.reassess(was, next, outdated, learned); kept != nil {
 			*was, next = *kept, was
 		}
 	}
@@ -213,8 +216,11 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 }
 
 // reassess returns the plan in force with fresh predictions, or nil if the next one is to replace it.
-func (t *task) reassess(was, next *Plan, outdated bool) *Plan {
-	kept := *next
+func (t *task) reassess(was, next *Plan, outdated, learned bool) *Plan {
+	kept, worthChanging := *next, t.threshold(driftShare)
+	if learned {
+		worthChanging = t.threshold(changeShare)
+	}
 	if !maps.EqualFunc(was.Grants.Of, next.Grants.Of, grant.Grant.Equal) || !maps.Equal(was.Grants.Default, next.Grants.Default) {
 		if outdated || !was.Wanted() {
 			return nil
@@ -225,7 +231,7 @@ func (t *task) reassess(was, next *Plan, outdated bool) *Plan {
 			spreads[w] = was.Grants.Of[w].Spread
 		}
 		t.predict(&kept, spreads)
-		if kept.Worthwhile = kept.Worthwhile || kept.won >= t.minGain()/2 && t.keepsLosses(&kept); !kept.Wanted() || next.won-kept.won > t.threshold(changeShare) {
+		if kept.Worthwhile = kept.Worthwhile || kept.won >= t.minGain()/2 && t.keepsLosses(&kept); !kept.Wanted() || next.won-kept.won > worthChanging {
 			return nil
 		}
 	} else if was.Wanted() && kept.won >= t.minGain()/2 && t.keepsLosses(&kept) {

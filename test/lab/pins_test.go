@@ -1,0 +1,206 @@
+//go:build lab
+
+package lab_test
+
+import (
+	"fmt"
+	"hash/crc32"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachepartd/cachepartd/internal/affinity"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
+)
+
+func moveTo(t testing.TB, tid, domain, core int) {
+	t.Helper()
+	cores := must(topology.Sys.Read()).Domains[domain].Cores
+	check(t, affinity.Set(tid, cpuset.Of(cores[core%len(cores)].List()[0])))
+}
+
+// releasedJournal fills in the fixture of format version 1 for a living thread.
+func releasedJournal(t testing.TB, tid int) string {
+	t.Helper()
+	proc := must(threads.NewFS("/proc"))
+	fill := strings.NewReplacer("BOOT", must(proc.Boot()), "TID", strconv.Itoa(tid), "START", fmt.Sprint(must(proc.Stat(tid, tid)).Start))
+	var lines []string
+	for record := range strings.SplitSeq(fill.Replace(read(t, "testdata/journal-version-1")), "\n") {
+		lines = append(lines, fmt.Sprintf("%08x %s", crc32.ChecksumIEEE([]byte(record)), record))
+	}
+	return strings.Join(lines, "\n")
+}
+
+// Eight jobs fill two nodes, and are pinned there. Then the second node's jobs end, or lose their priority.
+func TestAPinThatDoesHarmIsLetGo(t *testing.T) {
+	for name, demote := range map[string]string{
+		"idle-node":     "kill $pid",
+		"nice":          "renice 19 $pid",
+		"sched-idle":    "chrt -ip 0 $pid",
+		"cgroup-weight": "cd /sys/fs/cgroup; echo +cpu >cgroup.subtree_control; mkdir -p low; echo 1 >low/cpu.weight; echo $pid >low/cgroup.procs",
+	} {
+		t.Run(name, func(t *testing.T) {
+			inGuest(t, machine(2, 2, "", "-n"), func() {
+				mount(t, "")
+				var pids []int
+				for i := range 8 {
+					pids = append(pids, start(t, i/2, []func(string, int) sim.Program{sim.Hungry, sim.Streaming}[i%2](fmt.Sprint("job", i), 11)))
+				}
+				for i, pid := range pids {
+					moveTo(t, pid, i/4, i/2)
+				}
+				time.Sleep(200 * time.Millisecond)
+				for _, pid := range pids {
+					unpin(t, pid)
+				}
+				launch(t, "pin=domain", "interval=1s")
+				if s := awaitPlan(t); s.Totals.Releases > 0 {
+					t.Fatalf("equal priorities on a full host are no harm:\n%s", view.Status(s, true))
+				}
+				var stay []int
+				var leave []string
+				for _, pid := range pids {
+					if cpusOf(pid) == "0-1" {
+						stay = append(stay, pid)
+					} else if cpusOf(pid) == "2-3" {
+						leave = append(leave, strconv.Itoa(pid))
+					}
+				}
+				if len(stay) < 3 || len(stay)+len(leave) != 8 {
+					t.Fatalf("pinned to the first node are %v, and to the second %v", stay, leave)
+				}
+				shell(t, "for pid; do "+demote+"; done", leave...)
+				time.Sleep(3 * time.Second) // on the guest's clock, which counts instructions
+				if slices.ContainsFunc(stay, func(pid int) bool { return cpusOf(pid) == "0-1" }) {
+					t.Error("a job is still pinned after 3 s")
+				}
+			})
+		})
+	}
+}
+
+func TestAutoPinsNeitherADriverNorABinderNorACrowdedHost(t *testing.T) {
+	inGuest(t, machine(2, 4, ""), func() {
+		mount(t, "")
+		hungry := sim.Hungry("hungry", 11)
+		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, line(hungry, 300))
+		t.Setenv("OMP_PROC_BIND", "true")
+		binder := start(t, 1, sim.Cliff("binder", 11))
+		check(t, os.Unsetenv("OMP_PROC_BIND"))
+		plain := start(t, 2, sim.Shaped("plain", 11, 0.5, 30, 50, func(share float64) float64 { return 1 - 0.9*share }))
+		start(t, 4, sim.Streaming("stream", 11))
+		start(t, 5, sim.Light("light-1", 11))
+		start(t, 6, sim.Light("light-2", 11))
+		launch(t)
+		s := awaitPlan(t)
+		if cpusOf(driver) != "0-7" || cpusOf(binder) != "0-7" || cpusOf(plain) == "0-7" || threadIn(s, driver).Class == nil {
+			t.Errorf("the driver is on %s, the binder on %s, and the plain job on %s:\n%s", cpusOf(driver), cpusOf(binder), cpusOf(plain), view.Status(s, true))
+		}
+		for i := range 4 {
+			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, line(sim.Light("background", 11), 0))
+		}
+		await(t, "a plan without pins", func(s status.Status) bool {
+			return verified(s) && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
+		})
+	})
+}
+
+// With pin: domain even a driver is pinned, until its workers are seen to wait.
+func TestShortLivedChildrenDoNotKeepWaitingUnderAPin(t *testing.T) {
+	inGuest(t, machine(2, 4, ""), func() {
+		mount(t, "")
+		hungry := sim.Hungry("driver", 11)
+		driver := startScript(t, "driver", 0, `echo "$1" >&3; exec 3>&-
+			while :; do for i in {1..6}; do echo "$2" >/proc/lab/run & done; wait; done`, line(hungry, 0), line(sim.Hungry("worker", 11), 300))
+		start(t, 1, sim.Streaming("stream", 11))
+		start(t, 4, sim.Light("light", 11))
+		launch(t, "pin=domain", "interval=1s")
+		awaitPlan(t)
+		if cpusOf(driver) == "0-7" {
+			t.Fatal("the driver is not pinned")
+		}
+		check(t, unix.Kill(driver, unix.SIGUSR1))
+		time.Sleep(3 * time.Second)
+		p := during(t, 5*time.Second)
+		if got := float64(p.to.ran["worker"]-p.from.ran["worker"]) / float64(p.to.at-p.from.at); got < 5 {
+			t.Errorf("six workers get %.1f CPUs", got)
+		}
+	})
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+func TestNoPinOutlivesThePlanOrTheDaemonByAnyRoute(t *testing.T) {
+	for _, route := range []string{"exec", "bind", "restore", "daemon"} {
+		for _, end := range []string{"running", "killed"} {
+			t.Run(route+"-"+end, func(t *testing.T) {
+				inGuest(t, machine(2, 2, ""), func() { followRoute(t, route, end == "killed") })
+			})
+		}
+	}
+}
+
+func followRoute(t *testing.T, route string, killed bool) {
+	mount(t, "")
+	check(t, os.Mkdir(resctrlDir+"/gold", 0o755))
+	carrier := exec.Command("taskset", "-c", "0", guestBin+"/carrier", route, line(sim.Hungry("carrier", 11), 50))
+	check(t, carrier.Start())
+	t.Cleanup(func() { _, _ = carrier.Process.Kill(), carrier.Wait() })
+	start(t, 1, sim.Streaming("stream", 11))
+	start(t, 2, sim.Streaming("other", 11))
+	eventually(t, "the second thread", func() bool { return len(tidsOf(carrier.Process.Pid)) == 2 })
+	for _, tid := range tidsOf(carrier.Process.Pid) {
+		unpin(t, tid)
+	}
+	d := launch(t, "pin=domain")
+	awaitPlan(t)
+	narrowed := func() (tids []int) {
+		all := tidsOf(carrier.Process.Pid)
+		if exists("/run/child") {
+			all = []int{must(strconv.Atoi(read(t, "/run/child")))}
+		}
+		return slices.DeleteFunc(all, func(tid int) bool { return cpusOf(tid) == "0-3" })
+	}
+	if len(narrowed()) == 0 {
+		t.Fatal("the carrier is not pinned")
+	}
+	if killed && route != "daemon" && route != "restore" {
+		d.kill()
+	}
+	write(t, "/run/go", "")
+	eventually(t, "the route to be taken", func() bool { return exists("/run/done") })
+	switch route {
+	case "restore":
+		wantAnswer(t, cachepartctl+" pause", 0, "paused")
+		write(t, "/run/again", "")
+		eventually(t, "the saved affinity to be restored", func() bool { return exists("/run/restored") })
+	case "daemon":
+		time.Sleep(time.Second) // two ticks; once its ancestors are gone, only a daemon that saw it born can know it
+	}
+	switch {
+	case !killed:
+		eventually(t, "the pin to be gone", func() bool { return len(narrowed()) == 0 })
+	case route == "restore": // a paused daemon keeps no journal
+		d.stop()
+	default:
+		d.kill()
+		shell(t, cachepartd+" cleanup")
+	}
+	if left := narrowed(); len(left) > 0 {
+		t.Errorf("threads %v keep a pin, such as %s", left, cpusOf(left[0]))
+	}
+}
