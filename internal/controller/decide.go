@@ -156,7 +156,9 @@ func (c *Controller) followAcrossNodes(grants *grant.Set) {
 	}
 	for _, move := range grants.Crossings(c.snapshot) {
 		c.Host.Migrate(move.Process.Leader, move.From, move.To, func(err error) {
-			c.Log.Warn("a moved process keeps its memory on the old node", "error", err)
+			if err != nil {
+				c.Log.Warn("a moved process keeps its memory on the old node", "error", err)
+			}
 		})
 		for t, domain := range move.Threads {
 			c.observer.Rehome(t, domain)

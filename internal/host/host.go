@@ -40,8 +40,8 @@ type Host interface {
 	Audit() error
 	// Usage reads the monitors of one class, or of NoClass, on the domain with that ID.
 	Usage(class, domain int) Usage
-	// Migrate starts to move a process's pages between NUMA nodes. Any goroutine may call failed.
-	Migrate(process ThreadID, from, to int, failed func(error))
+	// Migrate starts to move a process's pages between NUMA nodes. Any goroutine may call done.
+	Migrate(process ThreadID, from, to int, done func(error))
 }
 
 // Domain is one L3 cache, with the CPUs and ways that cachepartd may use.

@@ -16,7 +16,7 @@ const ways = 11
 // sweep runs a sweep against a program whose occupancy follows its mask as fast as the neighbours evict.
 func sweep(p sim.Program, evictedWays, noise float64, monitored bool) (points []Point, windows int) {
 	random := rand.New(rand.NewPCG(1, 1))
-	s := NewSweep(Range{Low: 1, High: 9, Span: ways, WayBytes: 1, Private: true})
+	s := NewSweep(Range{Low: 1, High: 9, Span: ways, Held: ways, WayBytes: 1, Private: true})
 	held := float64(ways)
 	for ; s.Ways() > 0; windows++ {
 		size := float64(s.Ways())
@@ -87,7 +87,7 @@ func TestExplainsItsOwnProgramAtAnySizeAndNoOther(t *testing.T) {
 		profile := Fit(points, ways)
 		for _, seen := range programs {
 			for way := range ways + 1 {
-				if got := profile.Explains(ratesOf(seen, way), Unchanged); got != (own.Name == seen.Name) {
+				if got := profile.Explains(ratesOf(seen, way), 2*Alike); got != (own.Name == seen.Name) || got == profile.Contradicts(ratesOf(seen, way), 1.3) {
 					t.Errorf("the profile of %s explains %s on %d ways: %v", own.Name, seen.Name, way, got)
 				}
 			}
@@ -129,14 +129,43 @@ func TestAnyPointsGiveFiniteOrderedCurves(t *testing.T) {
 	}
 }
 
-func TestFreePointsFillOnlyGaps(t *testing.T) {
-	p := sim.Hungry("hungry", ways)
-	points, _ := sweep(p, 100, 0.002, true)
-	profile := Fit(points, ways)
-	at := func(way int) Point {
-		return Point{Ways: float64(way), IPC: p.IPC[way], APKI: p.APKI, MPKI: p.MPKI[way], Error: 0.01}
+// The program's phases move its IPC by 15% between windows, which is as much as several ways do.
+func TestPhasesAreToldFromTheEffectOfWays(t *testing.T) {
+	const runs = 100
+	for _, p := range []sim.Program{sim.Hungry("hungry", ways), sim.Streaming("streaming", ways)} {
+		random, squares := rand.New(rand.NewPCG(2, 2)), 0.0
+		for range runs {
+			s := NewSweep(Range{Low: 1, High: 9, Span: ways, Private: true})
+			for s.Ways() > 0 {
+				const length = 50 * time.Millisecond
+				phase := 0.3 * random.NormFloat64()
+				instructions := 1e8 * p.IPC[s.Ways()] * math.Exp(-0.4*phase+0.08*random.NormFloat64())
+				s.Feed(Window{Occupancy: -1, Own: host.Counts{
+					Time: length, CoreTime: length, CacheTime: length, Cycles: 1e8, Instructions: uint64(instructions),
+					References: uint64(instructions * p.APKI * math.Exp(phase) / 1000), Misses: uint64(instructions * p.MPKI[s.Ways()] * math.Exp(phase) / 1000),
+				}})
+			}
+			profile := Fit(s.Points(), ways)
+			squares += square(profile.IPC[0]/profile.IPC[8] - p.IPC[1]/p.IPC[9])
+		}
+		if deviation := math.Sqrt(squares / runs); deviation > 0.03 {
+			t.Errorf("%s: its speed on one way is off by %.3f", p.Name, deviation)
+		}
 	}
-	if profile.With(at(2)) != profile || len(profile.With(at(7)).Points) != len(points)+1 {
-		t.Errorf("the points are %+v", points)
+}
+
+func TestCurvesCarryOverToOtherCPUsAndOtherWays(t *testing.T) {
+	points, _ := sweep(sim.Hungry("hungry", ways), 100, 0.002, true)
+	p := Fit(points, ways)
+	for name, c := range map[string]struct {
+		sharing, cpus, waySize float64
+		like                   int // the ways of the curve that four ways are then worth
+	}{
+		"shared": {1, 4, 1, 4}, "private": {0, 4, 1, 2}, "fewer private": {0, 1, 1, 8}, "smaller ways": {1, 2, 0.5, 2},
+	} {
+		p.Traits = Traits{CPUs: 2, Sharing: c.sharing}
+		if ipc, _ := p.For(c.cpus, c.waySize); math.Abs(ipc[3]-p.IPC[c.like-1]) > 1e-9 {
+			t.Errorf("%s: IPC %.3f on four ways, and the curve is %.3f", name, ipc[3], p.IPC)
+		}
 	}
 }

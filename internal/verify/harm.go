@@ -40,9 +40,8 @@ func (v *Verifier) Harm(s observe.Snapshot, inForce *grant.Set, priorities Prior
 			}
 		}
 		cpus := cmp.Or(pin.Of(thread), pin.Union())
-		if !w.Steady && watch.hasRoom(cpus) { // then only bursts are the pin's fault, and the rest it would wait anyway
-			const doubt = 2
-			waits -= doubt*w.UsualContention + mildWait
+		if !w.Steady {
+			waits = watch.excessWait(w, cpus)
 		}
 		if waits < mildWait {
 			continue
@@ -61,6 +60,16 @@ type watch struct {
 	observe.Snapshot
 	priorities Priorities
 	known      map[int]float64 // by TID
+}
+
+// excessWait is what a pool waits because of its pin. Threads that wake each other always wait a little, and only
+// some of them are sampled. While the pinned CPUs have room, only a burst can be the pin's fault, so more is asked.
+func (h watch) excessWait(w *observe.Workload, cpus cpuset.Set) float64 {
+	const doubt = 2
+	if h.hasRoom(cpus) {
+		return (w.Contention - doubt*w.UsualContention - severeWait) / doubt
+	}
+	return w.Contention - min(w.UsualContention, severeWait)
 }
 
 // hasRoom reports whether the domains of the CPUs had half a CPU idle.

@@ -86,7 +86,9 @@ func TestMemoryStaysWhereItIsBound(t *testing.T) {
 		proc := must(threads.NewFS("/proc"))
 		h := linux.New(linux.Options{Proc: proc, Enforcer: &enforce.Enforcer{}})
 		for pid, movable := range map[int]bool{free: true, confined: false, bound: false} {
-			err := h.MoveMemory(must(proc.Stat(pid, pid)).ThreadID, 0, 1)
+			done := make(chan error)
+			h.Migrate(must(proc.Stat(pid, pid)).ThreadID, 0, 1, func(err error) { done <- err })
+			err := <-done
 			heap := shell(t, fmt.Sprintf("grep heap /proc/%d/numa_maps", pid))
 			allowed := proc.Cpusets(nil, cpuset.All()).MemoryNodes(pid)
 			if (err == nil) != movable || strings.Contains(heap, "N0=") == movable || allowed.Has(1) != movable {

@@ -48,6 +48,20 @@ func TestVersion1Opens(t *testing.T) {
 	}
 }
 
+func TestVersion2Opens(t *testing.T) {
+	text, err := os.ReadFile("testdata/version-2")
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := Changes{
+		Pins:    []Pin{{Thread: Thread{PID: 410, TID: 410, Start: 9000}, Whole: true, Since: 9500, CPUs: []cpuset.Set{cpuset.Of(0, 1, 2, 3), cpuset.Of(4, 5, 6, 7)}}},
+		Members: []Thread{{PID: 600, TID: 600, Start: 9200}}, Shrinks: fixtureChanges().Shrinks,
+	}
+	if got, err := readText(t, string(text), boot); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
 func TestWriteReadRemove(t *testing.T) {
 	dir := t.TempDir()
 	file := In(dir, boot)
@@ -74,9 +88,9 @@ func TestVoidAfterAReboot(t *testing.T) {
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	header := `{"version":2,"boot":"` + boot + `"}`
+	header := `{"version":3,"boot":"` + boot + `"}`
 	_, err := readText(t, fmt.Sprintf("%08x %s\n", crc32.ChecksumIEEE([]byte(header)), header), boot)
-	if err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "version 2") {
+	if err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "version 3") {
 		t.Errorf("got %v", err)
 	}
 }

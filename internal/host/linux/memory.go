@@ -13,7 +13,7 @@ import (
 // Migrate implements host.Host. The kernel blocks for as long as the pages take, which for a large VM is
 // minutes, so migrations run one after another beside the loop. It refuses a node that the process's
 // cpuset or memory policy rules out.
-func (h *Host) Migrate(process host.ThreadID, from, to int, failed func(error)) {
+func (h *Host) Migrate(process host.ThreadID, from, to int, done func(error)) {
 	if h.Enforcer == nil {
 		return
 	}
@@ -33,9 +33,5 @@ func (h *Host) Migrate(process host.ThreadID, from, to int, failed func(error)) 
 		}
 		return affinity.MoveMemory(process.PID, from, to)
 	}
-	go func() {
-		if err := migrate(); err != nil {
-			failed(err)
-		}
-	}()
+	go func() { done(migrate()) }()
 }

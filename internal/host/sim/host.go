@@ -260,7 +260,8 @@ func (h *Host) Usage(class, domain int) host.Usage {
 }
 
 // Migrate implements host.Host.
-func (h *Host) Migrate(process host.ThreadID, _, to int, _ func(error)) {
+func (h *Host) Migrate(process host.ThreadID, _, to int, done func(error)) {
+	defer done(nil)
 	if t := h.threads[process.TID]; t != nil {
 		t.process.Memory = to
 	}

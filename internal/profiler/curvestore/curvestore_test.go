@@ -6,6 +6,7 @@ import (
 	"math"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -14,6 +15,10 @@ import (
 )
 
 const wayBytes = 2 << 20
+
+func who(program, name string) profiler.Identity {
+	return profiler.Identity{Program: program, Names: []string{name}}
+}
 
 func loadFixture(t *testing.T) *Store {
 	t.Helper()
@@ -24,7 +29,7 @@ func loadFixture(t *testing.T) *Store {
 	return s
 }
 
-func wantIPC(t *testing.T, found []*profiler.Profile, want map[int]float64) {
+func wantIPC(t *testing.T, found []profiler.Saved, want map[int]float64) {
 	t.Helper()
 	if len(found) != 1 {
 		t.Fatalf("found %d curves", len(found))
@@ -38,32 +43,63 @@ func wantIPC(t *testing.T, found []*profiler.Profile, want map[int]float64) {
 
 func TestVersion1Opens(t *testing.T) {
 	s := loadFixture(t)
-	wantIPC(t, s.Find("/opt/solver", "worker", 8, wayBytes), map[int]float64{1: 0.6, 2: 0.8, 4: 1, 6: 1.1})
-	if len(s.Find("/usr/bin/other", "worker", 8, wayBytes))+len(s.Find("/usr/bin/solver", "other", 8, wayBytes)) > 0 {
+	wantIPC(t, s.Find(who("/opt/solver", "worker"), 8, wayBytes), map[int]float64{1: 0.6, 2: 0.8, 4: 1, 6: 1.1})
+	if len(s.Find(who("/usr/bin/other", "worker"), 8, wayBytes))+len(s.Find(who("/usr/bin/solver", "other"), 8, wayBytes)) > 0 {
 		t.Error("another program's curve was found")
 	}
 }
 
+func TestVersion1IsFoundByABusyThreadsNameAndSurvivesASave(t *testing.T) {
+	s, path := loadFixture(t), filepath.Join(t.TempDir(), "curves.json")
+	service := profiler.Identity{Program: "/usr/bin/solver", Unit: "solver.service", Names: []string{"solver", "worker"}}
+	s.Add(who("/bin/other", "other"), wayBytes, s.Find(service, 8, wayBytes)[0].Profile)
+	saveErr := s.Save(path)
+	loaded, err := Load(path)
+	if err := errors.Join(saveErr, err); err != nil {
+		t.Fatal(err)
+	}
+	wantIPC(t, loaded.Find(service, 8, wayBytes), map[int]float64{1: 0.6, 6: 1.1})
+}
+
+func TestVersion2Opens(t *testing.T) {
+	s, err := Load("testdata/version-2.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	service := profiler.Identity{Program: "/usr/bin/solver", Unit: "solver.service", Names: []string{"solver"}}
+	found := s.Find(service, 8, wayBytes)
+	wantIPC(t, found, map[int]float64{1: 0.6, 2: 0.8, 4: 1, 6: 1.1})
+	if want := (profiler.Traits{CPUs: 2.5, Sharing: 1, SharingMeasured: true, Traffic: 1.4}); found[0].Traits != want || !found[0].Own {
+		t.Errorf("got %+v", found[0].Traits)
+	}
+	if service.Unit = "other.service"; s.Find(service, 8, wayBytes)[0].Own {
+		t.Error("another unit's curve counts as its own")
+	}
+}
+
 func TestCurvesCarryOverByBytes(t *testing.T) {
-	wantIPC(t, loadFixture(t).Find("", "worker", 16, wayBytes/2), map[int]float64{2: 0.6, 4: 0.8, 8: 1, 12: 1.1})
+	wantIPC(t, loadFixture(t).Find(who("", "worker"), 16, wayBytes/2), map[int]float64{2: 0.6, 4: 0.8, 8: 1, 12: 1.1})
 }
 
 func TestSavedCurvesReadBackWithinTheLimits(t *testing.T) {
 	const name = "odd\xff\n\"name"
-	profile := loadFixture(t).Find("", "worker", 8, wayBytes)[0]
+	profile := loadFixture(t).Find(who("", "worker"), 8, wayBytes)[0].Profile
 	s, path := &Store{}, filepath.Join(t.TempDir(), "new/curves.json")
 	for i := range maxCurves + 10 {
-		s.Add("/bin/job", fmt.Sprint(i), wayBytes, profile)
+		s.Add(who("/bin/job", fmt.Sprint(i)), wayBytes, profile)
 	}
-	for range maxPerName + 1 {
-		s.Add("/bin/job", name, wayBytes, profile)
+	for i := range maxPerName + 1 {
+		phase := *profile
+		phase.Points = slices.Clone(phase.Points)
+		phase.Points[0].IPC -= 0.01 * float64(i)
+		s.Add(who("/bin/job", name), wayBytes, &phase)
 	}
 	if err := s.Save(path); err != nil {
 		t.Fatal(err)
 	}
 	loaded, err := Load(path)
-	found := loaded.Find("/bin/job", name, 8, wayBytes)
-	if err != nil || len(loaded.entries) != maxCurves || len(found) != maxPerName || !reflect.DeepEqual(found[0], profile) {
+	found := loaded.Find(who("/bin/job", name), 8, wayBytes)
+	if err != nil || len(loaded.entries) != maxCurves || len(found) != maxPerName || !reflect.DeepEqual(found[len(found)-1].Points[1:], profile.Points[1:]) {
 		t.Errorf("%d curves, %d of one name, %v", len(loaded.entries), len(found), err)
 	}
 }
@@ -78,7 +114,7 @@ func TestBadFiles(t *testing.T) {
 		"\x00\x00\x00\x00":               {ErrDamaged, 0},
 		`{"version":1,"curves":[` + good: {ErrDamaged, 0},
 		`{"curves":[]}`:                  {ErrDamaged, 0},
-		`{"version":2,"other":[]}`:       {ErrNewer, 0},
+		`{"version":3,"other":[]}`:       {ErrNewer, 0},
 		`{"version":1,"curves":[` + good + `,` + strings.Replace(good, `"ipc":1`, `"ipc":-1`, 1) + `]}`: {ErrDamaged, 1},
 	} {
 		s, err := Load(filepath.Join(filetree.Write(t, filetree.Files{"f": text}), "f"))

@@ -29,7 +29,7 @@ func FuzzEveryLoadedCurveCanBePlannedWith(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		store, _ := Load(filepath.Join(filetree.Write(t, filetree.Files{"curves": text}), "curves"))
 		for _, e := range store.entries {
-			for _, p := range store.Find(e.Program, e.Name, 11, wayBytes) {
+			for _, p := range store.Find(who(e.Program, e.Name), 11, wayBytes) {
 				all := slices.Concat(p.IPC, p.MPKI)
 				if len(all) != 22 || !slices.IsSorted(p.IPC) || !(p.IPC[0] > 0 && slices.Min(all) >= 0) || math.IsInf(slices.Max(all), 0) {
 					t.Errorf("%+v gives IPC %v and MPKI %v", e, p.IPC, p.MPKI)
