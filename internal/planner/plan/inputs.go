@@ -22,7 +22,7 @@ type input struct {
 	// A change to these makes the plan wrong.
 	policy   config.Policy
 	pinnable bool
-	margin   float64
+	spared   int
 	allowed  cpuset.Set        // only if it is pinned
 	busy     []*observe.Thread // only if they are pinned one by one
 
@@ -40,7 +40,7 @@ func (p *Planner) inputsOf(s observe.Snapshot, curves profiler.Curves) inputs {
 			}
 			continue
 		}
-		in := input{policy: w.Policy, pinnable: p.whyUnpinnable(s, w) == "", margin: p.record(w).margin, profile: curves[w], spread: w.Spread}
+		in := input{policy: w.Policy, pinnable: p.whyUnpinnable(s, w) == "", spared: p.record(w).spared, profile: curves[w], spread: w.Spread}
 		if p.current != nil {
 			if g := p.current.Grants.Of[w]; !g.Pin.Empty() {
 				in.allowed, in.spread = w.Allowed, []float64{w.Demand}
@@ -57,18 +57,19 @@ func (p *Planner) inputsOf(s observe.Snapshot, curves profiler.Curves) inputs {
 // same disregards that a workload has become fit for a pin, which only opens a chance.
 func (was inputs) same(now inputs) bool {
 	return was.classes == now.classes && maps.EqualFunc(was.workloads, now.workloads, func(a, b input) bool {
-		return a.policy == b.policy && (b.pinnable || a.allowed.Empty()) && a.margin == b.margin && a.allowed == b.allowed && slices.Equal(a.busy, b.busy)
+		return a.policy == b.policy && (b.pinnable || a.allowed.Empty()) && a.spared == b.spared && a.allowed == b.allowed && slices.Equal(a.busy, b.busy)
 	})
 }
 
-// drifted is true at once for a new curve. It looks at the figures that always vary only when a review is due.
-func (was inputs) drifted(now inputs, review bool) bool {
-	for w, b := range now.workloads {
-		if a := was.workloads[w]; a.profile != b.profile || review && (a.pinnable != b.pinnable || shifted(a.spread, b.spread)) {
-			return true
-		}
-	}
-	return review && shifted(was.others, now.others)
+// learned reports whether a workload has a new curve.
+func (was inputs) learned(now inputs) bool {
+	return !maps.EqualFunc(was.workloads, now.workloads, func(a, b input) bool { return a.profile == b.profile })
+}
+
+// drifted reports whether the figures that always vary have done so by much.
+func (was inputs) drifted(now inputs) bool {
+	return shifted(was.others, now.others) ||
+		!maps.EqualFunc(was.workloads, now.workloads, func(a, b input) bool { return a.pinnable == b.pinnable && !shifted(a.spread, b.spread) })
 }
 
 // shifted reports whether a quarter of a CPU, and a third of the demand, has come, gone or moved.

@@ -7,6 +7,7 @@ package plan
 
 import (
 	"maps"
+	"math"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
@@ -25,8 +26,10 @@ const (
 	pinShare = 0.004
 	// changeShare is what a new plan must win over one that is still right, since it must be verified anew.
 	changeShare = 0.0075
+	// driftShare is the same where no curve has changed, but only demands and places, which will change again.
+	driftShare = 0.02
 	// reviewEvery bounds how often drifting figures cause the planner to run.
-	reviewEvery = 5 * time.Second
+	reviewEvery = 10 * time.Second
 	// A workload whose pin did harm gets none for a time that doubles at each offence.
 	firstBan, longestBan = 30 * time.Second, 30 * time.Minute
 	// crossNodeStay keeps a workload's memory from being migrated back and forth.
@@ -54,8 +57,9 @@ type Plan struct {
 
 // Outlook is what the model expects of one workload. Speed 1 is alone on a whole cache.
 type Outlook struct {
-	With, Without float64
-	Unpinned      string // why it has no pin
+	With, Without         float64
+	WaysWith, WaysWithout float64 // that it holds in a domain
+	Unpinned              string  // why it has no pin
 	// Loaded is the share of its speed that its neighbours' memory traffic takes; 0 unless bandwidth was probed.
 	Loaded float64
 }
@@ -86,7 +90,7 @@ type record struct {
 	ban       time.Duration
 	bannedAt  time.Time
 	banReason string
-	margin    float64 // speed by which the model has proved too hopeful
+	spared    int // ways that it is guaranteed
 	sparedAt  time.Time
 	crossed   time.Time
 }
@@ -130,12 +134,11 @@ func (p *Planner) BanPin(w *observe.Workload, reason string, now time.Time) time
 	return r.ban
 }
 
-// Spare makes later plans leave a workload more, after it was measured to lose that share of its speed.
-func (p *Planner) Spare(w *observe.Workload, loss float64, now time.Time) {
-	const step = 0.02 // so that repeated offences always lead somewhere
-	if outlook := p.current.Outlook[w]; outlook != nil {
-		p.record(w).sparedAt = now
-		p.record(w).margin += max(outlook.With-outlook.Without*(1-loss), step)
+// Spare has later plans guarantee ways to a workload that lost more than its curve foretold: at least half
+// way back to what it holds on the host left alone, and more at each offence.
+func (p *Planner) Spare(w *observe.Workload, now time.Time) {
+	if outlook, r := p.current.Outlook[w], p.record(w); outlook != nil {
+		r.spared, r.sparedAt = max(r.spared+1, int(math.Ceil((outlook.WaysWith+outlook.WaysWithout)/2))), now
 	}
 }
 
@@ -181,12 +184,13 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 	maps.DeleteFunc(p.records, func(w *observe.Workload, _ *record) bool { return w.Gone })
 	for _, r := range p.records {
 		if s.At.Sub(r.sparedAt) > longestBan {
-			r.margin = 0
+			r.spared = 0
 		}
 	}
 	now := p.inputsOf(s, curves)
 	outdated := !p.inputs.same(now)
-	if !outdated && !p.inputs.drifted(now, s.At.Sub(p.planned) >= reviewEvery && !s.Disturbed) {
+	learned := p.inputs.learned(now)
+	if !outdated && !learned && (s.At.Sub(p.planned) < reviewEvery || s.Disturbed || !p.inputs.drifted(now)) {
 		return p.current, nil
 	}
 	p.inputs, p.planned = now, s.At
@@ -202,7 +206,7 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 	}
 	if was := p.current; was != nil {
 		keepThrottles(next.Grants, was.Grants)
-		if kept := t.reassess(was, next, outdated); kept != nil {
+		if kept := t.reassess(was, next, outdated, learned); kept != nil {
 			*was, next = *kept, was
 		}
 	}
@@ -212,8 +216,11 @@ func (p *Planner) Update(s observe.Snapshot, curves profiler.Curves) (*Plan, err
 }
 
 // reassess returns the plan in force with fresh predictions, or nil if the next one is to replace it.
-func (t *task) reassess(was, next *Plan, outdated bool) *Plan {
-	kept := *next
+func (t *task) reassess(was, next *Plan, outdated, learned bool) *Plan {
+	kept, worthChanging := *next, t.threshold(driftShare)
+	if learned {
+		worthChanging = t.threshold(changeShare)
+	}
 	if !maps.EqualFunc(was.Grants.Of, next.Grants.Of, grant.Grant.Equal) || !maps.Equal(was.Grants.Default, next.Grants.Default) {
 		if outdated || !was.Wanted() {
 			return nil
@@ -224,7 +231,7 @@ func (t *task) reassess(was, next *Plan, outdated bool) *Plan {
 			spreads[w] = was.Grants.Of[w].Spread
 		}
 		t.predict(&kept, spreads)
-		if kept.Worthwhile = kept.Worthwhile || kept.won >= t.minGain()/2 && t.keepsLosses(&kept); !kept.Wanted() || next.won-kept.won > t.threshold(changeShare) {
+		if kept.Worthwhile = kept.Worthwhile || kept.won >= t.minGain()/2 && t.keepsLosses(&kept); !kept.Wanted() || next.won-kept.won > worthChanging {
 			return nil
 		}
 	} else if was.Wanted() && kept.won >= t.minGain()/2 && t.keepsLosses(&kept) {
