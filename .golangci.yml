@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [lab]
+  build-tags: [browser, lab]
 linters:
   default: standard
   enable:

@@ -9,13 +9,17 @@ export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-lab bench bench-lab lab lint generate tables install uninstall package
+.PHONY: build test test-browser test-lab bench bench-lab lab lint generate tables install uninstall package
 
 build:
 	go build -o bin/ ./cmd/...
 
 test:
 	go test ./...
+
+test-browser:
+	scripts/install-packages chromium
+	go test -tags browser -count 1 ./internal/cli/page
 
 # LAB_TESTS=Hotplug narrows the run.
 test-lab: lab
@@ -32,7 +36,7 @@ lab:
 	scripts/lab/build-kernel
 
 lint:
-	go vet -tags lab,manual ./...
+	go vet -tags browser,lab,manual ./...
 	go run $(GOLANGCI_LINT) run
 	shellcheck $(SCRIPTS)
 

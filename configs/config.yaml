@@ -50,6 +50,15 @@ verify_interval: 3m
 # Where measured curves are kept across restarts. "": nowhere. A dry run only reads it.
 curves_file: /var/lib/cachepartd/curves.json
 
+# --- History
+
+# Where decisions and samples are kept for 'cachepartctl history' and 'report'. "": nowhere. A dry run
+# or a simulation keeps its own in a temporary folder, and leaves this one alone.
+history_dir: /var/lib/cachepartd/history
+# The oldest records go at this age, or at this size. Samples older than two days are thinned to one an hour.
+history_days: 30
+history_megabytes: 100
+
 # --- Running
 
 # Observe and plan, but change nothing.
@@ -60,9 +69,10 @@ simulate: false
 duration: 0s
 # "": /run/cachepartd/control.sock for root, otherwise under $XDG_RUNTIME_DIR or the temporary folder.
 socket: ""
-# The members of this group, given by name or number, may read the socket. Only root may pause.
+# The members of this group, given by name or number, may read the socket. Only root may pause or start a trial.
 socket_group: ""
 # Serve Prometheus metrics at /metrics there, such as localhost:9464. "": listen on no network.
+# Metrics name the busy workloads, to anyone who can connect.
 metrics_address: ""
 # debug, info, warn or error.
 log_level: info

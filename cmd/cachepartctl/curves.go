@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -19,7 +18,6 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
 	"github.com/cachepartd/cachepartd/internal/cli/curvetable"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
-	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
 )
 
 func curvesCommand(client *api.Client) *cobra.Command {
@@ -51,14 +49,7 @@ the curves, and where the workloads were. 'plan' replays that decision anywhere.
 			if err := exportCurves(command.Context(), *client, &content, strings.ToLower(format), names); err != nil {
 				return err
 			}
-			if output == "-" {
-				_, err := content.WriteTo(command.OutOrStdout())
-				return err
-			}
-			if info, err := os.Lstat(output); err == nil && !info.Mode().IsRegular() {
-				return exit.BadInput(fmt.Errorf("%s is no plain file; name one, or leave out --output and redirect", output))
-			}
-			return atomicfile.Write(output, content.Bytes(), 0o666)
+			return writeOutput(command.OutOrStdout(), output, content.Bytes())
 		},
 	}
 	flags := command.Flags()

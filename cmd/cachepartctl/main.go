@@ -30,6 +30,7 @@ Exit status: 0 done, 1 failed, 2 bad usage or input.`,
 	root.PersistentFlags().StringVar((*string)(&client), "socket", "", "the daemon's control socket (default: $CACHEPARTD_SOCKET, this user's, or the configured one)")
 	root.AddCommand(
 		doctorCommand(), selftestCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
+		historyCommand(&client), reportCommand(&client), trialCommand(&client),
 		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), experimentCommand())
 	root.AddCommand(manual.Command("1"))
 	os.Exit(exit.Run(root))

@@ -5,9 +5,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
 )
 
 func writeJSON(out io.Writer, value any) error {
@@ -29,6 +32,18 @@ func show(out io.Writer, report interface{ Text() string }, asJSON bool) error {
 	}
 	_, err := io.WriteString(out, report.Text())
 	return err
+}
+
+// writeOutput replaces a plain file whole. The path "-" is standard output.
+func writeOutput(stdout io.Writer, path string, content []byte) error {
+	if path == "-" {
+		_, err := stdout.Write(content)
+		return err
+	}
+	if info, err := os.Lstat(path); path == "" || err == nil && !info.Mode().IsRegular() {
+		return exit.BadInput(fmt.Errorf("%q is no plain file; name one, or give --output - and redirect", path))
+	}
+	return atomicfile.Write(path, content, 0o666)
 }
 
 // inFile says which file an error is about.

@@ -49,7 +49,7 @@ func manage(ctx context.Context, s *service) (err error) {
 	}
 	machine := linux.New(access)
 	defer machine.Close()
-	options.Host = machine
+	options.Host, s.manages = machine, access.Enforcer != nil
 	_, err = s.run(ctx)
 	return err
 }

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strings"
 	"syscall"
 
@@ -27,12 +29,16 @@ type service struct {
 	flags   *pflag.FlagSet
 	level   slog.LevelVar
 	hangups chan os.Signal
+	manages bool // this is the one daemon that may change the host
 }
 
 func newService(flags *pflag.FlagSet) (*service, error) {
 	s := &service{flags: flags, hangups: make(chan os.Signal, 1)}
 	signal.Notify(s.hangups, syscall.SIGHUP)
 	settings, err := config.Load(flags, os.Environ())
+	if err == nil && (settings.DryRun || settings.Simulate) && flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir {
+		err = errors.New("that --history-dir is the service's; give a dry run or a simulation another folder")
+	}
 	s.Log, s.Watch = logs.New(os.Stderr, &s.level), func(status.Status) {}
 	if s.take(settings); !settings.Simulate { // a simulation repeats
 		s.Seed = rand.Uint64()
@@ -50,7 +56,11 @@ func (s *service) take(settings config.Config) {
 
 // run returns the loop once the context has ended.
 func (s *service) run(ctx context.Context) (*controller.Controller, error) {
-	loop := controller.New(supervised(s.Options))
+	options := supervised(s.Options)
+	offered := s.remember(&options)
+	defer offered.close()
+	loop := controller.New(options)
+	offered.Controller = loop
 	if err := loop.Start(); err != nil {
 		return nil, err
 	}
@@ -59,7 +69,7 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 		return nil, err
 	}
 	scrapes := metrics.Handler(loop.Status)
-	socket, err := api.Serve(api.Socket{Path: s.Config.Socket, Group: group}, loop, scrapes)
+	socket, err := api.Serve(api.Socket{Path: s.Config.Socket, Group: group}, offered, scrapes)
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
@@ -40,10 +41,14 @@ func simulate(ctx context.Context, s *service, out io.Writer) error {
 	if twin.Progress() > 0 {
 		fmt.Fprintf(out, "Over the whole run, probing included: %+.1f%% (simulated)\n", 100*(machine.Progress().Seconds()/twin.Progress().Seconds()-1))
 	}
-	if len(loop.Layout().Classes) == 0 {
+	layout := loop.Layout()
+	if last.Paused {
+		layout = host.Layout{}
+		fmt.Fprintln(out, "Paused, so no plan is in force.")
+	} else if len(layout.Classes) == 0 {
 		fmt.Fprintln(out, "No plan is in force; the first one takes about 10 s.")
 	}
-	if err := machine.Apply(loop.Layout()); err != nil {
+	if err := machine.Apply(layout); err != nil {
 		return err
 	}
 	fmt.Fprintf(out, "Throughput gain over no partitioning: %+.1f%% (simulated)\n", 100*(machine.Throughput()/twin.Throughput()-1))

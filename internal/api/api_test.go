@@ -155,6 +155,44 @@ func TestAReaderMayChangeNothing(t *testing.T) {
 	}
 }
 
+// fakeTrier counts the orders that reach it.
+type fakeTrier struct {
+	fakeDaemon
+	orders atomic.Int32
+}
+
+func (d *fakeTrier) Score(int, float64) { d.orders.Add(1) }
+func (d *fakeTrier) Trial(context.Context, status.TrialOrder, func(status.Trial) error) error {
+	d.orders.Add(1)
+	return nil
+}
+
+func TestOnlyGoodOrdersOfTheOwnerReachATrial(t *testing.T) {
+	daemon := &fakeTrier{}
+	socket, err := open(filepath.Join(t.TempDir(), "s"), daemon)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer socket.Close()
+	owner, reader := os.Geteuid(), os.Geteuid()+1
+	for _, c := range []struct {
+		user, want int
+		route      string
+	}{
+		{reader, 403, trialRoute + "?for=1m"}, {reader, 403, scoreRoute + "?turn=1&value=1"}, {owner, 200, trialRoute + "?for=1m"},
+		{owner, 400, trialRoute + "?for=9999h"}, {owner, 400, scoreRoute + "?turn=1&value=NaN"}, {owner, 400, scoreRoute + "?turn=1&value=0"},
+	} {
+		answer := httptest.NewRecorder()
+		request := httptest.NewRequestWithContext(context.WithValue(t.Context(), userKey{}, c.user), http.MethodPost, c.route, nil)
+		if socket.(server).http.Handler.ServeHTTP(answer, request); answer.Code != c.want {
+			t.Errorf("user %d gets %d for %s", c.user, answer.Code, c.route)
+		}
+	}
+	if got := daemon.orders.Load(); got != 1 {
+		t.Errorf("%d orders got through", got)
+	}
+}
+
 func TestOversizedAndMisdirectedRequestsAreRefused(t *testing.T) {
 	daemon := &fakeDaemon{}
 	path := start(t, daemon)
@@ -221,7 +259,11 @@ func TestTheNetworkGetsOnlyMetrics(t *testing.T) {
 }
 
 func TestServedJSONHasNoRawControls(t *testing.T) {
-	raw, err := exchange(t.Context(), start(t, &fakeDaemon{}), http.MethodGet, statusRoute)
+	var raw []byte
+	err := exchange(t.Context(), start(t, &fakeDaemon{}), http.MethodGet, statusRoute, patience, func(body io.Reader) (err error) {
+		raw, err = io.ReadAll(body)
+		return err
+	})
 	if err != nil || !strings.Contains(string(raw), `"a\u009b\u007f"`) {
 		t.Errorf("got %q, %v", raw, err)
 	}

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"os"
 	"syscall"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
@@ -19,6 +20,9 @@ import (
 )
 
 const maxReply = 64 << 20
+
+// ErrNoDaemon is in the error for a socket that nobody answers on.
+var ErrNoDaemon = errors.New("no cachepartd is listening")
 
 // Client is the path of a daemon's socket. The empty one means that of CACHEPARTD_SOCKET, or else
 // this user's daemon, the configured socket or the system's default, whichever exists.
@@ -48,30 +52,38 @@ func (c Client) Resume(ctx context.Context) error {
 	return err
 }
 
-func (c Client) ask(ctx context.Context, method, route string, answer any) ([]byte, error) {
-	path := c.path()
-	raw, err := exchange(ctx, path, method, route)
-	if err == nil {
-		err = json.Unmarshal(raw, answer)
-	}
-	switch {
-	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("no permission for %s; use sudo, or join the group that socket_group names", path)
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return nil, fmt.Errorf("no cachepartd is listening at %s; start it with 'systemctl start cachepartd', "+
-			"try 'cachepartd --dry-run', or name its socket with --socket", path)
-	case errors.Is(err, io.EOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
-		return nil, fmt.Errorf("cachepartd at %s hung up: it is stopping, or this user has %d connections open; try again", path, maxPerUser)
-	case os.IsTimeout(err):
-		return nil, fmt.Errorf("cachepartd at %s gives no answer in %v; see 'systemctl status cachepartd'", path, patience)
-	case err != nil:
-		return nil, fmt.Errorf("ask cachepartd at %s: %w", path, err)
-	}
-	return printable.JSON(raw), nil // an older daemon escapes less
+func (c Client) ask(ctx context.Context, method, route string, answer any) (raw []byte, err error) {
+	err = c.stream(ctx, method, route, patience, func(body io.Reader) (err error) {
+		if raw, err = io.ReadAll(io.LimitReader(body, maxReply)); err != nil {
+			return err
+		}
+		return json.Unmarshal(raw, answer)
+	})
+	return printable.JSON(raw), err // an older daemon escapes less
 }
 
-func exchange(ctx context.Context, path, method, route string) ([]byte, error) {
-	client := http.Client{Timeout: patience, Transport: &http.Transport{
+// stream has read take the answer as it comes, and puts any failure into an operator's words.
+func (c Client) stream(ctx context.Context, method, route string, limit time.Duration, read func(io.Reader) error) error {
+	path := c.path()
+	err := exchange(ctx, path, method, route, limit, read)
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("no permission for %s; use sudo, or join the group that socket_group names", path)
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("%w at %s; start it with 'systemctl start cachepartd', "+
+			"try 'cachepartd --dry-run', or name its socket with --socket", ErrNoDaemon, path)
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return fmt.Errorf("cachepartd at %s hung up: it is stopping, or this user has %d connections open; try again", path, maxPerUser)
+	case os.IsTimeout(err):
+		return fmt.Errorf("cachepartd at %s gives no answer in %v; see 'systemctl status cachepartd'", path, limit)
+	case err != nil:
+		return fmt.Errorf("ask cachepartd at %s: %w", path, err)
+	}
+	return nil
+}
+
+func exchange(ctx context.Context, path, method, route string, limit time.Duration, read func(io.Reader) error) error {
+	client := http.Client{Timeout: limit, Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", path)
@@ -79,16 +91,20 @@ func exchange(ctx context.Context, path, method, route string) ([]byte, error) {
 	}}
 	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+route, nil)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxReply))
-	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("%.500s", bytes.TrimSpace(body))
+	switch response.StatusCode {
+	case http.StatusOK:
+		return read(response.Body)
+	case http.StatusNotFound:
+		return errors.New("it is older than this program; restart it")
 	}
-	return body, err
+	const longest = 500
+	text, err := io.ReadAll(io.LimitReader(response.Body, longest))
+	return errors.Join(errors.New(string(bytes.TrimSpace(text))), err)
 }

@@ -48,6 +48,13 @@ func Serve(socket Socket, daemon Daemon, metrics http.Handler) (io.Closer, error
 	routes.HandleFunc("GET "+decisionRoute, func(w http.ResponseWriter, _ *http.Request) { reply(w, daemon.Decision()) })
 	routes.Handle("POST "+pauseRoute, changing(daemon, daemon.Pause))
 	routes.Handle("POST "+resumeRoute, changing(daemon, daemon.Resume))
+	if historian, ok := daemon.(Historian); ok {
+		routes.Handle("GET "+historyRoute, serveHistory(historian))
+	}
+	if trier, ok := daemon.(Trier); ok {
+		routes.Handle("POST "+trialRoute, ownersOnly(serveTrial(trier)))
+		routes.Handle("POST "+scoreRoute, ownersOnly(serveScore(trier)))
+	}
 	return serve(listener, routes), nil
 }
 
@@ -64,17 +71,25 @@ func ServeMetrics(address string, metrics http.Handler) (io.Closer, error) {
 
 type userKey struct{}
 
-// changing admits root, and the user whose own dry run or simulation this is.
-func changing(daemon Daemon, change func(context.Context) error) http.HandlerFunc {
+// ownersOnly admits root, and the user whose own dry run or simulation this is.
+func ownersOnly(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		if user := r.Context().Value(userKey{}); user != 0 && user != os.Geteuid() {
 			http.Error(w, "only root may change anything; use sudo", http.StatusForbidden)
-		} else if err := change(r.Context()); err != nil {
+			return
+		}
+		next(w, r)
+	}
+}
+
+func changing(daemon Daemon, change func(context.Context) error) http.HandlerFunc {
+	return ownersOnly(func(w http.ResponseWriter, r *http.Request) {
+		if err := change(r.Context()); err != nil {
 			http.Error(w, "the order stands, but the host does not match it yet: "+err.Error(), http.StatusInternalServerError)
 		} else {
 			reply(w, daemon.Status())
 		}
-	}
+	})
 }
 
 func reply(w http.ResponseWriter, value any) {

@@ -19,6 +19,8 @@ func (c *Config) check() error {
 		oneOf("pin", &c.Pin, PinAuto, PinDomain, PinCore, PinNone),
 		oneOf("counters", &c.Counters, "auto", "bpf", "threads"),
 		between("duration", c.Duration, 0, 100_000*time.Hour),
+		between("history_days", c.HistoryDays, 1, 366),
+		between("history_megabytes", c.HistoryMegabytes, 1, 1000),
 		between("max_classes", c.MaxClasses, 0, 1024),
 		between("max_loss", c.MaxLoss, 0, 1),
 		between("interval", c.Interval, 100*time.Millisecond, time.Minute),

@@ -34,6 +34,10 @@ type Config struct {
 	LogLevel       string        `mapstructure:"log_level"`
 	CurvesFile     string        `mapstructure:"curves_file" reload:"no"`
 
+	HistoryDir       string `mapstructure:"history_dir" reload:"no"`
+	HistoryDays      int    `mapstructure:"history_days" reload:"no"`
+	HistoryMegabytes int    `mapstructure:"history_megabytes" reload:"no"`
+
 	Objective      string `mapstructure:"objective"`
 	Refine         bool   `mapstructure:"refine"`
 	Pin            string `mapstructure:"pin"`
@@ -58,6 +62,7 @@ type Config struct {
 func Default() Config {
 	return Config{
 		LogLevel: "info", CurvesFile: "/var/lib/cachepartd/curves.json",
+		HistoryDir: "/var/lib/cachepartd/history", HistoryDays: 30, HistoryMegabytes: 100,
 		Objective: "throughput", Refine: true, Pin: PinAuto, MinGain: Automatic, MaxLoss: 0.1,
 		Counters: "auto", Interval: time.Second, BusyShare: 0.25,
 		ProbeBudget: 0.05, ProbeWindow: 50 * time.Millisecond, VerifyInterval: 3 * time.Minute,

@@ -33,6 +33,7 @@ func AddFlags(flags *pflag.FlagSet) {
 	flags.String("metrics-address", d.MetricsAddress, "serve Prometheus metrics there, such as localhost:9464 (default: nowhere)")
 	flags.String("log-level", d.LogLevel, "debug, info, warn or error")
 	flags.String("curves-file", d.CurvesFile, "where measured curves are kept; empty for nowhere")
+	flags.String("history-dir", d.HistoryDir, "where the history is kept; empty for nowhere. A dry run or a simulation leaves one only with this flag")
 	flags.String("objective", d.Objective, "throughput or fairness")
 	flags.String("pin", d.Pin, "auto, domain, core or none")
 }

@@ -78,6 +78,10 @@ type Controller struct {
 	saveErr string
 	savedAt time.Time
 
+	trial  *trial // an operator's, or nil
+	turns  int    // of all trials, so that a late score fits no other
+	scores scoreBox
+
 	inbox      inbox
 	reloadNote string
 	totals     status.Totals
@@ -181,6 +185,7 @@ func (c *Controller) turn(survey bool) (ticked bool, err error) {
 		c.watchPins()
 	}
 	c.feed(window, ticked)
+	c.reviewTrial(ticked)
 	if c.running == nil {
 		if err := c.decide(); err != nil {
 			return ticked, err
@@ -221,13 +226,13 @@ func (c *Controller) grantsInForce() *grant.Set {
 	return nil
 }
 
-// feed gives the experiment its window once the step is over. Only probes outlive the plan that they began under.
+// feed gives the experiment its window once the step is over. Only probes and a trial's pair outlive the plan that they began under.
 func (c *Controller) feed(window observe.Window, ticked bool) {
 	r := c.running
 	if r == nil {
 		return
 	}
-	if c.state != enforcing || ticked && r.Activity != status.Probing && c.planner.Outdated(c.snapshot, c.profiler.Curves()) {
+	if c.state != enforcing || ticked && r.Activity != status.Probing && r.Activity != status.Trying && c.planner.Outdated(c.snapshot, c.profiler.Curves()) {
 		c.stopExperiment()
 		return
 	}

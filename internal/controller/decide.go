@@ -37,7 +37,7 @@ func (c *Controller) decide() error {
 	if now.Sub(c.planned) < planPatience && !c.pinsAreOutdated() && probe() {
 		return nil
 	}
-	if err := c.replan(s); err != nil || probe() || c.state != enforcing {
+	if err := c.replan(s); err != nil || probe() || c.state != enforcing || c.tryPlan(s, c.planner.Current()) {
 		return err
 	}
 	if p := c.planner.Current(); !p.Wanted() || !c.begin(c.verifier.Compare(s, p)) {
@@ -137,14 +137,14 @@ func (c *Controller) judge(v *verify.Verdict) {
 
 // watchPins lets go of a pin that does harm, whatever is under way. The next plan does without it.
 func (c *Controller) watchPins() {
-	harmed := c.verifier.Harm(c.snapshot, c.grantsInForce(), c.Host)
+	harmed := c.verifier.Harm(c.snapshot, c.grantsAtStake(), c.Host)
 	for _, w := range observe.Sorted(harmed) {
 		ban := c.planner.BanPin(w, "under its last pin "+harmed[w], c.Host.Now())
 		c.totals.Releases++
 		c.Log.Warn("a pin is released", "workload", w.Name, "reason", harmed[w], "for", ban)
 		c.record(status.EventRelease, harmed[w], w)
 	}
-	if len(c.grantsInForce().Pinned()) > 0 && c.running != nil && c.planner.PinsAreWrong(c.snapshot) {
+	if len(c.grantsAtStake().Pinned()) > 0 && c.running != nil && c.planner.PinsAreWrong(c.snapshot) {
 		c.stopExperiment()
 	}
 }

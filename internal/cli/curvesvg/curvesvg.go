@@ -19,23 +19,25 @@ const (
 	titleColumns            = 24 // as many as fit beside the source
 )
 
-const picture = `<svg xmlns="http://www.w3.org/2000/svg" width="{{.Width}}" height="{{.Height}}" font-family="sans-serif" font-size="11">
+const templates = `{{define "picture"}}<svg xmlns="http://www.w3.org/2000/svg" width="{{.Width}}" height="{{.Height}}" font-family="sans-serif" font-size="11">
 <rect width="100%" height="100%" fill="white"/>
 <text x="10" y="18">IPC by cache ways. Dots are the points that the line is fitted to. Green marks the ways granted.</text>
 {{range .Panels}}<g transform="translate({{.X}} {{.Y}})">
 <text y="-10"><tspan font-weight="bold">{{.Title}}</tspan> {{.Source}}</text>
-{{if .Granted}}<rect class="granted" width="{{printf "%.1f" .GrantedWidth}}" height="{{$.PlotHeight}}" fill="#1b9e77" fill-opacity="0.15"/>
-<text x="4" y="{{$.PlotHeight}}" dy="-4" fill="#11634b">granted: {{.Granted}}</text>{{end}}
-<path d="M0 0V{{$.PlotHeight}}H{{$.PlotWidth}}" fill="none" stroke="gray"/>
-<g text-anchor="end"><text x="-4" y="4">{{printf "%.2f" .Top}}</text><text x="-4" y="{{$.PlotHeight}}" dy="4">0</text></g>
-<g text-anchor="middle" transform="translate(0 {{$.PlotHeight}})">
+{{template "plot" .Plot}}</g>
+{{end}}</svg>
+{{end}}
+{{define "inline"}}<svg viewBox="-36 -10 250 152" role="img" aria-label="IPC by cache ways">{{template "plot" .}}</svg>{{end}}
+{{define "plot"}}{{if .Granted}}<rect class="granted" width="{{printf "%.1f" .GrantedWidth}}" height="{{.Height}}" fill="#1b9e77" fill-opacity="0.15"/>
+<text x="4" y="{{.Height}}" dy="-4" fill="#11634b">granted: {{.Granted}}</text>{{end}}
+<path d="M0 0V{{.Height}}H{{.Width}}" fill="none" stroke="gray"/>
+<g text-anchor="end"><text x="-4" y="4">{{printf "%.2f" .Top}}</text><text x="-4" y="{{.Height}}" dy="4">0</text></g>
+<g text-anchor="middle" transform="translate(0 {{.Height}})">
 {{range .Ticks}}<path class="tick" d="M{{printf "%.1f" .X}} 0v4" stroke="gray"/>{{if .Label}}<text x="{{printf "%.1f" .X}}" y="15">{{.Label}}</text>{{end}}{{end}}
-<text x="{{$.Middle}}" y="28">ways</text></g>
+<text x="{{.Middle}}" y="28">ways</text></g>
 <polyline points="{{range .Line}}{{printf "%.1f,%.1f " .X .Y}}{{end}}" fill="none" stroke="#0b62a4" stroke-width="2"/>
 {{range .Dots}}<circle cx="{{printf "%.1f" .X}}" cy="{{printf "%.1f" .Y}}" r="3" fill="#d95f02"/>{{end}}
-</g>
-{{end}}</svg>
-`
+{{end}}`
 
 type spot struct{ X, Y float64 }
 
@@ -46,45 +48,65 @@ type tick struct {
 }
 
 type panel struct {
-	X, Y, Ways    int
+	X, Y          int
 	Title, Source string
-	Top           float64
-	Line, Dots    []spot
-	Ticks         []tick
-	Granted       int // the most ways that it has in a domain; 0 if it has no mask
-	GrantedWidth  float64
+	Plot          plot
 }
 
-// Write takes workloads that have a curve. Each panel starts at no ways and no IPC.
-func Write(w io.Writer, workloads []status.Workload) error {
+// plot starts at no ways and no IPC.
+type plot struct {
+	Width, Height, Middle int
+	Top                   float64
+	Line, Dots            []spot
+	Ticks                 []tick
+	Granted               int // ways; 0 if it has no mask
+	GrantedWidth          float64
+}
+
+// Write takes workloads that have a curve. It marks the most ways that each has in a domain.
+func Write(out io.Writer, workloads []status.Workload) error {
 	var panels []panel
-	for i, t := range workloads {
+	for i, w := range workloads {
 		const left, top = 40, 30
-		p := panel{
-			X: left + i%perRow*panelWidth, Y: legendHeight + top + i/perRow*panelHeight, Ways: len(t.Curve.IPC),
-			Title: strings.TrimSpace(printable.Cell(t.Name, titleColumns)), Source: printable.Text(t.Curve.Source), Top: slices.Max(t.Curve.IPC),
-		}
-		for _, point := range t.Curve.Points {
-			p.Top = max(p.Top, point.IPC)
-		}
-		at := func(ways, ipc float64) spot {
-			return spot{plotWidth * min(ways/float64(p.Ways), 1), plotHeight * (1 - ipc/p.Top)}
-		}
-		for way, ipc := range t.Curve.IPC {
-			p.Line = append(p.Line, at(float64(way+1), ipc))
-		}
-		p.Ticks = ticks(p.Ways)
-		_, p.Granted = t.WayRange()
-		p.GrantedWidth = at(float64(p.Granted), 0).X
-		for _, point := range t.Curve.Points {
-			p.Dots = append(p.Dots, at(point.Ways, point.IPC))
-		}
-		panels = append(panels, p)
+		_, granted := w.WayRange()
+		panels = append(panels, panel{
+			X: left + i%perRow*panelWidth, Y: legendHeight + top + i/perRow*panelHeight,
+			Title: strings.TrimSpace(printable.Cell(w.Name, titleColumns)), Source: printable.Text(w.Curve.Source), Plot: plotOf(*w.Curve, granted),
+		})
 	}
-	return template.Must(template.New("").Parse(picture)).Execute(w, map[string]any{
-		"Width": panelWidth * min(max(len(panels), 3), perRow), "Height": legendHeight + panelHeight*((len(panels)+perRow-1)/perRow),
-		"PlotWidth": plotWidth, "PlotHeight": plotHeight, "Middle": plotWidth / 2, "Panels": panels,
+	return draw(out, "picture", map[string]any{
+		"Width": panelWidth * min(max(len(panels), 3), perRow), "Height": legendHeight + panelHeight*((len(panels)+perRow-1)/perRow), "Panels": panels,
 	})
+}
+
+// Inline is one curve without a title or a background, for a web page. It holds only numbers.
+func Inline(curve status.Curve, granted int) (template.HTML, error) {
+	var out strings.Builder
+	err := draw(&out, "inline", plotOf(curve, granted))
+	return template.HTML(out.String()), err
+}
+
+func draw(out io.Writer, name string, data any) error {
+	return template.Must(template.New("").Parse(templates)).ExecuteTemplate(out, name, data)
+}
+
+func plotOf(curve status.Curve, granted int) plot {
+	ways := len(curve.IPC)
+	p := plot{Width: plotWidth, Height: plotHeight, Middle: plotWidth / 2, Top: slices.Max(curve.IPC), Ticks: ticks(ways), Granted: granted}
+	for _, point := range curve.Points {
+		p.Top = max(p.Top, point.IPC)
+	}
+	at := func(held, ipc float64) spot {
+		return spot{plotWidth * min(held/float64(ways), 1), plotHeight * (1 - ipc/p.Top)}
+	}
+	for way, ipc := range curve.IPC {
+		p.Line = append(p.Line, at(float64(way+1), ipc))
+	}
+	for _, point := range curve.Points {
+		p.Dots = append(p.Dots, at(point.Ways, point.IPC))
+	}
+	p.GrantedWidth = at(float64(granted), 0).X
+	return p
 }
 
 // ticks has one for each way, and labels as many as fit, counting down from the last.

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachepartd/cachepartd/internal/api"
+	"github.com/cachepartd/cachepartd/internal/cli/page"
+)
+
+func reportCommand(client *api.Client) *cobra.Command {
+	var f historyFlags
+	var output string
+	command := &cobra.Command{
+		Use:   "report -o FILE.html",
+		Short: "Write the history as one web page, to send to a colleague",
+		Long: `Write one page that needs no network: the verdict, the gain over time with its bounds,
+who had which ways of each cache, each workload's curve, and the decisions.
+The page names the host's workloads and cgroups. It works with the daemon stopped.`,
+		Example: `  cachepartctl report --since 7d -o week.html`,
+		Args:    cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			answer, err := f.read(command.Context(), *client)
+			if err != nil {
+				return err
+			}
+			if len(answer.Host) == 0 {
+				return fmt.Errorf("the history has no sample of the last %v; let the daemon run, or give a longer --since", &f.since)
+			}
+			var content bytes.Buffer
+			if err := page.Write(&content, answer); err != nil {
+				return err
+			}
+			return writeOutput(command.OutOrStdout(), output, content.Bytes())
+		},
+	}
+	f.add(command)
+	command.Flags().StringVarP(&output, "output", "o", "", "write to this `file`, or with - to standard output")
+	_ = command.MarkFlagRequired("output") // the flag exists
+	return command
+}

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/cachepartd/cachepartd/internal/api"
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/cli/trial"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
+)
+
+func trialCommand(client *api.Client) *cobra.Command {
+	var o trial.Options
+	var asJSON bool
+	length := span(10 * time.Minute)
+	command := &cobra.Command{
+		Use:   "trial",
+		Short: "Measure the plan against the host left alone, on the live workloads",
+		Long: `Alternate the plan with the host left alone, in random order, and give the gain with
+its bounds for the host and for each workload. If that cannot be told yet, say how
+long it would take. A plan that promises too little to be applied is tried too.
+
+With --score the gain is in your own number. The command runs here, in a shell, once
+for each side of each pair. It must measure while it runs, and print a number above 0
+as its last line. Allow for at least 20 runs.
+
+An interrupt restores normal running at once. It needs root. The exit status is 0
+whatever the answer, and 1 if the trial was stopped early.`,
+		Example: `  sudo cachepartctl trial --for 10m
+  sudo cachepartctl trial --for 30m --score ./p99.sh --lower-is-better`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			switch o.Length, o.Scored = time.Duration(length), command.Flags().Changed("score"); {
+			case o.Length < status.ShortestTrial || o.Length > status.LongestTrial:
+				return exit.BadInput(fmt.Errorf("--for is %v; give a time from %v to %v", &length, status.ShortestTrial, new(span(status.LongestTrial))))
+			case o.Scored && strings.TrimSpace(o.Command) == "":
+				return exit.BadInput(errors.New("--score is empty; give a command that prints a number"))
+			case o.LowerIsBetter && !o.Scored:
+				return exit.BadInput(errors.New("--lower-is-better is about a score; give --score too"))
+			}
+			return runTrial(command, *client, o, asJSON)
+		},
+	}
+	flags := command.Flags()
+	flags.Var(&length, "for", "how long to measure")
+	flags.StringVar(&o.Command, "score", "", "a shell `command` that measures, and prints a number")
+	flags.BoolVar(&o.LowerIsBetter, "lower-is-better", false, "the score is a cost, such as a latency")
+	flags.BoolVar(&asJSON, "json", false, "print JSON")
+	return command
+}
+
+// runTrial prints what is known even of a trial that was cut short.
+func runTrial(command *cobra.Command, client api.Client, o trial.Options, asJSON bool) error {
+	ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	bar := progress{out: command.ErrOrStderr(), length: o.Length, terminal: term.IsTerminal(int(os.Stderr.Fd()))}
+	o.Stderr, o.Progress = bar.out, bar.show
+	result, err := trial.Run(ctx, client, o)
+	bar.clear()
+	if err != nil && result.Pairs == 0 {
+		return err
+	} else if err != nil {
+		result.Stopped = new(err.Error())
+	}
+	if err = errors.Join(err, show(command.OutOrStdout(), trialReport{result}, asJSON)); err == nil && result.Stopped != nil {
+		return errors.New("the trial was stopped early: " + *result.Stopped)
+	}
+	return err
+}
+
+type trialReport struct{ status.Trial }
+
+func (t trialReport) Text() string { return view.Trial(t.Trial) }
+
+// progress redraws one line on a terminal, and elsewhere prints one for each tenth of the trial.
+type progress struct {
+	out      io.Writer
+	length   time.Duration
+	terminal bool
+	tenths   int
+}
+
+func (p *progress) show(t status.Trial) {
+	if tenths := int(10 * t.Seconds / p.length.Seconds()); p.terminal {
+		fmt.Fprint(p.out, "\r", printable.Cell(view.TrialProgress(t, p.length), printable.Columns-1))
+	} else if tenths > p.tenths && !t.Done {
+		p.tenths = tenths
+		fmt.Fprintln(p.out, view.TrialProgress(t, p.length))
+	}
+}
+
+func (p *progress) clear() {
+	if p.terminal {
+		fmt.Fprint(p.out, "\r", printable.Cell("", printable.Columns-1), "\r")
+	}
+}

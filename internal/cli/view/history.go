@@ -1,0 +1,103 @@
+package view
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/history"
+)
+
+// TimeLayout shows a moment in the reader's time zone.
+const TimeLayout = "Jan 02 15:04:05"
+
+// History is the screen of 'cachepartctl history'. In detail it has more rows for each workload.
+func History(a history.Answer, detail bool) string {
+	const mostEvents, mostWorkloads = 60, 20
+	var out strings.Builder
+	for _, note := range a.Notes {
+		out.WriteString(printable.Wrap("note: ", note))
+	}
+	if caveat := Caveat(a.Host); caveat != "" {
+		out.WriteString(printable.Wrap("note: ", caveat))
+	}
+	if len(a.Events) == 0 {
+		out.WriteString("no events in that time\n")
+	} else if len(a.Events) > mostEvents {
+		fmt.Fprintf(&out, "the last %d of %d events; --json has them all\n", mostEvents, len(a.Events))
+	}
+	for _, e := range a.Events[max(len(a.Events)-mostEvents, 0):] {
+		out.WriteString(printable.Wrap(e.Time.Local().Format(TimeLayout)+"  "+printable.Cell(e.Kind, 13), EventText(e)))
+	}
+	rows := 5
+	if detail {
+		rows = 48
+	}
+	for _, w := range a.Workloads[:min(len(a.Workloads), mostWorkloads)] {
+		out.WriteString("\n" + printable.Wrap("", w.Name))
+		out.WriteString("  TIME              CPUS   WAYS PIN  HOLDS MiB   MODEL  MEASURED\n")
+		shown := min(rows, len(w.Samples))
+		for i := range shown {
+			out.WriteString(sampleRow(w.Samples[i*(len(w.Samples)-1)/max(shown-1, 1)]))
+		}
+	}
+	if len(a.Workloads) > mostWorkloads {
+		fmt.Fprintf(&out, "\nand %s that wanted less CPU time; name one, or use --json\n", Count(len(a.Workloads)-mostWorkloads, "workload"))
+	}
+	return out.String()
+}
+
+// EventText is the reason, behind the workloads that it concerns.
+func EventText(e status.Event) string {
+	if len(e.Workloads) == 0 {
+		return e.Reason
+	}
+	return Some(e.Workloads) + ": " + e.Reason
+}
+
+// Caveat says if the figures are not those of a managed host, or is "".
+func Caveat(points []history.HostPoint) (caveat string) {
+	for _, p := range points {
+		switch p.Mode {
+		case status.Simulated:
+			return "the host is simulated, and so is every figure"
+		case status.DryRun:
+			caveat = "a dry run only proposes its plans, and measures no gain"
+		}
+	}
+	return caveat
+}
+
+// sampleRow puts in brackets the ways that were only proposed.
+func sampleRow(p history.Point) string {
+	ways, pin, measured := Number("%d", p.Ways), "no", Percent(p.Measured)
+	if p.Ways != nil && p.Host.State != status.Applied {
+		ways = "(" + ways + ")"
+	}
+	if p.Pinned {
+		pin = "yes"
+	}
+	var holds *float64
+	if p.Occupancy != nil {
+		holds = new(float64(*p.Occupancy) / (1 << 20))
+	}
+	if p.Low != nil && p.High != nil {
+		measured += fmt.Sprintf(" ±%.1f%%", 50*(*p.High-*p.Low))
+	}
+	return fmt.Sprintf("  %s %6s %6s %-3s %10s %7s  %s\n", p.Time.Local().Format(TimeLayout), cpus(p.CPUs), ways, pin, Number("%.1f", holds), short(p.Predicted), measured)
+}
+
+// Duration is about as exact as a person would say it.
+func Duration(d time.Duration) string {
+	switch {
+	case d < 2*time.Minute:
+		return fmt.Sprintf("%.0f s", d.Seconds())
+	case d < 2*time.Hour:
+		return fmt.Sprintf("%.0f min", d.Minutes())
+	case d < 72*time.Hour:
+		return fmt.Sprintf("%.0f h", d.Hours())
+	}
+	return fmt.Sprintf("%.0f days", d.Hours()/24)
+}
