@@ -32,7 +32,7 @@ lab:
 	scripts/lab/build-kernel
 
 lint:
-	go vet -tags lab,manual ./...
+	go vet -tags lab,manual,results ./...
 	go run $(GOLANGCI_LINT) run
 	shellcheck $(SCRIPTS)
 
@@ -46,6 +46,8 @@ tables:
 	$(if $(CURVES),,$(error name a CSV file of curves, as in 'make tables CURVES=spec.csv'. \
 		The published tables use the SPEC curves at 11 ways in github.com/pbbcache/cachesim, commit 666c8ae))
 	scripts/gain-table '$(CURVES)' | scripts/splice-table docs/planner.md gain
+	$(MAKE) lab
+	scripts/results-table '$(CURVES)' | scripts/splice-table docs/results.md scenarios
 
 install:
 	packaging/install '$(DESTDIR)' '$(PREFIX)' '$(UNITDIR)'

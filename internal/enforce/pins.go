@@ -18,6 +18,9 @@ import (
 // respite is how long a process stays unpinned after someone else has lifted or changed our pin.
 const respite = 10 * time.Minute
 
+// forGood outlasts any process.
+const forGood = 100 * 365 * 24 * time.Hour
+
 // Why a process gets no pin.
 const (
 	PinnedByOthers = "someone else chose its CPUs"
@@ -114,7 +117,7 @@ func (e *Enforcer) planPins(v *view, c *change, tids []int) {
 	}
 	mayPin := len(others) == 0 && e.Refusal(c.id) == ""
 	for _, tid := range e.squeezedTeam(v, p, others) {
-		c.pins[tid], e.refusals[c.id] = cpuset.Set{}, refusal{BindsItself, time.Now().AddDate(1, 0, 0)}
+		c.pins[tid], e.refusals[c.id] = cpuset.Set{}, refusal{BindsItself, time.Now().Add(forGood)}
 	}
 	for tid, s := range states {
 		target := want.Of(tid).CPUs

@@ -53,6 +53,7 @@ type Domain struct {
 	Shareable cbm.Mask     // ways that I/O uses too
 	WayBytes  int64        // of one way of this cache, as one thread can fill it; 0: as Machine.WayBytes
 	Slices    int          // NUMA nodes that divide the cache under sub-NUMA clustering; 0 or 1 without it
+	SliceCPUs []cpuset.Set // the CPUs of each of those; threads of different ones are no rivals for the cache
 	Throttle  int          // the default group's bandwidth limit, which no class may exceed
 }
 

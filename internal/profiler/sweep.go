@@ -146,20 +146,20 @@ func (s *Sweep) Points() []Point {
 }
 
 // next climbs by half each time, and leaps to the top where the curve has gone flat. Then it looks into any
-// cliff, or for a restless workload goes between the two ends until the effect of the ways stands out.
+// cliff, and for a restless workload goes between the two ends until the effect of the ways stands out.
 func (s *Sweep) next() int {
 	const flat, goodEffect = 0.005, 0.02
 	points := s.Points()
 	n := len(points)
 	s.topped = s.topped || s.ways == s.High || n > 0 && points[n-1].exhausted()
-	switch {
-	case s.topped && n > 1 && restless(s.visits):
+	if s.topped {
+		if ways := s.zoom(points); ways > 0 || n < 2 || !restless(s.visits) {
+			return ways
+		}
 		if s.revisits++; s.revisits > maxRevisits || points[0].Error <= goodEffect && s.revisits > 1 {
 			return 0
 		}
 		return []int{min(int(math.Ceil(points[n-1].Ways)), s.High), s.Low}[s.revisits%2]
-	case s.topped:
-		return s.zoom(points)
 	}
 	ways := max(s.ways+1, (3*s.ways+1)/2)
 	if n > 1 && points[n-1].IPC < points[n-2].IPC*(1+flat) && points[n-1].MPKI > 0.9*points[n-2].MPKI || ways >= s.High-1 {
@@ -170,10 +170,13 @@ func (s *Sweep) next() int {
 
 // zoom halves the gap over which IPC rises most beyond what the slope before it allows.
 func (s *Sweep) zoom(points []Point) int {
-	if s.zooms++; s.zooms > maxZooms || !s.Private {
+	if s.zooms++; s.zooms > maxZooms || !s.Private || s.revisits > 0 {
 		return 0
 	}
-	ways, steepest := 0, minCliff+4*ipcNoise(s.visits)
+	ways, steepest := 0, minCliff
+	if !restless(s.visits) { // otherwise the points follow the miss ratio, which has little noise
+		steepest += 4 * ipcNoise(s.visits)
+	}
 	for i := 2; i < len(points); i++ {
 		a, b, c := points[i-2], points[i-1], points[i]
 		expected := b.IPC + max(b.IPC-a.IPC, 0)/max(b.Ways-a.Ways, 0.5)*(c.Ways-b.Ways)

@@ -155,3 +155,20 @@ func TestThrottlesOnlyWhereItPays(t *testing.T) {
 		})
 	}
 }
+
+func TestAClockThatJumpsChangesNothing(t *testing.T) {
+	inGuest(t, machine(1, 3, ""), func() {
+		mount(t, "")
+		startPair(t)
+		d := launch(t)
+		was := awaitPlan(t)
+		for _, jump := range []string{"+400 days", "-800 days"} {
+			shell(t, `date -s "$1"`, jump)
+			time.Sleep(3 * time.Second)
+			if s := awaitPlan(t); s.Totals != was.Totals || *s.Plan.MeasuredGain != *was.Plan.MeasuredGain || s.Workloads[0].CPUs < 0.9 {
+				t.Errorf("after %s:\n%s", jump, view.Status(s, true))
+			}
+		}
+		d.stop()
+	})
+}

@@ -108,7 +108,7 @@ func (h *Host) describeDomains(ways int) host.Machine {
 		m.Notes = append(m.Notes, "sysfs shows no L3 cache, so each socket counts as one domain")
 	}
 	for _, found := range h.topology.Domains {
-		d := host.Domain{ID: found.ID, Node: found.Node, CPUs: found.CPUs.Minus(h.reserved), WayBytes: found.WayBytes(m.Ways), Slices: found.Slices}
+		d := host.Domain{ID: found.ID, Node: found.Node, CPUs: found.CPUs.Minus(h.reserved), WayBytes: found.WayBytes(m.Ways), Slices: found.Slices, SliceCPUs: found.SliceCPUs}
 		for _, core := range found.Cores {
 			if core = core.Minus(h.reserved); !core.Empty() {
 				d.Cores = append(d.Cores, core)

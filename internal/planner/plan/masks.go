@@ -128,7 +128,7 @@ func (t *task) decision(problem planner.Problem, parts []part) *planfile.File {
 		file.Machine.PerDomain[i].ID, file.Machine.PerDomain[i].WayBytes = &d.ID, int64(t.Machine.BytesPerWay(i))
 	}
 	for _, w := range t.workloads {
-		file.Baseline += w.Policy.Weight * w.Demand * t.alone.speed[w]
+		file.Baseline += w.Policy.Weight * w.Demand * t.alone[w].speed
 	}
 	for i, p := range parts {
 		if file.Threads[i].Source = status.SourceOf(t.curves[p.Workload].Measured, t.settings.Simulate); len(p.Busy) == 1 {

@@ -1,12 +1,9 @@
 package plan
 
 import (
-	"math"
 	"slices"
-	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/observe"
 	"github.com/cachepartd/cachepartd/internal/planner"
@@ -26,7 +23,7 @@ type task struct {
 	curves    profiler.Curves
 	workloads []*observe.Workload
 	others    []float64
-	alone     outcome // the host left alone
+	alone     map[*observe.Workload]forecast // the host left alone
 }
 
 // part is the CPUs of one workload in one domain.
@@ -35,14 +32,6 @@ type part struct {
 	domain int
 	cpus   float64
 	top    float64 // its speed with all of that domain's ways, where 1 is the top of the workload's curve
-}
-
-// outcome is what the model makes of some masks.
-type outcome struct {
-	speed      map[*observe.Workload]float64
-	cacheSpeed map[*observe.Workload]float64 // if no thread had to wait for a CPU
-	ways       map[*observe.Workload]float64
-	parts      map[*observe.Workload]map[int]float64
 }
 
 func (p *Planner) newTask(s observe.Snapshot, curves profiler.Curves) *task {
@@ -148,9 +137,9 @@ func (t *task) thread(p *part, waySize float64) planner.Thread {
 // leastSpeed turns max_loss into the planner's terms. A workload that is spread as it is without the plan
 // is held to it in each domain, and any other to its average.
 func (t *task) leastSpeed(p part, moved bool) float64 {
-	without, known := t.alone.parts[p.Workload][p.domain]
+	without, known := t.alone[p.Workload].byDomain[p.domain]
 	if moved || !known {
-		without = t.alone.cacheSpeed[p.Workload]
+		without = t.alone[p.Workload].cacheSpeed
 	}
 	return min(without*(1-lossMargin*p.Policy.MaxLoss)/p.top, 1)
 }
@@ -173,88 +162,4 @@ func (t *task) machine(cpus func(host.Domain) int) planner.Machine {
 		m.Domains = append(m.Domains, planner.Domain{Node: d.Node, Cores: max(float64(cpus(d))-t.others[i], 0), Ways: d.Ways, Shareable: d.Shareable})
 	}
 	return m
-}
-
-// evaluate predicts the speeds under the grants, or with nil under no masks.
-func (t *task) evaluate(all spreads, grants *grant.Set) outcome {
-	parts := t.parts(all)
-	problem, seats := t.problem(parts), make([]planner.Seat, len(parts))
-	for i, p := range parts {
-		if seats[i].Domain = p.domain; grants != nil {
-			seats[i].Mask = grants.Of[p.Workload].Shares[p.domain].Mask
-		}
-	}
-	demand, total := make([]float64, len(t.others)), map[*observe.Workload]float64{}
-	for _, p := range parts {
-		demand[p.domain], total[p.Workload] = demand[p.domain]+p.cpus, total[p.Workload]+p.cpus
-	}
-	cores := slices.Clone(problem.Machine.Domains)
-	for i := range cores {
-		problem.Machine.Domains[i].Cores = demand[i]
-	}
-	o := outcome{map[*observe.Workload]float64{}, map[*observe.Workload]float64{}, map[*observe.Workload]float64{}, map[*observe.Workload]map[int]float64{}}
-	prediction := planner.Predict(problem, seats)
-	for i, speed := range prediction.Speeds {
-		p, w := parts[i], parts[i].Workload
-		if speed *= p.top; o.parts[w] == nil {
-			o.parts[w] = map[int]float64{}
-		}
-		const leastCPU = 0.1 // where other workloads want a whole domain, the scheduler still shares it
-		cpu := min((max(cores[p.domain].Cores, leastCPU)+planner.Slack)/demand[p.domain], 1)
-		o.parts[w][p.domain] = speed
-		o.ways[w] += prediction.Ways[i] * p.cpus / total[w]
-		o.cacheSpeed[w] += speed * p.cpus / total[w]
-		o.speed[w] += cpu * speed * p.cpus / total[w]
-	}
-	return o
-}
-
-// predict fills in what the plan's grants promise.
-func (t *task) predict(plan *Plan, all spreads) {
-	with := t.evaluate(all, plan.Grants)
-	var threads []planner.Thread
-	var after, before []float64
-	plan.Outlook, plan.won, plan.Settle = map[*observe.Workload]*Outlook{}, 0, 0
-	for _, w := range t.workloads {
-		plan.Outlook[w] = &Outlook{
-			With: with.speed[w], Without: t.alone.speed[w], WaysWith: with.ways[w], WaysWithout: t.alone.ways[w], Unpinned: t.whyUnpinnable(t.Snapshot, w),
-		}
-		threads = append(threads, planner.Thread{Weight: w.Policy.Weight, Demand: w.Demand})
-		after, before = append(after, with.speed[w]), append(before, t.alone.speed[w])
-		plan.won += w.Policy.Weight * w.Demand * (with.speed[w] - t.alone.speed[w])
-	}
-	objective := planner.Objective(t.settings.Objective)
-	if plan.Gain = objective.Score(threads, after)/objective.Score(threads, before) - 1; t.fair() {
-		plan.won = plan.Gain
-	}
-	for _, p := range t.parts(all) {
-		plan.Settle = max(plan.Settle, t.fillTime(p, plan.Grants.Of[p.Workload].Shares[p.domain]))
-	}
-	plan.Worthwhile = plan.won >= t.minGain() && plan.won > 0 && t.keepsLosses(plan)
-}
-
-// keepsLosses reports whether the model expects every workload to stay within its max_loss.
-func (t *task) keepsLosses(plan *Plan) bool {
-	const tolerance = 0.003 // the planner interpolates in tables
-	return !slices.ContainsFunc(t.workloads, func(w *observe.Workload) bool {
-		outlook := plan.Outlook[w]
-		return outlook.With < outlook.Without*(1-w.Policy.MaxLoss)-tolerance
-	})
-}
-
-// fillTime is how long a part takes to win most of the speed that its ways give it. It fills at the rate
-// of its misses, and ever fewer of those replace a stranger's line.
-func (t *task) fillTime(p part, share host.Share) time.Duration {
-	const nearly, longest = 0.985, 5 * time.Second
-	profile, ways := t.curves[p.Workload], share.Mask.Count()
-	if !profile.Sensitive() || !p.HasRates || ways == 0 {
-		return 0
-	}
-	ipc, mpki := profile.For(p.cpus, t.Machine.WaySize(p.domain))
-	seconds := 0.0
-	for held := 1; held < ways && ipc[held-1] < nearly*ipc[ways-1]; held++ {
-		bytesPerSecond := p.cpus * p.Rates.Hertz * (ipc[held-1]*mpki[held-1] + ipc[held]*mpki[held]) / 2000 * host.LineBytes
-		seconds += t.Machine.BytesPerWay(p.domain) / (bytesPerSecond*(1-(float64(held)+0.5)/float64(ways)) + 1)
-	}
-	return time.Duration(math.Min(seconds, longest.Seconds()) * float64(time.Second))
 }

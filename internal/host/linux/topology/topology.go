@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,13 +18,14 @@ import (
 
 // Domain is the online CPUs behind one L3 cache.
 type Domain struct {
-	ID     int // the cache id, which resctrl uses too
-	Node   int // the lowest NUMA node among its CPUs
-	CPUs   cpuset.Set
-	Cores  []cpuset.Set // SMT siblings, by lowest CPU
-	Bytes  int64        // 0 if unknown
-	Ways   int          // 0 if unknown
-	Slices int          // the NUMA nodes among its CPUs, if there are several: sub-NUMA clustering
+	ID        int // the cache id, which resctrl uses too
+	Node      int // the lowest NUMA node among its CPUs
+	CPUs      cpuset.Set
+	Cores     []cpuset.Set // SMT siblings, by lowest CPU
+	Bytes     int64        // 0 if unknown
+	Ways      int          // 0 if unknown
+	Slices    int          // the NUMA nodes among its CPUs, if there are several: sub-NUMA clustering
+	SliceCPUs []cpuset.Set // the CPUs of each of those nodes
 }
 
 // WayBytes is what one thread can fill of one way, where a mask has that many. Under sub-NUMA clustering
@@ -80,7 +82,7 @@ func (sys FS) Read() (Topology, error) {
 // domains groups the CPUs by what identify says of each one's folder.
 func (sys FS) domains(online cpuset.Set, identify func(dir string) (Domain, error)) ([]Domain, error) {
 	var domains []Domain
-	nodes := map[int]cpuset.Set{} // by domain ID
+	nodes := map[int]map[int]cpuset.Set{} // CPUs, by domain ID and node
 	for _, cpu := range online.List() {
 		dir := sys.path("cpu" + strconv.Itoa(cpu))
 		found, err := identify(dir)
@@ -98,12 +100,19 @@ func (sys FS) domains(online cpuset.Set, identify func(dir string) (Domain, erro
 		}
 		d := &domains[at]
 		d.CPUs, d.Node = d.CPUs.Or(cpuset.Of(cpu)), min(d.Node, found.Node)
-		nodes[d.ID] = nodes[d.ID].Or(cpuset.Of(found.Node))
-		if count := len(nodes[d.ID].List()); count > 1 {
-			d.Slices = count
+		if nodes[d.ID] == nil {
+			nodes[d.ID] = map[int]cpuset.Set{}
 		}
+		nodes[d.ID][found.Node] = nodes[d.ID][found.Node].Or(cpuset.Of(cpu))
 		if core := siblings.And(online).Or(cpuset.Of(cpu)); core.List()[0] == cpu {
 			d.Cores = append(d.Cores, core)
+		}
+	}
+	for i := range domains {
+		if d := &domains[i]; len(nodes[d.ID]) > 1 {
+			for _, node := range slices.Sorted(maps.Keys(nodes[d.ID])) {
+				d.Slices, d.SliceCPUs = d.Slices+1, append(d.SliceCPUs, nodes[d.ID][node])
+			}
 		}
 	}
 	return domains, nil
