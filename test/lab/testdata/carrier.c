@@ -29,7 +29,7 @@ static void run_until(const char *path)
 			err(1, "/proc/lab/run");
 }
 
-static void *bound(void *cpu)
+static _Noreturn void *bound(void *cpu)
 {
 	cpu_set_t one = {};
 

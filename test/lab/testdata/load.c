@@ -114,7 +114,7 @@ static void *worker(void *unused)
 	return NULL;
 }
 
-static void *napper(void *turn)
+static _Noreturn void *napper(void *turn)
 {
 	for (;;) {
 		sem_wait(turn);
