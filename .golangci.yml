@@ -1,6 +1,10 @@
 version: "2"
 run:
+<<<<<<< HEAD
   build-tags: [browser, lab]
+=======
+  build-tags: [lab, results]
+>>>>>>> main
 linters:
   default: standard
   enable:

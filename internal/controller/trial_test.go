@@ -127,16 +127,18 @@ func TestAVanishedClientEndsItsTrial(t *testing.T) {
 }
 
 func TestAHarmfulPinIsReleasedDuringATrial(t *testing.T) {
-	r := newRig(t, mix(shape(2, 4)), pin(config.PinDomain), func(o *Options) { o.Config.MinGain = 100 })
+	s := shape(2, 2)
+	s.NUMA = true
+	r := newRig(t, mix(s), pin(config.PinDomain), func(o *Options) { o.Config.MinGain = 100 })
 	r.run(30 * time.Second)
-	r.try(aMinute(), func(running *trial) {
-		if first := r.host.Running[0]; running.shown.Seconds > 5 && len(first.Members) == 1 {
-			for range 4 {
-				r.host.AddThread(first, first.Members[0].Program, 0)
+	got := r.try(aMinute(), func(running *trial) {
+		if running.shown.Seconds > 5 {
+			for _, p := range r.host.Running[3:] {
+				p.Priority = 0.1
 			}
 		}
 	})
-	if r.status.Totals.Releases == 0 {
-		t.Errorf("no pin was released:\n%s", r)
+	if r.status.Totals.Releases == 0 || got.Plans < 2 {
+		t.Errorf("no pin was released in %+v\n%s", got, r)
 	}
 }

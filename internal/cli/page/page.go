@@ -74,7 +74,7 @@ func cardOf(w history.Workload, colour int) (c card, err error) {
 			c.Ways = fmt.Sprintf("%s %s, for %.1f CPUs.", verb, view.Count(*p.Ways, "way"), p.CPUs)
 		}
 		if p.Measured != nil {
-			c.Gain = "Last measured: " + view.Interval(p.Measured, p.Low, p.High)
+			c.Gain = "Measured: " + view.Interval(p.Measured, p.Low, p.High)
 		}
 	}
 	if w.Curve != nil && len(w.Curve.IPC) > 0 {
