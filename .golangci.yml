@@ -1,10 +1,6 @@
 version: "2"
 run:
-<<<<<<< HEAD
-  build-tags: [browser, lab]
-=======
-  build-tags: [lab, results]
->>>>>>> main
+  build-tags: [browser, lab, results]
 linters:
   default: standard
   enable:
