@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -193,18 +194,27 @@ func TestAFolderHasOneWriter(t *testing.T) {
 	}
 }
 
+// cpuTime is this process's so far. Unlike the wall clock, it hardly depends on what else runs.
+func cpuTime(t testing.TB) time.Duration {
+	var usage syscall.Rusage
+	check(t, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkQuery reads 30 days of 200 workloads, and encodes the answer.
 func BenchmarkQuery(b *testing.B) {
 	dir, end := b.TempDir(), 30*day
 	s := must(openStore(dir, defaults(), after(0)))
 	fill(b, s, crowd(200), 0, end-2*day, time.Hour)
 	fill(b, s, crowd(200), end-2*day, end, time.Minute)
+	before := cpuTime(b)
 	for b.Loop() {
 		a := must(Read(dir, after(0).wall, after(end).wall))
 		if check(b, json.NewEncoder(io.Discard).Encode(a)); len(a.Workloads) != 200 || a.Host[0].Time.After(after(day).wall) {
 			b.Fatalf("%d workloads since %v", len(a.Workloads), a.Host[0].Time)
 		}
 	}
+	b.ReportMetric((cpuTime(b)-before).Seconds()/float64(b.N), "CPU-s/op")
 	b.ReportMetric(float64(sizeOf(dir, ""))/1e6, "MB-stored")
 }
 
