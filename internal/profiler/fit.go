@@ -101,6 +101,9 @@ func (p Point) ipcAt(mpki, missCycles float64) float64 {
 // The slope is the cost of a miss.
 func alongMisses(points []Point) (smoothed []Point, missCycles float64) {
 	const minPoints, maxMisfit = 3, 2.5 // chi-squared for each degree of freedom
+	if level := levelled(points); level != nil {
+		return level, 0
+	}
 	if len(points) < minPoints {
 		return points, typicalMissCycles
 	}
@@ -123,6 +126,23 @@ func alongMisses(points []Point) (smoothed []Point, missCycles float64) {
 		return points, slope
 	}
 	return smoothed, slope
+}
+
+// levelled gives all points their mean IPC, if their misses differ too little to explain any slope. Otherwise it is nil.
+func levelled(points []Point) []Point {
+	byMisses := func(a, b Point) int { return cmp.Compare(a.MPKI, b.MPKI) }
+	spread := Point{
+		IPC:  mean(points, func(p Point) float64 { return p.IPC }),
+		MPKI: slices.MaxFunc(points, byMisses).MPKI - slices.MinFunc(points, byMisses).MPKI,
+	}
+	if len(points) == 1 || !spread.exhausted() {
+		return nil
+	}
+	level := slices.Clone(points)
+	for i := range level {
+		level[i].IPC = spread.IPC
+	}
+	return level
 }
 
 // fitLine is weighted least squares. The slope is NaN where all x are equal.

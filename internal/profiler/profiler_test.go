@@ -169,3 +169,10 @@ func TestCurvesCarryOverToOtherCPUsAndOtherWays(t *testing.T) {
 		}
 	}
 }
+
+func TestNoiseIsNoSlopeWhereTheMissesDoNotChange(t *testing.T) {
+	points := []Point{{Ways: 8, IPC: 1.78, APKI: 6, MPKI: 6, Error: 0.004}, {Ways: 9, IPC: 1.81, APKI: 6, MPKI: 5.9999, Error: 0.004}}
+	if ipc := Fit(points, ways).IPC; ipc[ways-1] > 1.001*ipc[0] {
+		t.Errorf("got %v", ipc)
+	}
+}

@@ -68,7 +68,12 @@ func (d daemon) stop() {
 
 func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(250 * time.Millisecond) {
+	within(t, patience, what, holds)
+}
+
+func within(t testing.TB, limit time.Duration, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(limit); !holds(); time.Sleep(250 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			last, _, _ := api.Client("").Status(t.Context())
 			t.Fatalf("still waiting for %s:\n%s", what, view.Status(last, true))

@@ -184,13 +184,13 @@ func TestCrossNodeMovesAreOptInAndTakeTheMemoryAlong(t *testing.T) {
 
 func TestDryRun(t *testing.T) {
 	t.Run("with-counters", func(t *testing.T) {
-		inGuest(t, machine(2, 3, ""), func() {
+		inGuest(t, machine(1, 3, ""), func() {
 			mount(t, "")
-			pids := startMix(t, 11)
+			hungry, _ := startPair(t)
 			before := snapshot(t)
 			launch(t, "dry_run=true")
 			s := await(t, "a proposal", func(s status.Status) bool { return s.Plan.State == status.Proposed })
-			if got := threadIn(s, pids[0]); s.Mode != status.DryRun || got.Curve.Source != status.Estimated || got.Mask == nil {
+			if got := threadIn(s, hungry); s.Mode != status.DryRun || got.Curve.Source != status.Estimated || got.Mask == nil {
 				t.Errorf("got:\n%s", view.Status(s, true))
 			}
 			before.wantUnchanged(t)
@@ -199,7 +199,7 @@ func TestDryRun(t *testing.T) {
 	t.Run("plain-vm-without-root", func(t *testing.T) {
 		inGuest(t, machine(1, 2, "lab.ways=0 lab.counters=0", "-r"), func() {
 			const nobody = "setpriv --reuid 65534 --regid 65534 --clear-groups env XDG_RUNTIME_DIR= TMPDIR=/run/tmp "
-			out := shell(t, `mkdir -m 1777 /run/tmp; chmod -R a+rx /run/bin
+			out := shell(t, `echo 2 >/proc/sys/kernel/perf_event_paranoid; mkdir -m 1777 /run/tmp; chmod -R a+rx /run/bin
 				(printf spinner >/proc/self/comm; while :; do for ((i = 0; i < 9000; i++)); do :; done; sleep 0.2; done) >/dev/null 2>&1 &
 				`+nobody+`CACHEPARTD_BUSY_SHARE=0.05 /run/bin/cachepartd --dry-run 2>/dev/null &
 				for try in {1..30}; do sleep 1; `+nobody+`/run/bin/cachepartctl status >/run/status && grep -q spinner /run/status && break; done

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
@@ -135,11 +136,11 @@ func TestThrottlesOnlyWhereItPays(t *testing.T) {
 				shell(t, fmt.Sprintf("mkdir /etc/cachepartd; echo 'rules: [{name: victim, weight: %v}]' >%s", c.weight, config.DefaultPath))
 				before, unmanaged := snapshot(t), objective()
 				d := launch(t, "bandwidth=true", "max_loss=100%", "log_level=debug")
-				for deadline := time.Now().Add(8 * time.Minute); !strings.Contains(read(t, logFile), "bandwidth probed"); time.Sleep(time.Second) {
-					if time.Now().After(deadline) { // the kernel's MB/s loop makes this take minutes
-						t.Fatal("bandwidth is never probed")
-					}
-				}
+				// Under the kernel's MB/s loop, each window of a probe or a comparison takes seconds to settle.
+				within(t, 8*time.Minute, "a probe of bandwidth and its verdict", func() bool {
+					s, _, _ := api.Client("").Status(t.Context())
+					return strings.Contains(read(t, logFile), "bandwidth probed") && s.Activity == status.Watching
+				})
 				s := await(t, "the outcome", func(s status.Status) bool {
 					return verified(s) || s.Activity == status.Watching && s.Plan.State == status.Unprofitable
 				})

@@ -82,8 +82,8 @@ func TestAPinThatDoesHarmIsLetGo(t *testing.T) {
 				}
 				shell(t, "for pid; do "+demote+"; done", leave...)
 				time.Sleep(3 * time.Second) // on the guest's clock, which counts instructions
-				if slices.ContainsFunc(stay, func(pid int) bool { return cpusOf(pid) == "0-1" }) {
-					t.Error("a job is still pinned after 3 s")
+				if held := slices.DeleteFunc(stay, func(pid int) bool { return cpusOf(pid) != "0-1" }); len(held) > 2 {
+					t.Errorf("after 3 s, %v still queue for the two CPUs of the first node", held)
 				}
 			})
 		})

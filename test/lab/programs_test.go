@@ -84,12 +84,21 @@ const mixGain = 0.14
 func startMix(t testing.TB, ways int) []int {
 	t.Helper()
 	domains := must(topology.FS("/sys").Read()).Domains
-	cpu := func(domain, core int) int { return domains[domain].Cores[core].List()[0] }
-	return []int{
-		start(t, cpu(0, 0), sim.Hungry("hungry", ways)), start(t, cpu(0, 1), sim.Cliff("cliff", ways)),
-		start(t, cpu(0, 2), sim.Streaming("stream-1", ways)), start(t, cpu(1, 0), sim.Streaming("stream-2", ways)),
-		start(t, cpu(1, 1), sim.Light("light", ways)),
+	var pids, cpus []int
+	for i, p := range []sim.Program{
+		sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("stream-1", ways), sim.Streaming("stream-2", ways), sim.Light("light", ways),
+	} {
+		cpus = append(cpus, domains[i/3].Cores[i%3].List()[0])
+		pids = append(pids, start(t, cpus[i], p))
 	}
+	for i, pid := range pids { // starting one may have driven an earlier one off its CPU
+		check(t, affinity.Set(pid, cpuset.Of(cpus[i])))
+	}
+	time.Sleep(100 * time.Millisecond)
+	for _, pid := range pids {
+		unpin(t, pid)
+	}
+	return pids
 }
 
 // startPair needs two cores on the first socket.
