@@ -194,3 +194,35 @@ func BenchmarkFirstPlan(b *testing.B) {
 		b.ReportMetric(0, "ns/op")
 	}
 }
+
+func TestAStreamThatNoMaskConfinesDoesNotFalsifyASweep(t *testing.T) {
+	hungry := sim.Hungry("hungry", ways)
+	for name, c := range map[string]struct {
+		rule     config.Rule
+		topPoint float64
+	}{
+		"started during the sweep": {config.Rule{Name: "late"}, 8},
+		"ignored":                  {config.Rule{Name: "late", Ignore: true}, 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, jobs(shape(1, 4), sim.Job{Program: hungry}, stream("early", 0)), rules(c.rule), func(o *Options) {
+				o.Config.Interval, o.Config.ProbeWindow = 100*time.Millisecond, 100*time.Millisecond
+			})
+			r.each = func() {
+				if r.status.Activity == status.Probing && len(r.host.Running) == 2 {
+					r.host.StartJob(stream("late", 0))
+				}
+			}
+			r.run(5 * time.Second)
+			points := r.workload("hungry").Curve.Points
+			for _, p := range points {
+				if low, high := hungry.IPC[int(p.Ways)], hungry.IPC[int(math.Ceil(p.Ways))]; p.IPC < 0.96*low || p.IPC > 1.04*high {
+					t.Errorf("the IPC at %.1f ways is %.2f, want %.2f to %.2f", p.Ways, p.IPC, low, high)
+				}
+			}
+			if top := points[len(points)-1].Ways; top < c.topPoint {
+				t.Errorf("the sweep reached %.1f ways", top)
+			}
+		})
+	}
+}

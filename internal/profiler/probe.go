@@ -78,12 +78,12 @@ func (r *round) probe(running []*probe, refill bool) bool {
 		if !ok {
 			return false
 		}
-		r.now, changed = result.At, false
+		r.now, changed = result.At, r.admit(result)
 		events := r.HasEvents(r.snapshot.Machine)
 		running = slices.DeleteFunc(running, func(p *probe) bool {
 			before := p.Ways()
 			r.budget(r.snapshot.Machine, p.domain).Spend(result.Length)
-			p.Feed(p.window(r.snapshot.Machine, result, events))
+			p.Feed(p.window(r.snapshot.Machine, grants, result, events))
 			done := p.Ways() == 0 || !p.target.Managed()
 			if changed = changed || done || p.Ways() != before; p.excess >= 3 {
 				r.dropEvents(p)
@@ -96,6 +96,18 @@ func (r *round) probe(running []*probe, refill bool) bool {
 			running, changed = nil, true
 		}
 	}
+}
+
+// admit makes neighbours of the workloads that have started or split off during the round, and reports whether
+// there were any. One that must not be squeezed keeps all ways until the next round reserves some for it.
+func (r *round) admit(result experiment.Result) bool {
+	before := len(r.snapshot.Managed)
+	for w := range result.All {
+		if w.Managed() && !protects(w, true) && !slices.Contains(r.snapshot.Managed, w) {
+			r.snapshot.Managed = append(slices.Clip(r.snapshot.Managed), w)
+		}
+	}
+	return len(r.snapshot.Managed) > before
 }
 
 // grants is the plan in force, but for the probed domains.
@@ -144,12 +156,15 @@ func (r *round) sendHome(batch []*probe) bool {
 }
 
 // window reads the monitors too. They check the events, and stand in where there are none.
-func (p *probe) window(m host.Machine, result experiment.Result, events bool) Window {
+func (p *probe) window(m host.Machine, grants *grant.Set, result experiment.Result, events bool) Window {
 	w := Window{Own: result.Of(p.target).On(p.domain), Occupancy: -1}
 	w.CPUs = w.Own.Time.Seconds() / result.Length.Seconds()
 	for other, did := range result.All {
 		if other != p.target && !p.protected[other] {
 			w.Evicted += did.On(p.domain).Fetched()
+			if _, confined := grants.Of[other]; !confined {
+				w.Intruded += did.On(p.domain).Fetched()
+			}
 		}
 	}
 	usage, alone := result.Usage(p.target, p.domain)

@@ -34,6 +34,7 @@ type Window struct {
 	Own       host.Counts
 	CPUs      float64 // that the workload used in the domain
 	Evicted   float64 // bytes that the neighbours fetched
+	Intruded  float64 // the part of those that came from workloads which no mask keeps out of the workload's ways
 	Occupancy float64 // ways that the workload's class holds; negative if unknown
 }
 
@@ -92,6 +93,7 @@ func (s *Sweep) Feed(w Window) {
 			now.ways += s.surplus / 2 // that is an upper bound
 		default:
 			drained = drained && w.Occupancy <= size+2*s.slack()
+			now.ways = s.leftByIntruders(now.ways, w)
 		}
 		if s.all = append(s.all, now); drained && filled && s.windows > 1 && now.ways > 0 {
 			s.settled = append(s.settled, now)
@@ -105,6 +107,20 @@ func (s *Sweep) Feed(w Window) {
 	case count == 0 && hopeless, s.windows >= s.Patience+maxSamples:
 		s.resize(s.next())
 	}
+}
+
+// leftByIntruders is how much of those ways the workload holds, where others can fill them too.
+func (s *Sweep) leftByIntruders(ways float64, w Window) float64 {
+	const negligible = 0.1
+	own := w.Own.Fetched() + 1
+	share := own / (own + w.Intruded*float64(s.ways)/float64(s.Span))
+	switch {
+	case share > 1-negligible:
+		return ways
+	case w.Occupancy >= 0:
+		return min(ways, w.Occupancy)
+	}
+	return ways * share
 }
 
 // slack is how many ways a workload may hold beyond its mask, and still count as settled.

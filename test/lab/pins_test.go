@@ -18,6 +18,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
@@ -166,6 +167,8 @@ func followRoute(t *testing.T, route string, killed bool) {
 	for _, tid := range tidsOf(carrier.Process.Pid) {
 		unpin(t, tid)
 	}
+	// A guarantee keeps the plan in force, wherever the scheduler has put the streams.
+	shell(t, "mkdir /etc/cachepartd; echo 'rules: [{name: carrier, min_ways: 6}]' >"+config.DefaultPath)
 	d := launch(t, "pin=domain")
 	awaitPlan(t)
 	narrowed := func() (tids []int) {
