@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// maxSamples is about what a chart can show: one for every two hours of 30 days. A longer answer is thinned evenly.
-	maxSamples = 360
+	// maxSamples is about what a chart can show: one for every six minutes of a day. A longer answer is thinned evenly.
+	maxSamples = 240
 	// maxLine is far more than a sample of every workload that a daemon lists.
 	maxLine = 16 << 20
 	// clockSlack is how far ahead a sample may be dated. It covers a clock that was set by the wrong time zone.
