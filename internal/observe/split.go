@@ -13,6 +13,9 @@ import (
 // mergeTicks to join it. On silicon IPC differs by 17% one time in ten between seconds, but seldom thrice in a row.
 const splitTicks, mergeTicks = 3, 10
 
+// A member that ran for only a part of the tick has met other phases than the rest, so it takes longer to leave.
+const wholeTick, partTimeSplitTicks = 0.9, 10
+
 // unit is a process or a thread that could be a workload of its own, or the rest of a workload.
 type unit struct {
 	*member
@@ -87,7 +90,7 @@ func (o *Observer) splitMembers(length time.Duration) {
 				first := units[w][0]
 				units[w] = slices.Insert(units[w], 0, unit{member: &member{tick: rest, domain: NoDomain}, rates: rates, name: first.name, limits: first.limits})
 			}
-			o.split(w, units[w])
+			o.split(w, units[w], length)
 		}
 	}
 }
@@ -105,7 +108,7 @@ func stem(name string) string {
 }
 
 // split sorts the units into clusters. The one with the rest of the workload stays, or else the busiest.
-func (o *Observer) split(w *Workload, units []unit) {
+func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
 	var clusters [][]unit
 	for _, u := range units {
 		if i := slices.IndexFunc(clusters, func(cluster []unit) bool {
@@ -134,8 +137,7 @@ func (o *Observer) split(w *Workload, units []unit) {
 			if !o.disturbed {
 				u.unlike++
 			}
-			// A member's first tick may cover only its start.
-			if u.ticks < 2 || w.Listed && u.unlike < splitTicks && u.ticks > splitTicks {
+			if !u.mayLeave(w, length) {
 				continue
 			}
 			if to == nil {
@@ -144,6 +146,18 @@ func (o *Observer) split(w *Workload, units []unit) {
 			o.transfer(u, w, to)
 		}
 	}
+}
+
+// mayLeave reports whether the unit has run unlike the rest for long enough. A newly busy one leaves at once.
+func (u unit) mayLeave(w *Workload, length time.Duration) bool {
+	demand := u.tick.Time.Seconds() / length.Seconds() * (1 + w.Contention)
+	switch {
+	case u.ticks < 2: // its first tick may cover only its start
+		return false
+	case demand < wholeTick && !w.Steady && (u.thread == nil || u.thread.Demand < wholeTick):
+		return u.unlike >= partTimeSplitTicks
+	}
+	return !w.Listed || u.unlike >= splitTicks || u.ticks <= splitTicks
 }
 
 // destination is a workload of the family that runs like the unit, or a new one.

@@ -188,6 +188,7 @@ func (c *Comparison) Result() Result {
 	for w, effects := range own {
 		result.Of[w] = confidenceSequence(effects)
 	}
-	result.Interval = confidenceSequence(gains)
+	top := max(result.With, result.Without, 1) // above 1, the curves' tops were set too low
+	result.Interval, result.With, result.Without = confidenceSequence(gains), result.With/top, result.Without/top
 	return result
 }

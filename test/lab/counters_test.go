@@ -24,7 +24,8 @@ func TestCountsMatchTheTruth(t *testing.T) {
 	inGuest(t, machine(1, 2, ""), func() {
 		// Three programs on two cores: one never switches, and two take turns.
 		programs := map[int]sim.Program{}
-		for i, p := range []sim.Program{sim.Hungry("hungry", 11), sim.Streaming("stream", 11), sim.Light("light", 11)} {
+		stream := sim.Shaped("stream", 11, 0.45, 3, 24, func(float64) float64 { return 0.9 })
+		for i, p := range []sim.Program{sim.Hungry("hungry", 11), stream, sim.Light("light", 11)} {
 			tid := start(t, min(i, 1), p)
 			check(t, affinity.Set(tid, cpuset.Of(min(i, 1))))
 			programs[tid] = p
@@ -52,8 +53,8 @@ func TestCountsMatchTheTruth(t *testing.T) {
 					"cycles":       {float64(got.Cycles), 2 * ran},
 					"time":         {float64(got.Time), ran},
 				}
-				if p.Name == "stream" { // its miss rate hardly depends on what it holds at the moment
-					pairs["misses"] = [2]float64{float64(got.Misses), instructions * p.MPKI[(after[tid].milliways+500)/1000] / 1000}
+				if p.Name == "stream" { // its miss rate does not depend on what it holds
+					pairs["misses"] = [2]float64{float64(got.Misses), instructions * p.MPKI[11] / 1000}
 				}
 				worst := 0.0
 				for what, pair := range pairs {

@@ -34,7 +34,7 @@ type daemon struct {
 func launch(t testing.TB, settings ...string) daemon {
 	t.Helper()
 	d := daemon{t, exec.Command(cachepartd)}
-	for _, setting := range append([]string{"curves_file=", "interval=500ms"}, settings...) {
+	for _, setting := range append([]string{"curves_file=", "history_dir=", "interval=500ms"}, settings...) {
 		key, value, _ := strings.Cut(setting, "=")
 		d.Env = append(d.Env, "CACHEPARTD_"+strings.ToUpper(key)+"="+value)
 	}

@@ -52,42 +52,44 @@ func TestAPinThatDoesHarmIsLetGo(t *testing.T) {
 		"cgroup-weight": "cd /sys/fs/cgroup; echo +cpu >cgroup.subtree_control; mkdir -p low; echo 1 >low/cpu.weight; echo $pid >low/cgroup.procs",
 	} {
 		t.Run(name, func(t *testing.T) {
-			inGuest(t, machine(2, 2, "", "-n"), func() {
-				mount(t, "")
-				var pids []int
-				for i := range 8 {
-					pids = append(pids, start(t, i/2, []func(string, int) sim.Program{sim.Hungry, sim.Streaming}[i%2](fmt.Sprint("job", i), 11)))
-				}
-				for i, pid := range pids {
-					moveTo(t, pid, i/4, i/2)
-				}
-				time.Sleep(200 * time.Millisecond)
-				for _, pid := range pids {
-					unpin(t, pid)
-				}
-				launch(t, "pin=domain", "interval=1s")
-				if s := awaitPlan(t); s.Totals.Releases > 0 {
-					t.Fatalf("equal priorities on a full host are no harm:\n%s", view.Status(s, true))
-				}
-				var stay []int
-				var leave []string
-				for _, pid := range pids {
-					if cpusOf(pid) == "0-1" {
-						stay = append(stay, pid)
-					} else if cpusOf(pid) == "2-3" {
-						leave = append(leave, strconv.Itoa(pid))
-					}
-				}
-				if len(stay) < 3 || len(stay)+len(leave) != 8 {
-					t.Fatalf("pinned to the first node are %v, and to the second %v", stay, leave)
-				}
-				shell(t, "for pid; do "+demote+"; done", leave...)
-				time.Sleep(3 * time.Second) // on the guest's clock, which counts instructions
-				if held := slices.DeleteFunc(stay, func(pid int) bool { return cpusOf(pid) != "0-1" }); len(held) > 2 {
-					t.Errorf("after 3 s, %v still queue for the two CPUs of the first node", held)
-				}
-			})
+			inGuest(t, machine(2, 2, "", "-n"), func() { demoteSecondNode(t, demote) })
 		})
+	}
+}
+
+func demoteSecondNode(t *testing.T, demote string) {
+	mount(t, "")
+	var pids []int
+	for i := range 8 {
+		pids = append(pids, start(t, i/2, []func(string, int) sim.Program{sim.Hungry, sim.Streaming}[i%2](fmt.Sprint("job", i), 11)))
+	}
+	for i, pid := range pids {
+		moveTo(t, pid, i/4, i/2)
+	}
+	time.Sleep(200 * time.Millisecond)
+	for _, pid := range pids {
+		unpin(t, pid)
+	}
+	launch(t, "pin=domain", "interval=1s")
+	if s := awaitPlan(t); s.Totals.Releases > 0 {
+		t.Fatalf("equal priorities on a full host are no harm:\n%s", view.Status(s, true))
+	}
+	var stay []int
+	var leave []string
+	for _, pid := range pids {
+		if cpusOf(pid) == "0-1" {
+			stay = append(stay, pid)
+		} else if cpusOf(pid) == "2-3" {
+			leave = append(leave, strconv.Itoa(pid))
+		}
+	}
+	if len(stay) < 3 || len(stay)+len(leave) != 8 {
+		t.Fatalf("pinned to the first node are %v, and to the second %v", stay, leave)
+	}
+	shell(t, "for pid; do "+demote+"; done", leave...)
+	time.Sleep(3 * time.Second) // on the guest's clock, which counts instructions
+	if held := slices.DeleteFunc(stay, func(pid int) bool { return cpusOf(pid) != "0-1" }); len(held) > 2 {
+		t.Errorf("after 3 s, %v still queue for the two CPUs of the first node", held)
 	}
 }
 

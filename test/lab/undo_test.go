@@ -135,7 +135,7 @@ func TestDamagedFilesAndSecondInstance(t *testing.T) {
 		pids := startMix(t, 11)
 		before := snapshot(t)
 		shell(t, "mkdir /run/state; echo '{\"version\": 1, \"cur' >"+curvesFile)
-		d := launch(t, "curves_file="+curvesFile)
+		d := launch(t, "curves_file="+curvesFile, "pin=domain")
 		s := awaitPlan(t)
 		if log := read(t, logFile); !strings.Contains(log, "damaged") || !strings.Contains(read(t, curvesFile+".damaged"), `"cur`) {
 			t.Errorf("the damaged curve file is not reported and kept:\n%s", log)

@@ -32,19 +32,10 @@ func (t *task) pin(set *grant.Set, placed placement) {
 		set.Of[w] = g
 	}
 	for domain, threads := range oneEach {
-		if len(threads) == 0 {
-			continue
-		}
-		var taken cpuset.Set
-		for _, w := range t.Listed {
-			for _, thread := range w.Busy {
-				if set.Of[w].Pin.Of(thread).Empty() {
-					taken = taken.Or(cpuset.Of(thread.CPU))
-				}
+		if len(threads) > 0 {
+			for thread, cpu := range corePins(t.Machine.Domains[domain].Cores, t.takenCPUs(set), threads) {
+				set.Of[thread.Workload()].Pin.Threads[thread] = cpu
 			}
-		}
-		for thread, cpu := range corePins(t.Machine.Domains[domain].Cores, taken, threads) {
-			set.Of[thread.Workload()].Pin.Threads[thread] = cpu
 		}
 	}
 	for w := range placed.pieces {
@@ -54,6 +45,18 @@ func (t *task) pin(set *grant.Set, placed placement) {
 		}
 		set.Of[w] = g
 	}
+}
+
+// takenCPUs is where the busy threads without a pin run.
+func (t *task) takenCPUs(set *grant.Set) (taken cpuset.Set) {
+	for _, w := range t.Listed {
+		for _, thread := range w.Busy {
+			if set.Of[w].Pin.Of(thread).Empty() {
+				taken = taken.Or(cpuset.Of(thread.CPU))
+			}
+		}
+	}
+	return taken
 }
 
 // corePins gives each thread one CPU, on the emptiest core, and where it is already if that is as good.
