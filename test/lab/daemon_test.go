@@ -91,10 +91,18 @@ func await(t testing.TB, what string, holds func(status.Status) bool) (s status.
 	return s
 }
 
-// awaitPlan waits until a plan is in force and has been measured.
+// awaitPlan waits until a plan is in force and has been measured, and the daemon has nothing more to learn.
+// A workload that split off late is probed within two ticks of the verdict.
 func awaitPlan(t testing.TB) status.Status {
 	t.Helper()
-	return await(t, "a verified plan", verified)
+	var totals status.Totals
+	since := time.Now()
+	return await(t, "a verified plan", func(s status.Status) bool {
+		if !verified(s) || s.Totals != totals {
+			totals, since = s.Totals, time.Now()
+		}
+		return time.Since(since) > 2*time.Second
+	})
 }
 
 func verified(s status.Status) bool {
