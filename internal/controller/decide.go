@@ -33,6 +33,11 @@ func (c *Controller) decide() error {
 	}
 	s := c.snapshot
 	s.At = now
+	if c.state == enforcing {
+		for _, w := range c.profiler.Unrivalled(s, c.grantsInForce()) {
+			c.observer.Separate(w)
+		}
+	}
 	probe := func() bool { return c.state == enforcing && c.begin(c.profiler.Probe(s, c.grantsInForce())) }
 	if now.Sub(c.planned) < planPatience && !c.pinsAreOutdated() && probe() {
 		return nil

@@ -226,3 +226,18 @@ func TestAStreamThatNoMaskConfinesDoesNotFalsifyASweep(t *testing.T) {
 		})
 	}
 }
+
+func TestAlikeProcessesWithADomainToThemselvesAreMeasuredAndSpread(t *testing.T) {
+	r := newRig(t, func() *sim.Host {
+		h := sim.New(shape(2, 2))
+		for i := range 4 {
+			program := []sim.Program{sim.Hungry("job", ways), sim.Streaming("job", ways)}[i/2]
+			h.StartJob(sim.Job{Program: program, Command: "shell", Domains: []int{i / 2}})
+		}
+		return h
+	})
+	r.run(40 * time.Second)
+	if gain, said := r.run(2*time.Minute), r.status.Plan.MeasuredGain; gain < 0.045 || said == nil || math.Abs(*said-gain) > 0.01 {
+		t.Errorf("the gain is %.3f:\n%s", gain, r)
+	}
+}

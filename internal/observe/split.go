@@ -90,7 +90,32 @@ func (o *Observer) splitMembers(length time.Duration) {
 				first := units[w][0]
 				units[w] = slices.Insert(units[w], 0, unit{member: &member{tick: rest, domain: NoDomain}, rates: rates, name: first.name, limits: first.limits})
 			}
-			o.split(w, units[w], length)
+			if w.separate && units[w][0].process != nil && units[w][0].thread == nil {
+				o.keepOne(w, units[w])
+			} else {
+				o.split(w, units[w], length)
+			}
+			w.separate = false
+		}
+	}
+}
+
+// Separate has the next tick leave the workload one of its busy processes, and make the others a workload
+// of their own. They return once they have run alike for long enough.
+func (o *Observer) Separate(w *Workload) { w.separate = true }
+
+// keepOne keeps a process that has another beside it in its domain.
+func (o *Observer) keepOne(w *Workload, units []unit) {
+	kept := slices.IndexFunc(units, func(u unit) bool {
+		return slices.ContainsFunc(units, func(other unit) bool { return other.member != u.member && other.domain == u.domain })
+	})
+	var to *Workload
+	for i, u := range units {
+		if kept >= 0 && i != kept {
+			if to == nil {
+				to = o.destination(w, u)
+			}
+			o.transfer(u, w, to)
 		}
 	}
 }
@@ -208,6 +233,11 @@ func (o *Observer) transfer(u unit, from, to *Workload) {
 	}
 }
 
+// isAway reports whether a pin has moved one of the workload's busy threads. Merged, it could not be taken back.
+func (o *Observer) isAway(w *Workload) bool {
+	return o.pinned[w] && slices.ContainsFunc(w.Busy, func(t *Thread) bool { return t.Domain != t.Home })
+}
+
 // mergeWorkloads returns a workload's members to an older one of its family, once it has long been idle or has run like that one.
 func (o *Observer) mergeWorkloads() {
 	const strictness = 2 // so that what has merged does not split again
@@ -232,7 +262,7 @@ func (o *Observer) mergeWorkloads() {
 		} else if !w.Listed {
 			w.unlisted++
 		}
-		if into == w || w.alike < mergeTicks && w.unlisted < mergeTicks || w.Listed && o.disturbed {
+		if into == w || w.alike < mergeTicks && w.unlisted < mergeTicks || w.Listed && (o.disturbed || o.isAway(w)) {
 			continue
 		}
 		for _, t := range w.Split() {

@@ -63,6 +63,7 @@ type Workload struct {
 	quiet     int       // ticks in a row in which it used none to speak of
 	unlisted  int       // ticks since it was last listed
 	alike     int       // ticks in a row in which it ran like an older workload of its family
+	separate  bool      // see Separate
 	label     label
 }
 

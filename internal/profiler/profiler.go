@@ -69,6 +69,7 @@ type state struct {
 	sweptAt      time.Time
 	pause        time.Duration
 	sharingTried bool
+	separated    bool // see Unrivalled
 }
 
 // New returns a profiler that knows no workload yet.

@@ -17,6 +17,9 @@ import (
 // maxTurnoverWindows, and a size is given up after drainTurnovers, which leave under 1% of the lost lines.
 const maxTurnoverWindows, drainTurnovers = 12, 6
 
+// These are demands, with room for the error of measuring them.
+const wholeCPU, severalCPUs = 0.9, 1.5
+
 func (p *Profiler) budget(m host.Machine, domain int) *experiment.Budget {
 	id := m.Domains[domain].ID
 	if p.budgets[id] == nil {
@@ -79,17 +82,42 @@ func (p *Profiler) nextSweeps(s observe.Snapshot, inForce *grant.Set, running []
 	all := slices.Clone(running)
 	for _, w := range byUrgency(waiting) {
 		for _, domain := range byPresence(w) {
-			const wholeCPU = 0.9
 			if w.Spread[domain] < min(slices.Max(w.Spread)/2, wholeCPU) || !p.free(s.Machine, all, w, domain, now) {
 				continue
 			}
-			if next := p.prepare(s, inForce, w, domain); next != nil && next.High > next.Low && next.Patience <= drainTurnovers*maxTurnoverWindows {
+			if next := p.prepare(s, inForce, w, domain); next.feasible() {
 				all = append(all, next)
 				break
 			}
 		}
 	}
 	return all[len(running):]
+}
+
+// feasible reports whether there are sizes to try, and neighbours that take the lost ways soon enough.
+func (p *probe) feasible() bool {
+	return p != nil && p.High > p.Low && p.Patience <= drainTurnovers*maxTurnoverWindows
+}
+
+// Unrivalled returns, once each, the workloads that could gain from a move but that no neighbour's misses let
+// a sweep measure. Each has several CPUs in a domain, so its own processes could be the neighbours.
+func (p *Profiler) Unrivalled(s observe.Snapshot, inForce *grant.Set) (found []*observe.Workload) {
+	if len(s.Machine.Domains) == 1 || p.Settings.ProbeBudget == 0 || s.Disturbed {
+		return nil
+	}
+	for _, w := range s.Managed {
+		st := p.states[w]
+		if st == nil || !st.wantsSweep || st.separated || st.profile == nil || st.profile.Measured || !st.profile.Sensitive() ||
+			!w.Steady || slices.Max(w.Spread) < severalCPUs || w.Policy.MaxLoss == 0 || w.WhyUnpinnable(s.Machine) != "" {
+			continue
+		}
+		if st.separated = !slices.ContainsFunc(byPresence(w), func(domain int) bool {
+			return w.Spread[domain] >= wholeCPU && p.prepare(s, inForce, w, domain).feasible()
+		}); st.separated {
+			found = append(found, w)
+		}
+	}
+	return found
 }
 
 // protection allows for the error in the guess of what a workload holds, and for the lines that it must fetch again.

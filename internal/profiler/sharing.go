@@ -24,7 +24,6 @@ const (
 
 // sharingProbes chooses probes for different domains.
 func (p *Profiler) sharingProbes(s observe.Snapshot, inForce *grant.Set, now time.Time) (batch []*probe) {
-	const severalCPUs = 1.5
 	if len(s.Machine.Domains) == 1 {
 		return nil
 	}

@@ -127,7 +127,7 @@ func TestShortLivedChildrenDoNotKeepWaitingUnderAPin(t *testing.T) {
 		driver := startScript(t, "driver", 0, `echo "$1" >&3; exec 3>&-
 			while :; do for i in {1..6}; do echo "$2" >/proc/lab/run & done; wait; done`, line(hungry, 0), line(sim.Hungry("worker", 11), 300))
 		start(t, 1, sim.Streaming("stream", 11))
-		start(t, 4, sim.Light("light", 11))
+		start(t, 4, sim.Streaming("other", 11)) // so that there is something to win on either domain
 		launch(t, "pin=domain", "interval=1s")
 		awaitPlan(t)
 		if cpusOf(driver) == "0-7" {
