@@ -86,8 +86,9 @@ func TestProbesOnlyWhatChangedAndRemembersIt(t *testing.T) {
 	})
 }
 
+// The cache is large, since from a small one a thread is evicted whole while it waits, whatever its mask.
 func TestFortyThreadsOnEightCores(t *testing.T) {
-	inGuest(t, machine(2, 4, ""), func() {
+	inGuest(t, machine(2, 4, "lab.megabytes=200"), func() {
 		mount(t, "")
 		for i := range 40 {
 			startThread([]sim.Program{sim.Hungry("hungry", 11), sim.Streaming("stream", 11)}[i%2])
@@ -95,10 +96,8 @@ func TestFortyThreadsOnEightCores(t *testing.T) {
 		time.Sleep(2 * time.Second)
 		before, unmanaged := snapshot(t), throughput(t, 3*time.Second)
 		d := launch(t, "log_level=debug", "busy_share=0.5")
-		s := await(t, "a verdict", func(s status.Status) bool {
-			return len(s.Threads) == 40 && verified(s)
-		})
-		if figure(t, "%d workloads, %d sweeps", len(s.Workloads), sweeps(t, "")); len(s.Workloads) > 4 {
+		s := awaitPlan(t)
+		if figure(t, "%d workloads, %d sweeps", len(s.Workloads), sweeps(t, "")); len(s.Workloads) > 4 || len(s.Threads) != 40 {
 			t.Errorf("alike threads are not one workload:\n%s", view.Status(s, false))
 		}
 		wantGain(t, unmanaged, 0.02)
