@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -19,6 +20,9 @@ import (
 func main() {
 	// A panic or the watchdog would otherwise end with status 2, which tells systemd not to restart.
 	debug.SetTraceback("crash")
+	// The loop is one goroutine with a small heap. By default each collection would wake every CPU of the host.
+	runtime.GOMAXPROCS(min(runtime.NumCPU(), 2))
+	debug.SetGCPercent(200)
 	root := &cobra.Command{
 		Use:   "cachepartd",
 		Short: "Partition the last-level cache by measuring what each workload gains from it",

@@ -241,3 +241,19 @@ func TestAlikeProcessesWithADomainToThemselvesAreMeasuredAndSpread(t *testing.T)
 		t.Errorf("the gain is %.3f:\n%s", gain, r)
 	}
 }
+
+func TestAHugePoolKeepsItsClassThroughShortIdleSpells(t *testing.T) {
+	huge := pool("pool", 2)
+	huge.Threads = 2000
+	r := newRig(t, jobs(shape(1, 6), huge, stream("a", 0)))
+	r.run(20 * time.Second)
+	p := r.host.Running[0]
+	classed := func() bool { return r.host.Layout.Of(p.Leader, p.Members[0].TID).Class != host.NoClass }
+	p.Lifetime, p.Active = time.Second, 0 // no thread runs
+	if r.run(10 * time.Second); !r.workload("pool").Managed {
+		t.Errorf("after 10 s:\n%s", r)
+	}
+	if r.run(30 * time.Second); classed() || len(r.status.Workloads) != 1 {
+		t.Errorf("after 40 s:\n%s", r)
+	}
+}

@@ -139,7 +139,7 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active
 			w.quiet = 0
 		}
 		if w.active == 0 && !w.Listed {
-			w.Busy = nil
+			w.Busy, w.changed = nil, 0
 			continue
 		}
 		w.measure(busyOf[w], o.crowding(w, load))
@@ -148,11 +148,25 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active
 			w.Spread = scaled(was, w.Demand)
 		}
 		o.describe(w, activeOf[w])
-		if listed := (w.Listed && w.quiet < quietTicks || w.active > 1) && o.isBusy(w.Listed, w.Demand); !listed {
-			o.unlist(w)
-		} else {
-			w.Listed, w.unlisted = true, 0
-		}
+		o.review(w)
+	}
+}
+
+// review lists a workload that has become busy, or unlists one that no longer is. Moving a thread to or from
+// a class takes about 25 µs, so a workload of thousands must have changed for longer.
+func (o *Observer) review(w *Workload) {
+	const threadsPerTickToList, threadsPerTickToUnlist = 1000, 100
+	busy := (w.Listed && w.quiet < quietTicks || w.active > 1) && o.isBusy(w.Listed, w.Demand)
+	if w.changed++; busy == w.Listed {
+		w.changed = 0
+	}
+	switch {
+	case w.Listed && (busy || w.changed <= w.ThreadCount()/threadsPerTickToUnlist):
+		w.Demand = max(w.Demand, candidateShare)
+	case busy && w.changed > w.ThreadCount()/threadsPerTickToList:
+		w.Listed, w.unlisted, w.changed = true, 0, 0
+	default:
+		o.unlist(w)
 	}
 }
 
@@ -269,6 +283,9 @@ func (o *Observer) reset() {
 func (o *Observer) unlist(w *Workload) {
 	if w.Managed() {
 		o.generation++
+	}
+	if w.Listed {
+		w.changed = 0
 	}
 	if w.Listed = false; o.names[w.Name] == w {
 		delete(o.names, w.Name)

@@ -61,6 +61,7 @@ type Workload struct {
 	panel     []*Thread // those whose waiting is sampled
 	active    int       // ticks in a row in which it used some CPU time
 	quiet     int       // ticks in a row in which it used none to speak of
+	changed   int       // ticks in a row in which it was busy but not listed, or the reverse
 	unlisted  int       // ticks since it was last listed
 	alike     int       // ticks in a row in which it ran like an older workload of its family
 	separate  bool      // see Separate
