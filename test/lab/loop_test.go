@@ -144,7 +144,9 @@ func TestThrottlesOnlyWhereItPays(t *testing.T) {
 					return verified(s) || s.Activity == status.Watching && s.Plan.State == status.Unprofitable
 				})
 				throttled := slices.ContainsFunc(s.Domains[0].Classes, func(c status.Class) bool { return c.Throttle != nil })
-				time.Sleep(4 * time.Second) // the kernel's MB/s loop has eased off during the comparison
+				if c.mount == "mba_MBps" { // the comparison may have ended unthrottled, and the kernel comes back by a tenth a second
+					time.Sleep(11 * time.Second)
+				}
 				gain := objective()/unmanaged - 1
 				if figure(t, "throttled: %v; objective %+.1f%%", throttled, 100*gain); throttled != c.pays || gain < -0.01 || c.pays && gain < 0.05 {
 					t.Errorf("got:\n%s", view.Status(s, true))
