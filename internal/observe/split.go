@@ -175,11 +175,14 @@ func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
 
 // mayLeave reports whether the unit has run unlike the rest for long enough. A newly busy one leaves at once.
 func (u unit) mayLeave(w *Workload, length time.Duration) bool {
-	demand := u.tick.Time.Seconds() / length.Seconds() * (1 + w.Contention)
+	partTime := !w.Steady && u.tick.Time.Seconds()/length.Seconds()*(1+w.Contention) < wholeTick
+	if u.thread != nil { // a pool's threads take turns, so one that ran for this whole tick may not in the next
+		partTime = w.Listed && !w.Steady || u.thread.Demand < wholeTick && (w.Listed || partTime)
+	}
 	switch {
 	case u.ticks < 2: // its first tick may cover only its start
 		return false
-	case demand < wholeTick && !w.Steady && (u.thread == nil || u.thread.Demand < wholeTick):
+	case partTime:
 		return u.unlike >= partTimeSplitTicks
 	}
 	return !w.Listed || u.unlike >= splitTicks || u.ticks <= splitTicks
