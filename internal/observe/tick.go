@@ -153,7 +153,7 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*Thread, active
 }
 
 // review lists a workload that has become busy, or unlists one that no longer is. Moving a thread to or from
-// a class takes about 25 µs, so a workload of thousands must have changed for longer.
+// a class takes about 50 µs on a slow core, so a workload of thousands must have changed for longer.
 func (o *Observer) review(w *Workload) {
 	const threadsPerTickToList, threadsPerTickToUnlist = 1000, 100
 	busy := (w.Listed && w.quiet < quietTicks || w.active > 1) && o.isBusy(w.Listed, w.Demand)
