@@ -257,3 +257,15 @@ func TestAHugePoolKeepsItsClassThroughShortIdleSpells(t *testing.T) {
 		t.Errorf("after 40 s:\n%s", r)
 	}
 }
+
+func TestProcessesThatJoinAMeasuredOneAreNotTakenToShareItsData(t *testing.T) {
+	job := sim.Job{Program: sim.Hungry("job", ways), Domains: []int{0}}
+	r := newRig(t, jobs(shape(1, 4), job, stream("a", 0)))
+	r.run(10 * time.Second)
+	r.host.StartJob(job)
+	r.run(30 * time.Second)
+	w := r.loop.snapshot.Managed[0]
+	if profile := r.loop.profiler.Curves()[w]; len(w.Busy) != 2 || profile.Sharing != 0 {
+		t.Errorf("got %+v:\n%s", profile.Traits, r)
+	}
+}

@@ -142,6 +142,7 @@ func (p *Profiler) Review(s observe.Snapshot, inForce *grant.Set) {
 		if len(st.natural) != len(traffic) || inForce == nil && !s.Disturbed {
 			st.natural = p.naturalWays(s, w, traffic)
 		}
+		st.revisitSharing(w)
 		switch {
 		case st.profile == nil:
 			p.findProfile(s, w, inForce)
@@ -273,6 +274,15 @@ func (p *Profiler) findProfile(s observe.Snapshot, w *observe.Workload, inForce 
 		estimate.CPUs = w.Spread[domain]
 		st.give(w, estimate, status.FromMissRates)
 		st.wantsSweep = !Light(r)
+	}
+}
+
+// revisitSharing drops the supposition of shared data once other busy processes have joined the workload.
+func (st *state) revisitSharing(w *observe.Workload) {
+	if st.profile != nil && st.profile.Sharing > 0 && !st.profile.SharingMeasured && w.Steady &&
+		slices.ContainsFunc(w.Busy, func(t *observe.Thread) bool { return t.Process != w.Busy[0].Process }) {
+		private := *st.profile
+		private.Sharing, st.profile = 0, &private
 	}
 }
 
