@@ -222,7 +222,7 @@ func (t *task) reassess(was, next *Plan, outdated, learned bool) *Plan {
 		worthChanging = t.threshold(changeShare)
 	}
 	if !maps.EqualFunc(was.Grants.Of, next.Grants.Of, grant.Grant.Equal) || !maps.Equal(was.Grants.Default, next.Grants.Default) {
-		if outdated || !was.Wanted() {
+		if outdated || !was.Wanted() || t.outgrown(was) {
 			return nil
 		}
 		kept = *was

@@ -72,7 +72,7 @@ func (t *task) solve() (*Plan, error) {
 		return best, err
 	}
 	why := "the host has no CPU to spare, so a pin could make threads wait"
-	if t.hasRoom() {
+	if t.spareCPUs() >= 0 {
 		placed, err := t.candidate(func(*observe.Workload) bool { return true })
 		if err != nil {
 			return nil, err
@@ -91,7 +91,8 @@ func (t *task) solve() (*Plan, error) {
 	return best, nil
 }
 
-func (t *task) hasRoom() bool {
+// spareCPUs is negative where the host's work wants more CPUs than there are.
+func (t *task) spareCPUs() float64 {
 	room := planner.Slack - observe.Sum(t.others)
 	for _, d := range t.Machine.Domains {
 		room += float64(len(d.CPUs.List()))
@@ -99,7 +100,14 @@ func (t *task) hasRoom() bool {
 	for _, w := range t.workloads {
 		room -= w.Demand
 	}
-	return room >= 0
+	return room
+}
+
+// outgrown reports whether the plan has pins that nobody asked for, on a host that has since filled up.
+func (t *task) outgrown(p *Plan) bool {
+	const hysteresis = 0.5 // CPUs
+	return t.spareCPUs() < -hysteresis &&
+		slices.ContainsFunc(observe.Sorted(p.Grants.Pinned()), func(w *observe.Workload) bool { return w.Policy.Pin == config.PinAuto })
 }
 
 func (t *task) candidate(mayMove func(*observe.Workload) bool) (*Plan, error) {
