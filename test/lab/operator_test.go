@@ -94,6 +94,12 @@ func fixedWork(p sim.Program, work time.Duration) string {
 func TestMeasureGainFindsTheGain(t *testing.T) {
 	inGuest(t, machine(1, 3, ""), func() {
 		const script = "PATH=" + guestBin + ":$PATH ../../scripts/measure-gain "
+		// While an idle guest waits for a host file, as at each exec, its clock jumps to the next timer. So keep one near.
+		go func() {
+			for t.Context().Err() == nil {
+				time.Sleep(4 * time.Millisecond)
+			}
+		}()
 		wantAnswer(t, script+"true", 1, "not mounted")
 		mount(t, "")
 		before := snapshot(t)
