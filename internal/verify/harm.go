@@ -32,28 +32,37 @@ func (v *Verifier) Harm(s observe.Snapshot, inForce *grant.Set, priorities Prior
 		if !w.Managed() || len(w.Active) == 0 {
 			continue
 		}
-		// The pins of a pool are all alike. Otherwise the thread that waits most speaks for the workload.
-		thread, waits := w.Active[0], w.Contention
-		for t := range pin.Threads {
-			if w.Steady && t.Workload() == w && t.Share > 0 && (t.Contention > waits || pin.Of(thread).Empty()) {
-				thread, waits = t, t.Contention
+		for cpus, thread := range waiters(w, pin) {
+			waits := thread.Contention
+			if !w.Steady {
+				waits = watch.excessWait(w, cpus)
 			}
-		}
-		cpus := cmp.Or(pin.Of(thread), pin.Union())
-		if !w.Steady {
-			waits = watch.excessWait(w, cpus)
-		}
-		if waits < mildWait {
-			continue
-		}
-		if reason := watch.betterUse(w, thread, cpus); reason != "" {
-			if strikes[w] = v.strikes[w] + 1; strikes[w] > 1 || waits >= severeWait {
-				harmed[w] = reason
+			if waits < mildWait {
+				continue
+			}
+			if reason := watch.betterUse(w, thread, cpus); reason != "" {
+				if strikes[w] = v.strikes[w] + 1; strikes[w] > 1 || waits >= severeWait {
+					harmed[w] = reason
+				}
 			}
 		}
 	}
 	v.strikes = strikes
 	return harmed
+}
+
+// waiters gives, for each set of pinned CPUs, the thread that waits most there. The pins of a pool are all alike.
+func waiters(w *observe.Workload, pin grant.Pin) map[cpuset.Set]*observe.Thread {
+	found := map[cpuset.Set]*observe.Thread{}
+	for t, cpus := range pin.Threads {
+		if w.Steady && t.Workload() == w && t.Share > 0 && (found[cpus] == nil || t.Contention > found[cpus].Contention) {
+			found[cpus] = t
+		}
+	}
+	if len(found) == 0 {
+		found[cmp.Or(pin.Of(w.Active[0]), pin.Union())] = w.Active[0]
+	}
+	return found
 }
 
 type watch struct {
