@@ -355,6 +355,16 @@ func Sum(values []float64) (sum float64) {
 	return sum
 }
 
+// ByPresence lists the domains, that with most of the spread first.
+func ByPresence(spread []float64) []int {
+	domains := make([]int, len(spread))
+	for i := range domains {
+		domains[i] = i
+	}
+	slices.SortStableFunc(domains, func(a, b int) int { return cmp.Compare(spread[b], spread[a]) })
+	return domains
+}
+
 // scaled returns values in the same proportions that add up to total, or zeros.
 func scaled(values []float64, total float64) []float64 {
 	result, sum := make([]float64, len(values)), Sum(values)

@@ -60,16 +60,6 @@ func byUrgency(workloads []*observe.Workload) []*observe.Workload {
 	return slices.SortedStableFunc(slices.Values(workloads), func(a, b *observe.Workload) int { return cmp.Compare(urgency(b), urgency(a)) })
 }
 
-// byPresence lists the domains, that where most of the workload runs first.
-func byPresence(w *observe.Workload) []int {
-	domains := make([]int, len(w.Spread))
-	for i := range domains {
-		domains[i] = i
-	}
-	slices.SortStableFunc(domains, func(a, b int) int { return cmp.Compare(w.Spread[b], w.Spread[a]) })
-	return domains
-}
-
 // nextSweeps chooses a workload for each domain that no probe uses.
 func (p *Profiler) nextSweeps(s observe.Snapshot, inForce *grant.Set, running []*probe, now time.Time) []*probe {
 	if !p.HasEvents(s.Machine) && !s.Machine.Traffic {
@@ -81,7 +71,7 @@ func (p *Profiler) nextSweeps(s observe.Snapshot, inForce *grant.Set, running []
 	})
 	all := slices.Clone(running)
 	for _, w := range byUrgency(waiting) {
-		for _, domain := range byPresence(w) {
+		for _, domain := range observe.ByPresence(w.Spread) {
 			if w.Spread[domain] < min(slices.Max(w.Spread)/2, wholeCPU) || !p.free(s.Machine, all, w, domain, now) {
 				continue
 			}
@@ -111,7 +101,7 @@ func (p *Profiler) Unrivalled(s observe.Snapshot, inForce *grant.Set) (found []*
 			!w.Steady || slices.Max(w.Spread) < severalCPUs || w.Policy.MaxLoss == 0 || w.WhyUnpinnable(s.Machine) != "" {
 			continue
 		}
-		if st.separated = !slices.ContainsFunc(byPresence(w), func(domain int) bool {
+		if st.separated = !slices.ContainsFunc(observe.ByPresence(w.Spread), func(domain int) bool {
 			return w.Spread[domain] >= wholeCPU && p.prepare(s, inForce, w, domain).feasible()
 		}); st.separated {
 			found = append(found, w)

@@ -33,7 +33,7 @@ func (p *Profiler) sharingProbes(s observe.Snapshot, inForce *grant.Set, now tim
 			st.wantsSweep || !st.profile.Sensitive() || w.Demand < severalCPUs || w.Policy.MaxLoss == 0 || w.WhyUnpinnable(s.Machine) != ""
 	})
 	for _, w := range byUrgency(waiting) {
-		for _, domain := range byPresence(w) {
+		for _, domain := range observe.ByPresence(w.Spread) {
 			if !p.free(s.Machine, batch, w, domain, now) {
 				continue
 			}
@@ -78,12 +78,12 @@ func (p *Profiler) regrouped(s observe.Snapshot, inForce *grant.Set, w *observe.
 func regroup(m host.Machine, w *observe.Workload, domain int, before float64) (grant.Pin, float64) {
 	d := m.Domains[domain]
 	var others []host.Domain
-	for _, index := range byPresence(w) {
+	for _, index := range observe.ByPresence(w.Spread) {
 		if other := m.Domains[index]; index != domain && other.Node == d.Node && w.Allowed.Covers(other.CPUs) {
 			others = append(others, other)
 		}
 	}
-	if len(others) == 0 || !w.Allowed.Covers(d.CPUs) || m.Domains[byPresence(w)[0]].Node != d.Node {
+	if len(others) == 0 || !w.Allowed.Covers(d.CPUs) || m.Domains[observe.ByPresence(w.Spread)[0]].Node != d.Node {
 		return grant.Pin{}, 0
 	}
 	if !w.Steady {

@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -137,7 +136,7 @@ func (t *task) room(w *observe.Workload) float64 {
 // poolPieces divides a pool among as few domains as hold it, starting from those where most of it runs.
 func (t *task) poolPieces(w *observe.Workload) (pieces []piece) {
 	count := math.Ceil((w.Demand + w.Headroom()) / t.room(w))
-	domains := byPresence(w.Spread)
+	domains := observe.ByPresence(w.Spread)
 	domains = slices.DeleteFunc(slices.Clone(domains), func(i int) bool {
 		return t.Machine.Domains[i].Node != t.Machine.Domains[domains[0]].Node || !w.Allowed.Covers(t.Machine.Domains[i].CPUs)
 	})
@@ -170,20 +169,11 @@ func (t *task) teamPieces(w *observe.Workload) (pieces []piece) {
 				gathered.cpus, gathered.threads = gathered.cpus+p.cpus, append(gathered.threads, p.threads...)
 				spread[p.domain] += p.cpus
 			}
-			gathered.domain = byPresence(spread)[0]
+			gathered.domain = observe.ByPresence(spread)[0]
 			pieces = append(pieces, gathered)
 		}
 	}
 	return pieces
-}
-
-func byPresence(spread []float64) []int {
-	domains := make([]int, len(spread))
-	for i := range domains {
-		domains[i] = i
-	}
-	slices.SortStableFunc(domains, func(a, b int) int { return cmp.Compare(spread[b], spread[a]) })
-	return domains
 }
 
 // floats reports whether the scheduler takes an unpinned workload to wherever CPUs are free, as it does
