@@ -52,7 +52,7 @@ type Machine struct {
 // Domain is what sets one domain apart.
 type Domain struct {
 	ID       *int      `json:"id,omitzero"`        // the cache's on a live host; for the reader only
-	WayBytes int64     `json:"way_bytes,omitzero"` // for the reader only; the curves are scaled to it
+	WayBytes int64     `json:"way_bytes,omitzero"` // the curves are scaled to it, and carried to other nodes by it
 	Node     int       `json:"node"`
 	Cores    *float64  `json:"cores"`
 	Mask     *cbm.Mask `json:"mask,omitzero"`
@@ -76,6 +76,10 @@ type Thread struct {
 	Fixed          bool      `json:"fixed,omitzero"`
 	AllowedDomains []int     `json:"allowed_domains,omitzero"`
 	Family         string    `json:"family,omitzero"`
+	// Pod is "namespace/pod" for a container. Only a plan for several nodes reads it, and Stays.
+	Pod string `json:"pod,omitzero"`
+	// Stays marks a pod that cannot move to another node, such as a DaemonSet's or a static one.
+	Stays bool `json:"stays,omitzero"`
 
 	fitted bool // its curves had gaps
 }

@@ -23,7 +23,7 @@ func TestEveryFieldReachesThePlanner(t *testing.T) {
 		"threads": [
 			{"name": "a", "ipc": [1, 2], "mpki": [4, 3]},
 			{"name": "b", "ipc": [1, 2], "mpki": [4, 3], "weight": 2, "demand": 0.5, "min_ways": 1,
-				"domain": 1, "mask": "0x2", "fixed": true, "allowed_domains": [1], "family": "db"}]}`)
+				"domain": 1, "mask": "0x2", "fixed": true, "allowed_domains": [1], "family": "db", "pod": "shop/db-0", "stays": true}]}`)
 	ipc, mpki := []float64{1, 2}, []float64{4, 3}
 	want := planner.Problem{
 		Machine: planner.Machine{Ways: 2, Classes: 3, MinBits: 1, Domains: []planner.Domain{
