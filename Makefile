@@ -2,6 +2,8 @@ PREFIX ?= /usr/local
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 ARCHES ?= amd64 arm64
 DIST ?= dist
+# The chart's defaults name the same image.
+IMAGE ?= localhost/cachepartd:$(shell sed -n 's/^appVersion: //p' deploy/helm/cachepartd/Chart.yaml)
 
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 SCRIPTS = $(shell grep -rlE '^.!/bin/' .ci scripts packaging)
@@ -9,7 +11,7 @@ export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-browser test-lab bench bench-lab lab lint generate tables install uninstall package
+.PHONY: build test test-browser test-lab bench bench-lab lab lint generate tables install uninstall package image
 
 build:
 	go build -o bin/ ./cmd/...
@@ -66,3 +68,6 @@ as_root = [ "$$(id -u)" != 0 ] ||
 
 package:
 	packaging/build '$(DIST)' $(ARCHES)
+
+image:
+	go -C packaging/image run . -source '$(CURDIR)' -name '$(IMAGE)' -o '$(abspath $(DIST))/cachepartd-image.tar' $(ARCHES)
