@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // cost is what the daemon holds, and the CPU time that it has used.
@@ -41,7 +42,7 @@ func churn(p sim.Program, count, milliseconds int) {
 			defer close(done)
 			file := must(os.OpenFile("/proc/lab/run", os.O_WRONLY, 0))
 			defer file.Close()
-			must(file.WriteString(line(p, milliseconds)))
+			must(file.WriteString(guest.Line(p, milliseconds)))
 		}()
 		<-done
 	}
@@ -50,7 +51,7 @@ func churn(p sim.Program, count, milliseconds int) {
 func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 	for _, path := range []string{"bpf", "threads"} {
 		t.Run(path, func(t *testing.T) {
-			inGuest(t, machine(2, 3, ""), func() {
+			guest.Run(t, guest.Machine(2, 3, ""), func() {
 				mount(t, "")
 				startPair(t)
 				before := snapshot(t)
@@ -67,7 +68,7 @@ func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 				first := round()
 				round()
 				last, lines := round(), strings.Count(read(t, logFile), "\n")
-				figure(t, "over 3,324 threads: %.1f to %.1f MB, %d to %d descriptors, %d log lines",
+				guest.Figure(t, "over 3,324 threads: %.1f to %.1f MB, %d to %d descriptors, %d log lines",
 					first.megabytes, last.megabytes, first.descriptors, last.descriptors, lines)
 				// A few descriptors are open for a moment in each survey.
 				if last.megabytes > first.megabytes+3 || last.descriptors > first.descriptors+3 || lines > 25 || strings.Contains(read(t, logFile), "ERROR") {
@@ -90,7 +91,7 @@ func BenchmarkSteadyState(b *testing.B) {
 		threads int
 	}{"bpf-1000": {"bpf", 1000}, "bpf-10000": {"bpf", 10_000}, "threads-10000": {"threads", 10_000}} {
 		b.Run(name, func(b *testing.B) {
-			inGuest(b, machine(2, 6, ""), func() {
+			guest.Run(b, guest.Machine(2, 6, ""), func() {
 				mount(b, "")
 				for i, kind := range slices.Repeat([]func(string, int) sim.Program{sim.Hungry, sim.Cliff, sim.Streaming, sim.Light}, 2) {
 					startJobs(b, job{program: kind(fmt.Sprint("job-", i), 11)})
@@ -102,12 +103,12 @@ func BenchmarkSteadyState(b *testing.B) {
 				pid := startJobs(b, naps)[0]
 				eventually(b, "the threads to start", func() bool { return len(tidsOf(pid)) > c.threads })
 				d := launch(b, "counters="+c.path, "interval=1s")
-				awaitPlan(b)
+				guest.AwaitPlan(b)
 				time.Sleep(10 * time.Second)
 				before := d.cost()
 				time.Sleep(length)
 				after := d.cost()
-				figure(b, "%.2f%% of one core, %.1f MB, %d descriptors", 100*float64(after.cpu-before.cpu)/float64(length), after.megabytes, after.descriptors)
+				guest.Figure(b, "%.2f%% of one core, %.1f MB, %d descriptors", 100*float64(after.cpu-before.cpu)/float64(length), after.megabytes, after.descriptors)
 			})
 		})
 	}

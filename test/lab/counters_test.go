@@ -18,10 +18,11 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func TestCountsMatchTheTruth(t *testing.T) {
-	inGuest(t, machine(1, 2, ""), func() {
+	guest.Run(t, guest.Machine(1, 2, ""), func() {
 		// Three programs on two cores: one never switches, and two take turns.
 		programs := map[int]sim.Program{}
 		stream := sim.Shaped("stream", 11, 0.45, 3, 24, func(float64) float64 { return 0.9 })
@@ -63,14 +64,14 @@ func TestCountsMatchTheTruth(t *testing.T) {
 						t.Errorf("%s: %s of %s: counted %.4g, the truth is %.4g", name, what, p.Name, pair[0], pair[1])
 					}
 				}
-				figure(t, "%s: %s within %.2f%%", name, p.Name, 100*worst)
+				guest.Figure(t, "%s: %s within %.2f%%", name, p.Name, 100*worst)
 			}
 		}
 	})
 }
 
 func TestCountersOutliveACPUGoingOfflineBetweenReads(t *testing.T) {
-	inGuest(t, machine(1, 2, ""), func() {
+	guest.Run(t, guest.Machine(1, 2, ""), func() {
 		source := must(counters.OpenPerCPU(cpuset.Of(0, 1), counters.FindPMU("/sys")))
 		setOnline(t, false, 1)
 		setOnline(t, true, 1)
@@ -97,16 +98,16 @@ func wantTrueCurve(t testing.TB, thread status.Thread, p sim.Program) {
 }
 
 func TestMultiplexedPMUGivesTrueCurves(t *testing.T) {
-	inGuest(t, machine(1, 3, "lab.counters=2"), func() {
+	guest.Run(t, guest.Machine(1, 3, "lab.counters=2"), func() {
 		mount(t, "")
 		hungry, _ := startPair(t)
 		launch(t)
-		wantTrueCurve(t, threadIn(awaitPlan(t), hungry), sim.Hungry("hungry", 11))
+		wantTrueCurve(t, threadIn(guest.AwaitPlan(t), hungry), sim.Hungry("hungry", 11))
 	})
 }
 
 func TestFullPMUGivesNoCurveUntilItIsFreed(t *testing.T) {
-	inGuest(t, machine(1, 3, "lab.counters=4"), func() {
+	guest.Run(t, guest.Machine(1, 3, "lab.counters=4"), func() {
 		mount(t, "")
 		hungry, _ := startPair(t)
 		var hogs []int
@@ -117,7 +118,7 @@ func TestFullPMUGivesNoCurveUntilItIsFreed(t *testing.T) {
 		before := snapshot(t)
 		launch(t)
 		time.Sleep(3 * time.Second)
-		s := await(t, "a note on the PMU", func(s status.Status) bool { return strings.Contains(fmt.Sprint(s.Notes), "fill the PMU") })
+		s := guest.Await(t, "a note on the PMU", func(s status.Status) bool { return strings.Contains(fmt.Sprint(s.Notes), "fill the PMU") })
 		if got := threadIn(s, hungry); got.TID == 0 || got.IPC != nil || got.Curve != nil {
 			t.Errorf("got %+v", got)
 		}
@@ -125,6 +126,6 @@ func TestFullPMUGivesNoCurveUntilItIsFreed(t *testing.T) {
 		for _, fd := range hogs {
 			check(t, unix.Close(fd))
 		}
-		wantTrueCurve(t, threadIn(awaitPlan(t), hungry), sim.Hungry("hungry", 11))
+		wantTrueCurve(t, threadIn(guest.AwaitPlan(t), hungry), sim.Hungry("hungry", 11))
 	})
 }

@@ -9,20 +9,17 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 const (
-	cachepartd = guestBin + "/cachepartd"
+	cachepartd = guest.Bin + "/cachepartd"
 	logFile    = "/run/daemon.log"
 	curvesFile = "/run/state/curves.json"
-	patience   = 60 * time.Second
 )
 
 type daemon struct {
@@ -68,50 +65,12 @@ func (d daemon) stop() {
 
 func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	within(t, patience, what, holds)
-}
-
-func within(t testing.TB, limit time.Duration, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(limit); !holds(); time.Sleep(250 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			last, _, _ := api.Client("").Status(t.Context())
-			t.Fatalf("still waiting for %s:\n%s", what, view.Status(last, true))
-		}
-	}
-}
-
-func await(t testing.TB, what string, holds func(status.Status) bool) (s status.Status) {
-	t.Helper()
-	eventually(t, what, func() bool {
-		var err error
-		s, _, err = api.Client("").Status(t.Context())
-		return err == nil && holds(s)
-	})
-	return s
-}
-
-// awaitPlan waits until a plan is in force and has been measured, and the daemon has nothing more to learn.
-// A workload that split off late is probed within two ticks of the verdict.
-func awaitPlan(t testing.TB) status.Status {
-	t.Helper()
-	var totals status.Totals
-	since := time.Now()
-	return await(t, "a verified plan", func(s status.Status) bool {
-		if !verified(s) || s.Totals != totals {
-			totals, since = s.Totals, time.Now()
-		}
-		return time.Since(since) > 2*time.Second
-	})
-}
-
-func verified(s status.Status) bool {
-	return s.Mode == status.Enforcing && s.Activity == status.Watching && s.Plan.State == status.Applied && s.Plan.MeasuredGain != nil
+	guest.Within(t, guest.Patience, what, holds)
 }
 
 func awaitObserving(t testing.TB, reason string) {
 	t.Helper()
-	await(t, "the reason "+reason, func(s status.Status) bool {
+	guest.Await(t, "the reason "+reason, func(s status.Status) bool {
 		return s.Mode == status.Observing && strings.Contains(*s.Reason, reason)
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // hostAsFound describes the guest as a dry run would.
@@ -33,7 +34,7 @@ func poseAs(t testing.TB, vendor string, family, model int) {
 }
 
 func TestZenCountsTheL3OrNoCacheAtAll(t *testing.T) {
-	inGuest(t, machine(1, 2, "lab.amd=1"), func() {
+	guest.Run(t, guest.Machine(1, 2, "lab.amd=1"), func() {
 		mount(t, "")
 		program := sim.Shaped("steady", 11, 0.5, 10, 20, func(float64) float64 { return 0.25 })
 		tid := start(t, 1, program)

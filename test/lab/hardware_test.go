@@ -18,6 +18,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func TestPartitionsAndLeavesNoTrace(t *testing.T) {
@@ -35,12 +36,12 @@ func TestPartitionsAndLeavesNoTrace(t *testing.T) {
 		"mba_MBps":          {ways: 11, mount: "mba_MBps"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			inGuest(t, machine(2, 3, c.parameters), func() {
+			guest.Run(t, guest.Machine(2, 3, c.parameters), func() {
 				mount(t, c.mount)
 				startMix(t, c.ways)
 				before, unmanaged := snapshot(t), baseline(t)
 				d := launch(t, c.settings...)
-				s := awaitPlan(t)
+				s := guest.AwaitPlan(t)
 				wantEnforced(t, s)
 				wantLegal(t, s)
 				wantGain(t, unmanaged, mixGain)
@@ -70,12 +71,12 @@ func wantLegal(t testing.TB, s status.Status) {
 }
 
 func TestCorePinsFillPhysicalCoresFirst(t *testing.T) {
-	inGuest(t, machine(1, 3, "", "-t", "2"), func() {
+	guest.Run(t, guest.Machine(1, 3, "", "-t", "2"), func() {
 		mount(t, "")
 		hungry, streaming := startPair(t) // on two siblings
 		before := snapshot(t)
 		d := launch(t, "pin=core")
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		pins := must(affinity.Get(hungry)).Or(must(affinity.Get(streaming)))
 		for _, core := range must(topology.FS("/sys").Read()).Domains[0].Cores {
 			if len(pins.List()) != 2 || core == pins {
@@ -96,21 +97,21 @@ func setOnline(t testing.TB, online bool, cpus ...int) {
 
 // Monitoring is off because of the kernel's race that docs/safety.md describes.
 func TestRecoversFromHotplug(t *testing.T) {
-	inGuest(t, machine(2, 3, "rdt=!cmt,!mbmtotal,!mbmlocal"), func() {
+	guest.Run(t, guest.Machine(2, 3, "rdt=!cmt,!mbmtotal,!mbmlocal"), func() {
 		mount(t, "")
 		startMix(t, 11)
 		before, unmanaged := snapshot(t), baseline(t)
 		d := launch(t)
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		planOn := func(cpus ...string) status.Status {
-			return await(t, fmt.Sprint("a plan on CPUs ", cpus), func(s status.Status) bool {
-				return verified(s) && len(s.Threads) == 5 && slices.EqualFunc(s.Domains, cpus, func(d status.Domain, want string) bool { return d.CPUs.String() == want })
+			return guest.Await(t, fmt.Sprint("a plan on CPUs ", cpus), func(s status.Status) bool {
+				return guest.Verified(s) && len(s.Threads) == 5 && slices.EqualFunc(s.Domains, cpus, func(d status.Domain, want string) bool { return d.CPUs.String() == want })
 			})
 		}
 		setOnline(t, false, 5)
 		wantEnforced(t, planOn("0-2", "3-4"))
 		setOnline(t, false, 3, 4)
-		await(t, "one domain", func(s status.Status) bool { return len(s.Domains) == 1 && s.Mode == status.Enforcing })
+		guest.Await(t, "one domain", func(s status.Status) bool { return len(s.Domains) == 1 && s.Mode == status.Enforcing })
 		setOnline(t, true, 3, 4, 5)
 		wantEnforced(t, planOn("0-2", "3-5"))
 		wantGain(t, unmanaged, mixGain)
@@ -120,12 +121,12 @@ func TestRecoversFromHotplug(t *testing.T) {
 }
 
 func TestFollowsResctrlBeingMountedResetAndUnmounted(t *testing.T) {
-	inGuest(t, machine(2, 3, ""), func() {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		pids := startMix(t, 11)
 		d := launch(t)
 		awaitObserving(t, "not mounted")
 		mount(t, "")
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 
 		shell(t, "rmdir /sys/fs/resctrl/cachepartd.*")
 		eventually(t, "the groups to return", func() bool { return groupOf(t, pids[0]) != defaultGroup })
@@ -141,13 +142,13 @@ func TestFollowsResctrlBeingMountedResetAndUnmounted(t *testing.T) {
 			}
 		}
 		mount(t, "cdp")
-		wantEnforced(t, awaitPlan(t))
+		wantEnforced(t, guest.AwaitPlan(t))
 		d.stop()
 	})
 }
 
 func TestCrossNodeMovesAreOptInAndTakeTheMemoryAlong(t *testing.T) {
-	inGuest(t, machine(2, 4, "", "-n"), func() {
+	guest.Run(t, guest.Machine(2, 4, "", "-n"), func() {
 		mount(t, "")
 		start(t, 0, sim.Hungry("hungry", 11))
 		start(t, 4, sim.Light("light-1", 11))
@@ -166,14 +167,14 @@ func TestCrossNodeMovesAreOptInAndTakeTheMemoryAlong(t *testing.T) {
 			return count
 		}
 		d := launch(t)
-		await(t, "nothing to win", func(s status.Status) bool { return s.Plan.State == status.Unprofitable })
+		guest.Await(t, "nothing to win", func(s status.Status) bool { return s.Plan.State == status.Unprofitable })
 		if moved() > 0 {
 			t.Error("a thread left its node without cross_node")
 		}
 		within := baseline(t)
 		d.stop()
 		launch(t, "cross_node=true")
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		time.Sleep(5 * time.Second) // the move must outlast the next plan
 		if moved() == 0 {
 			t.Error("no thread moved to the other node")
@@ -184,12 +185,12 @@ func TestCrossNodeMovesAreOptInAndTakeTheMemoryAlong(t *testing.T) {
 
 func TestDryRun(t *testing.T) {
 	t.Run("with-counters", func(t *testing.T) {
-		inGuest(t, machine(1, 3, ""), func() {
+		guest.Run(t, guest.Machine(1, 3, ""), func() {
 			mount(t, "")
 			hungry, _ := startPair(t)
 			before := snapshot(t)
 			launch(t, "dry_run=true")
-			s := await(t, "a proposal", func(s status.Status) bool { return s.Plan.State == status.Proposed })
+			s := guest.Await(t, "a proposal", func(s status.Status) bool { return s.Plan.State == status.Proposed })
 			if got := threadIn(s, hungry); s.Mode != status.DryRun || got.Curve.Source != status.Estimated || got.Mask == nil {
 				t.Errorf("got:\n%s", view.Status(s, true))
 			}
@@ -197,7 +198,7 @@ func TestDryRun(t *testing.T) {
 		})
 	})
 	t.Run("plain-vm-without-root", func(t *testing.T) {
-		inGuest(t, machine(1, 2, "lab.ways=0 lab.counters=0", "-r"), func() {
+		guest.Run(t, guest.Machine(1, 2, "lab.ways=0 lab.counters=0", "-r"), func() {
 			const nobody = "setpriv --reuid 65534 --regid 65534 --clear-groups env XDG_RUNTIME_DIR= TMPDIR=/run/tmp "
 			out := shell(t, `echo 2 >/proc/sys/kernel/perf_event_paranoid; mkdir -m 1777 /run/tmp; chmod -R a+rx /run/bin
 				(printf spinner >/proc/self/comm; while :; do for ((i = 0; i < 9000; i++)); do :; done; sleep 0.2; done) >/dev/null 2>&1 &

@@ -20,6 +20,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // job is a run of testdata/load.c, under its program's name and by default in a service of that name.
@@ -57,7 +58,7 @@ func (j job) start(t testing.TB) int {
 		"-c", `echo $$ >"$1/cgroup.procs"; exec taskset -c "${@:2}"`, "-", cgroup, cpus.String(), path, cmp.Or(j.kind, "team"), fmt.Sprint(max(j.threads, 1)),
 		fmt.Sprint(j.active), fmt.Sprint(cmp.Or(j.piece, 8*time.Millisecond).Microseconds()), path + ".phases", j.key(),
 	}
-	command := exec.Command("bash", append(args, strings.Fields(line(j.program, 0))[2:]...)...)
+	command := exec.Command("bash", append(args, strings.Fields(guest.Line(j.program, 0))[2:]...)...)
 	command.Stdout, command.SysProcAttr = must(os.OpenFile(path+".requests", os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o644)), &syscall.SysProcAttr{Setpgid: true}
 	check(t, command.Start())
 	t.Cleanup(func() {
@@ -167,7 +168,7 @@ func wantTrueGain(t testing.TB, s status.Status, alone period, least float64) {
 	t.Helper()
 	gain, worst := during(t, alone.to.at-alone.from.at).gains(alone)
 	said := *s.Plan.MeasuredGain
-	figure(t, "gain %+.1f%%, and status says %+.1f%%; worst job %+.1f%%", 100*gain, 100*said, 100*worst)
+	guest.Figure(t, "gain %+.1f%%, and status says %+.1f%%; worst job %+.1f%%", 100*gain, 100*said, 100*worst)
 	if gain < least || math.Abs(said-gain) > max(0.02, gain/4) || worst < -0.1 || *s.Plan.Verdict != status.Gain {
 		t.Errorf("want a gain of %+.1f%%, truly reported:\n%s", 100*least, view.Status(s, false))
 	}

@@ -1,99 +1,23 @@
 //go:build lab
 
-// Package lab_test runs the built programs on the lab's kernel. Each test starts on the host, where
-// it boots a guest of the shape that it needs, and runs again in there.
+// Package lab_test runs the built programs on the lab's kernel.
 package lab_test
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
-const (
-	guestVariable = "LAB_GUEST"
-	binVariable   = "LAB_BIN"
-	guestBin      = "/run/bin" // waiting for a host file makes the guest's clock jump, so it works on copies
-	resctrlDir    = "/sys/fs/resctrl"
-)
+const resctrlDir = "/sys/fs/resctrl"
 
 func TestMain(m *testing.M) {
-	if os.Getenv(guestVariable) != "" {
-		os.Exit(m.Run())
-	}
-	bin, err := build()
-	code := 1
-	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
-	} else {
-		code = m.Run()
-	}
-	os.RemoveAll(bin)
-	os.RemoveAll(bin + ".stage")
-	os.Exit(code)
-}
-
-func build() (string, error) {
-	bin, err := os.MkdirTemp("", "lab-bin")
-	if err != nil {
-		return "", err
-	}
-	compile := exec.Command("go", "build", "-ldflags=-s -w", "-o", bin, "../../cmd/...")
-	compile.Env = append(os.Environ(), "CGO_ENABLED=0")
-	commands := []*exec.Cmd{compile, exec.Command("cp", os.Args[0], filepath.Join(bin, "lab.test"))}
-	for _, name := range []string{"load", "carrier"} {
-		commands = append(commands, exec.Command("gcc", "-O2", "-Wall", "-Werror", "-static", "-s", "-o", filepath.Join(bin, name), "testdata/"+name+".c", "-lm"))
-	}
-	for _, command := range commands {
-		if out, err := command.CombinedOutput(); err != nil {
-			return bin, fmt.Errorf("%v: %w\n%s", command, err, out)
-		}
-	}
-	return bin, os.Setenv(binVariable, bin)
-}
-
-// inGuest runs body in a guest that scripts/lab/run boots with these options.
-func inGuest(t testing.TB, options []string, body func()) {
-	t.Helper()
-	if os.Getenv(guestVariable) != "" {
-		body()
-		return
-	}
-	run, passed := "-test.run", "--- PASS: "+t.Name()
-	if test, ok := t.(*testing.T); ok {
-		test.Parallel()
-	} else {
-		run, passed = "-test.run - -test.benchtime 1x -test.bench", "\nPASS"
-	}
-	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
-	script := fmt.Sprintf(`cp -r "$1" %[1]s; sleep 0; taskset -V >/dev/null
-		%[2]s=1 GOMAXPROCS=2 %[1]s/lab.test -test.v %[3]s "$2" >/run/test.log 2>&1
-		status=$?; cat /run/test.log; exit $status`, guestBin, guestVariable, run)
-	args := append(options, "-T", "900", "bash", "-c", script, "-", os.Getenv(binVariable), pattern)
-	out, err := exec.Command("../../scripts/lab/run", args...).CombinedOutput()
-	if err != nil || !strings.Contains(string(out), passed) {
-		t.Fatalf("in the guest: %v\n%s", err, out)
-	}
-	for line := range strings.Lines(string(out)) {
-		if _, figure, ok := strings.Cut(line, "figure: "); ok {
-			t.Log(strings.TrimSpace(figure))
-		}
-	}
-}
-
-// machine gives the options for a guest with that many sockets and cores, and kernel parameters.
-func machine(sockets, cores int, parameters string, more ...string) []string {
-	return append([]string{"-s", fmt.Sprint(sockets), "-c", fmt.Sprint(cores), "-k", parameters}, more...)
-}
-
-// figure reports a measurement on the host too.
-func figure(t testing.TB, format string, args ...any) {
-	t.Helper()
-	t.Logf("figure: "+format, args...)
+	os.Exit(guest.Main(m, func(bin string) error {
+		return guest.Build(exec.Command("go", "build", "-ldflags=-s -w", "-o", bin, "../../cmd/..."), guest.Compile("load", bin), guest.Compile("carrier", bin))
+	}))
 }
 
 func shell(t testing.TB, script string, args ...string) string {

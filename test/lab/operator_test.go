@@ -13,9 +13,10 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
-const cachepartctl = guestBin + "/cachepartctl"
+const cachepartctl = guest.Bin + "/cachepartctl"
 
 // wantAnswer runs a command line, and looks for texts in its output, however that is wrapped.
 func wantAnswer(t testing.TB, line string, code int, texts ...string) {
@@ -34,9 +35,9 @@ func asUser(id int) string {
 }
 
 func TestDoctorAgreesWithTheDaemon(t *testing.T) {
-	inGuest(t, machine(1, 3, "lab.closids=4 lab.counters=4"), func() {
+	guest.Run(t, guest.Machine(1, 3, "lab.closids=4 lab.counters=4"), func() {
 		const doctor = cachepartctl + " doctor"
-		shell(t, "chmod -R a+rx "+guestBin)
+		shell(t, "chmod -R a+rx "+guest.Bin)
 		wantAnswer(t, doctor, 1, "it is not mounted", "mount -t resctrl")
 		mount(t, "")
 		startPair(t)
@@ -45,7 +46,7 @@ func TestDoctorAgreesWithTheDaemon(t *testing.T) {
 		wantAnswer(t, asUser(1000)+doctor, 1, "sudo cachepartctl doctor", "perf_event_open is refused", "limited bpf")
 		before.wantUnchanged(t)
 		d := launch(t)
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		wantAnswer(t, doctor, 0, "3 of 3 are free")
 		d.stop()
 		shell(t, "mkdir /sys/fs/resctrl/COS{1,2,3}")
@@ -54,13 +55,13 @@ func TestDoctorAgreesWithTheDaemon(t *testing.T) {
 }
 
 func TestAGroupMayReadAndOnlyRootMayPause(t *testing.T) {
-	inGuest(t, machine(2, 3, ""), func() {
-		shell(t, "chmod -R a+rx "+guestBin)
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
+		shell(t, "chmod -R a+rx "+guest.Bin)
 		mount(t, "")
 		pids := startMix(t, 11)
 		before := snapshot(t)
 		launch(t, "socket_group=1000")
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		if listening := shell(t, "cat /proc/net/{tcp,udp}* 2>/dev/null | grep -v local_address || true"); listening != "" {
 			t.Errorf("it listens on the network:\n%s", listening)
 		}
@@ -68,7 +69,7 @@ func TestAGroupMayReadAndOnlyRootMayPause(t *testing.T) {
 		wantAnswer(t, asUser(1000)+cachepartctl+fmt.Sprint(" explain ", pids[0]), 0, "IPC by ways, measured", "It is pinned to CPUs")
 		wantAnswer(t, asUser(1000)+cachepartctl+" explain 2", 0, "kernel thread")
 		wantAnswer(t, asUser(1000)+cachepartctl+" pause", 1, "only root")
-		wantEnforced(t, awaitPlan(t))
+		wantEnforced(t, guest.AwaitPlan(t))
 
 		wantAnswer(t, cachepartctl+" pause", 0, "paused")
 		for range 10 {
@@ -77,7 +78,7 @@ func TestAGroupMayReadAndOnlyRootMayPause(t *testing.T) {
 		}
 		wantAnswer(t, asUser(1000)+cachepartctl+" resume", 1, "only root")
 		wantAnswer(t, cachepartctl+" resume", 0, "resumed")
-		wantEnforced(t, await(t, "a plan", func(s status.Status) bool { return applied(s) && s.Activity == status.Watching }))
+		wantEnforced(t, guest.Await(t, "a plan", func(s status.Status) bool { return applied(s) && s.Activity == status.Watching }))
 	})
 }
 
@@ -88,12 +89,12 @@ func fixedWork(p sim.Program, work time.Duration) string {
 			echo '%s' >&3
 			mapfile -t rows </proc/lab/truth
 			for row in "${rows[@]}"; do set -- $row; [[ $1 != $$ ]] || done=$4; done
-		done`, p.Name, work, line(p, 100))
+		done`, p.Name, work, guest.Line(p, 100))
 }
 
 func TestMeasureGainFindsTheGain(t *testing.T) {
-	inGuest(t, machine(1, 3, ""), func() {
-		const script = "PATH=" + guestBin + ":$PATH ../../scripts/measure-gain "
+	guest.Run(t, guest.Machine(1, 3, ""), func() {
+		const script = "PATH=" + guest.Bin + ":$PATH ../../scripts/measure-gain "
 		// While an idle guest waits for a host file, as at each exec, its clock jumps to the next timer. So keep one near.
 		go func() {
 			for t.Context().Err() == nil {
@@ -109,7 +110,7 @@ func TestMeasureGainFindsTheGain(t *testing.T) {
 		gain := func(row string) float64 {
 			return must(strconv.ParseFloat(regexp.MustCompile(`(?m)^ +` + row + ` [ 0-9.]+([-+][0-9.]+)%`).FindStringSubmatch(out)[1], 64))
 		}
-		if figure(t, "hungry %+.1f%%, streaming %+.1f%%", gain("1"), gain("2")); gain("1") < 5 || gain("2") > 1 || gain("all") < 2 {
+		if guest.Figure(t, "hungry %+.1f%%, streaming %+.1f%%", gain("1"), gain("2")); gain("1") < 5 || gain("2") > 1 || gain("all") < 2 {
 			t.Errorf("got:\n%s", out)
 		}
 		before.wantUnchanged(t)

@@ -15,26 +15,27 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func TestOtherToolsGroupsThreadsAndWaysAreLeftAlone(t *testing.T) {
-	inGuest(t, machine(2, 4, "lab.closids=6"), func() {
+	guest.Run(t, guest.Machine(2, 4, "lab.closids=6"), func() {
 		mount(t, "")
 		startMix(t, 11)
-		guest, watched := start(t, 3, sim.Hungry("guest", 11)), start(t, 6, sim.Hungry("watched", 11))
+		vm, watched := start(t, 3, sim.Hungry("guest", 11)), start(t, 6, sim.Hungry("watched", 11))
 		shell(t, fmt.Sprintf(`cd /sys/fs/resctrl; echo 'L3:0=7fc;1=7fc' >schemata
 			mkdir qemu-1-vm; echo 'L3:0=3;1=3' >qemu-1-vm/schemata; echo exclusive >qemu-1-vm/mode; echo %d >qemu-1-vm/tasks
-			mkdir mon_groups/watcher; echo %d >mon_groups/watcher/tasks; mkdir runc-1 runc-2 runc-3 runc-4`, guest, watched))
+			mkdir mon_groups/watcher; echo %d >mon_groups/watcher/tasks; mkdir runc-1 runc-2 runc-3 runc-4`, vm, watched))
 		d := launch(t)
 		awaitObserving(t, "qemu-1-vm, runc-1, runc-2, runc-3, runc-4")
 
 		shell(t, "rmdir /sys/fs/resctrl/runc-4")
-		await(t, "work with the one free class", func(s status.Status) bool { return s.Mode == status.Enforcing })
+		guest.Await(t, "work with the one free class", func(s status.Status) bool { return s.Mode == status.Enforcing })
 		d.stop()
 		shell(t, "rmdir /sys/fs/resctrl/runc-[23]")
 		before := snapshot(t)
 		d = launch(t)
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		wantEnforced(t, s)
 		for _, domain := range s.Domains {
 			for _, class := range domain.Classes {
@@ -44,7 +45,7 @@ func TestOtherToolsGroupsThreadsAndWaysAreLeftAlone(t *testing.T) {
 			}
 		}
 		for _, change := range before.differences(snapshot(t)) {
-			for _, foreign := range []string{"qemu", "runc", "schemata", fmt.Sprint("thread ", guest), fmt.Sprint("thread ", watched)} {
+			for _, foreign := range []string{"qemu", "runc", "schemata", fmt.Sprint("thread ", vm), fmt.Sprint("thread ", watched)} {
 				if strings.HasPrefix(change, foreign) {
 					t.Error(change)
 				}
@@ -56,7 +57,7 @@ func TestOtherToolsGroupsThreadsAndWaysAreLeftAlone(t *testing.T) {
 }
 
 func TestBesidePqos(t *testing.T) {
-	inGuest(t, machine(1, 3, ""), func() {
+	guest.Run(t, guest.Machine(1, 3, ""), func() {
 		shell(t, "RDT_IFACE=OS pqos -R") // mounts resctrl, and takes every class
 		hungry, _ := startPair(t)
 		before := snapshot(t)
@@ -72,10 +73,10 @@ func TestBesidePqos(t *testing.T) {
 		awaitObserving(t, "holds the resctrl lock")
 		before.wantUnchanged(t)
 		check(t, lock.Close())
-		wantEnforced(t, awaitPlan(t))
+		wantEnforced(t, guest.AwaitPlan(t))
 
 		write(t, resctrlDir+"/COS1/tasks", fmt.Sprint(hungry))
-		await(t, "the thread to be given up", func(s status.Status) bool { return threadIn(s, hungry).Note != nil })
+		guest.Await(t, "the thread to be given up", func(s status.Status) bool { return threadIn(s, hungry).Note != nil })
 		d.stop()
 		if got := groupOf(t, hungry); got != "res:COS1 mon:" {
 			t.Errorf("the thread that pqos took is in %q", got)
@@ -85,7 +86,7 @@ func TestBesidePqos(t *testing.T) {
 }
 
 func TestOthersPinsAreRespected(t *testing.T) {
-	inGuest(t, machine(2, 5, "isolcpus=4"), func() {
+	guest.Run(t, guest.Machine(2, 5, "isolcpus=4"), func() {
 		mount(t, "")
 		pids := startMix(t, 11)
 		early, isolated := start(t, 3, sim.Hungry("early", 11)), start(t, 4, sim.Hungry("isolated", 11))
@@ -94,7 +95,7 @@ func TestOthersPinsAreRespected(t *testing.T) {
 		check(t, affinity.Set(isolated, cpuset.Of(4)))
 		check(t, unix.SchedSetAttr(realTime, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0))
 		d := launch(t, "pin=domain")
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		if got := threadIn(s, early); got.Class == nil || got.Curve.Source != status.Measured {
 			t.Errorf("a self-pinned thread must still be measured and given a class: %+v", got)
 		}
@@ -126,7 +127,7 @@ func TestOthersPinsAreRespected(t *testing.T) {
 }
 
 func TestThreadsFollowTheirCpuset(t *testing.T) {
-	inGuest(t, machine(2, 4, ""), func() {
+	guest.Run(t, guest.Machine(2, 4, ""), func() {
 		mount(t, "")
 		pids := startMix(t, 11)
 		const cpus = "/sys/fs/cgroup/jobs/cpuset.cpus"
@@ -135,7 +136,7 @@ func TestThreadsFollowTheirCpuset(t *testing.T) {
 			write(t, "/sys/fs/cgroup/jobs/cgroup.procs", fmt.Sprint(pid))
 		}
 		d := launch(t, "pin=domain")
-		s, pinned := awaitPlan(t), false
+		s, pinned := guest.AwaitPlan(t), false
 		for _, pid := range pids[:3] {
 			// The scheduler may have taken some to the second domain, of which the cpuset holds only a part.
 			domain := *threadIn(s, pid).Domain

@@ -23,6 +23,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func moveTo(t testing.TB, tid, domain, core int) {
@@ -52,7 +53,7 @@ func TestAPinThatDoesHarmIsLetGo(t *testing.T) {
 		"cgroup-weight": "cd /sys/fs/cgroup; echo +cpu >cgroup.subtree_control; mkdir -p low; echo 1 >low/cpu.weight; echo $pid >low/cgroup.procs",
 	} {
 		t.Run(name, func(t *testing.T) {
-			inGuest(t, machine(2, 2, "", "-n"), func() { demoteSecondNode(t, demote) })
+			guest.Run(t, guest.Machine(2, 2, "", "-n"), func() { demoteSecondNode(t, demote) })
 		})
 	}
 }
@@ -71,7 +72,7 @@ func demoteSecondNode(t *testing.T, demote string) {
 		unpin(t, pid)
 	}
 	launch(t, "pin=domain", "interval=1s")
-	if s := awaitPlan(t); s.Totals.Releases > 0 {
+	if s := guest.AwaitPlan(t); s.Totals.Releases > 0 {
 		t.Fatalf("equal priorities on a full host are no harm:\n%s", view.Status(s, true))
 	}
 	var stay []int
@@ -94,10 +95,10 @@ func demoteSecondNode(t *testing.T, demote string) {
 }
 
 func TestAutoPinsNeitherADriverNorABinderNorACrowdedHost(t *testing.T) {
-	inGuest(t, machine(2, 4, ""), func() {
+	guest.Run(t, guest.Machine(2, 4, ""), func() {
 		mount(t, "")
 		hungry := sim.Hungry("hungry", 11)
-		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, line(hungry, 300))
+		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, guest.Line(hungry, 300))
 		t.Setenv("OMP_PROC_BIND", "true")
 		binder := start(t, 1, sim.Cliff("binder", 11))
 		check(t, os.Unsetenv("OMP_PROC_BIND"))
@@ -106,30 +107,30 @@ func TestAutoPinsNeitherADriverNorABinderNorACrowdedHost(t *testing.T) {
 		start(t, 5, sim.Light("light-1", 11))
 		start(t, 6, sim.Light("light-2", 11))
 		launch(t)
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		if cpusOf(driver) != "0-7" || cpusOf(binder) != "0-7" || cpusOf(plain) == "0-7" || threadIn(s, driver).Class == nil {
 			t.Errorf("the driver is on %s, the binder on %s, and the plain job on %s:\n%s", cpusOf(driver), cpusOf(binder), cpusOf(plain), view.Status(s, true))
 		}
 		for i := range 4 {
-			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, line(sim.Light("background", 11), 0))
+			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, guest.Line(sim.Light("background", 11), 0))
 		}
-		await(t, "a plan without pins", func(s status.Status) bool {
-			return verified(s) && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
+		guest.Await(t, "a plan without pins", func(s status.Status) bool {
+			return guest.Verified(s) && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
 		})
 	})
 }
 
 // With pin: domain even a driver is pinned, until its workers are seen to wait.
 func TestShortLivedChildrenDoNotKeepWaitingUnderAPin(t *testing.T) {
-	inGuest(t, machine(2, 4, ""), func() {
+	guest.Run(t, guest.Machine(2, 4, ""), func() {
 		mount(t, "")
 		hungry := sim.Hungry("driver", 11)
 		driver := startScript(t, "driver", 0, `echo "$1" >&3; exec 3>&-
-			while :; do for i in {1..6}; do echo "$2" >/proc/lab/run & done; wait; done`, line(hungry, 0), line(sim.Hungry("worker", 11), 300))
+			while :; do for i in {1..6}; do echo "$2" >/proc/lab/run & done; wait; done`, guest.Line(hungry, 0), guest.Line(sim.Hungry("worker", 11), 300))
 		start(t, 1, sim.Streaming("stream", 11))
 		start(t, 4, sim.Streaming("other", 11)) // so that there is something to win on either domain
 		launch(t, "pin=domain", "interval=1s")
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		if cpusOf(driver) == "0-7" {
 			t.Fatal("the driver is not pinned")
 		}
@@ -151,7 +152,7 @@ func TestNoPinOutlivesThePlanOrTheDaemonByAnyRoute(t *testing.T) {
 	for _, route := range []string{"exec", "bind", "restore", "daemon"} {
 		for _, end := range []string{"running", "killed"} {
 			t.Run(route+"-"+end, func(t *testing.T) {
-				inGuest(t, machine(2, 2, ""), func() { followRoute(t, route, end == "killed") })
+				guest.Run(t, guest.Machine(2, 2, ""), func() { followRoute(t, route, end == "killed") })
 			})
 		}
 	}
@@ -160,7 +161,7 @@ func TestNoPinOutlivesThePlanOrTheDaemonByAnyRoute(t *testing.T) {
 func followRoute(t *testing.T, route string, killed bool) {
 	mount(t, "")
 	check(t, os.Mkdir(resctrlDir+"/gold", 0o755))
-	carrier := exec.Command("taskset", "-c", "0", guestBin+"/carrier", route, line(sim.Hungry("carrier", 11), 50))
+	carrier := exec.Command("taskset", "-c", "0", guest.Bin+"/carrier", route, guest.Line(sim.Hungry("carrier", 11), 50))
 	check(t, carrier.Start())
 	t.Cleanup(func() { _, _ = carrier.Process.Kill(), carrier.Wait() })
 	start(t, 1, sim.Streaming("stream", 11))
@@ -172,7 +173,7 @@ func followRoute(t *testing.T, route string, killed bool) {
 	// A guarantee keeps the plan in force, wherever the scheduler has put the streams.
 	shell(t, "mkdir /etc/cachepartd; echo 'rules: [{name: carrier, min_ways: 6}]' >"+config.DefaultPath)
 	d := launch(t, "pin=domain")
-	awaitPlan(t)
+	guest.AwaitPlan(t)
 	narrowed := func() (tids []int) {
 		all := tidsOf(carrier.Process.Pid)
 		if exists("/run/child") {

@@ -19,16 +19,8 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
-
-// line is a program as /proc/lab/run takes it. With 0 milliseconds it runs until a signal.
-func line(p sim.Program, milliseconds int) string {
-	text := fmt.Sprintf("%s %d %.0f", p.Name, milliseconds, 1000*p.APKI)
-	for way := range p.IPC {
-		text += fmt.Sprintf(" %.0f %.0f", 1000*p.IPC[way], 1000*p.MPKI[way])
-	}
-	return text
-}
 
 // startScript runs bash under a name, on one CPU at first and then unpinned, with /proc/lab/run on descriptor 3.
 func startScript(t testing.TB, name string, cpu int, script string, args ...string) int {
@@ -52,7 +44,7 @@ func start(t testing.TB, cpu int, phases ...sim.Program) int {
 	t.Helper()
 	var lines []string
 	for _, phase := range phases {
-		lines = append(lines, line(phase, 0))
+		lines = append(lines, guest.Line(phase, 0))
 	}
 	return startScript(t, phases[0].Name, cpu, `for line; do echo "$line" >&3; done`, lines...)
 }
@@ -64,7 +56,7 @@ func startThread(p sim.Program) int {
 		runtime.LockOSThread()
 		file := must(os.OpenFile("/proc/lab/run", os.O_WRONLY, 0))
 		tid <- unix.Gettid()
-		for text := []byte(line(p, 0)); ; {
+		for text := []byte(guest.Line(p, 0)); ; {
 			must(file.Write(text))
 		}
 	}()
@@ -154,7 +146,7 @@ func baseline(t testing.TB) float64 {
 func wantGain(t testing.TB, unmanaged, least float64) {
 	t.Helper()
 	gain := throughput(t, 2*time.Second)/unmanaged - 1
-	if figure(t, "gain %+.2f%%", 100*gain); gain < least {
+	if guest.Figure(t, "gain %+.2f%%", 100*gain); gain < least {
 		t.Errorf("the gain is %+.2f%%, want at least %+.2f%%", 100*gain, 100*least)
 	}
 }

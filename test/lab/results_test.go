@@ -17,6 +17,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/planner/curvecsv"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // scenario is one row of the table in docs/results.md. A job's program has only its name here.
@@ -111,19 +112,19 @@ func measuredProgram(t testing.TB, table []curvecsv.Program, name string) sim.Pr
 
 // TestResults prints the rows that scripts/results-table makes a table of. CURVES names the file.
 func TestResults(t *testing.T) {
-	if bin := os.Getenv(binVariable); bin != "" {
+	if bin := guest.Staged(); bin != "" {
 		check(t, os.WriteFile(bin+"/curves.csv", must(textfile.Read(os.Getenv("CURVES"), nil, 32<<20)), 0o644))
 	}
 	for row, c := range scenarios() {
 		t.Run(c.name, func(t *testing.T) {
-			inGuest(t, machine(c.sockets, c.cores, c.parameters, c.options...), func() { figure(t, "row %02d %s", row, c.run(t)) })
+			guest.Run(t, guest.Machine(c.sockets, c.cores, c.parameters, c.options...), func() { guest.Figure(t, "row %02d %s", row, c.run(t)) })
 		})
 	}
 }
 
 func (c scenario) run(t testing.TB) string {
 	mount(t, "")
-	table := must(curvecsv.Parse([]byte(read(t, guestBin+"/curves.csv"))))
+	table := must(curvecsv.Parse([]byte(read(t, guest.Bin+"/curves.csv"))))
 	for i := range c.jobs {
 		j := &c.jobs[i]
 		if j.program = measuredProgram(t, table, j.program.Name); c.restless {
@@ -141,7 +142,7 @@ func (c scenario) run(t testing.TB) string {
 	before := d.cost()
 	settled := during(t, 30*time.Second)
 	cost := float64(d.cost().cpu-before.cpu) / float64(settled.to.at-settled.from.at)
-	plan := await(t, "the status", func(status.Status) bool { return true }).Plan
+	plan := guest.Await(t, "the status", func(status.Status) bool { return true }).Plan
 	d.stop()
 
 	percent := func(share float64) string { return fmt.Sprintf("%+.1f%%", math.Round(1000*share)/10+0) }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func TestServiceRightsSufficeAndDoctorJudgesByThem(t *testing.T) {
@@ -28,9 +29,9 @@ func TestServiceRightsSufficeAndDoctorJudgesByThem(t *testing.T) {
 				return s.Mode == status.Enforcing && *s.Counters == "bpf" && len(s.Domains) == 1 && s.Domains[0].CPUs.String() == cpus
 			}
 		}
-		await(t, "counters", enforcingOn("0-2"))
+		guest.Await(t, "counters", enforcingOn("0-2"))
 		shell(t, "echo 0 >/sys/devices/system/cpu/cpu2/online")
-		await(t, "counters to reopen", enforcingOn("0-1"))
+		guest.Await(t, "counters to reopen", enforcingOn("0-1"))
 
 		dropIn("CapabilityBoundingSet=~CAP_SYS_ADMIN")
 		wantAnswer(t, doctor, 1, "perf_event_open is refused", "would only observe")

@@ -13,12 +13,13 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/selftest"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // modelledSelftest has modelled programs for its loads. The hungry one is a child of its command.
 func modelledSelftest(ways int) string {
 	return fmt.Sprintf(`%s selftest --for 4s --hungry '(echo %s >/proc/lab/run); :' --streaming 'echo %s >/proc/lab/run'`,
-		cachepartctl, line(sim.Hungry("hungry", ways), 0), line(sim.Streaming("stream", ways), 0))
+		cachepartctl, guest.Line(sim.Hungry("hungry", ways), 0), guest.Line(sim.Streaming("stream", ways), 0))
 }
 
 func wantVerdicts(t *testing.T, commandLine, masks, events string) (r selftest.Record) {
@@ -33,7 +34,7 @@ func wantVerdicts(t *testing.T, commandLine, masks, events string) (r selftest.R
 }
 
 func TestSelftestOnIntel(t *testing.T) {
-	inGuest(t, machine(1, 3, ""), func() {
+	guest.Run(t, guest.Machine(1, 3, ""), func() {
 		wantAnswer(t, cachepartctl+" selftest", 1, "missing a mounted resctrl")
 		mount(t, "cdp")
 		r := wantVerdicts(t, modelledSelftest(11), selftest.Passed, selftest.Passed)
@@ -55,13 +56,13 @@ func TestSelftestOnIntel(t *testing.T) {
 		}
 
 		launch(t)
-		await(t, "the daemon", func(s status.Status) bool { return s.Mode == status.Enforcing })
+		guest.Await(t, "the daemon", func(s status.Status) bool { return s.Mode == status.Enforcing })
 		wantAnswer(t, cachepartctl+" selftest", 1, "already running")
 	})
 }
 
 func TestSelftestOnAMD(t *testing.T) {
-	inGuest(t, machine(1, 3, "lab.amd=1 lab.ways=16 lab.mba_closids=16"), func() {
+	guest.Run(t, guest.Machine(1, 3, "lab.amd=1 lab.ways=16 lab.mba_closids=16"), func() {
 		mount(t, "")
 		check(t, os.WriteFile("/proc/sys/kernel/hostname", []byte("secret-host"), 0o644))
 		shell(t, "mkdir /sys/fs/resctrl/secret-vm")
@@ -78,7 +79,7 @@ func TestSelftestOnAMD(t *testing.T) {
 
 // The cache model ignores real code, so to the built-in loops the masks do nothing.
 func TestSelftestWhereMasksDoNothing(t *testing.T) {
-	inGuest(t, machine(1, 3, "lab.megabytes=2"), func() {
+	guest.Run(t, guest.Machine(1, 3, "lab.megabytes=2"), func() {
 		mount(t, "")
 		if r := wantVerdicts(t, cachepartctl+" selftest --for 200ms", selftest.Failed, selftest.Untested); !r.Results.BuiltIn || r.Results.Turnover != nil {
 			t.Errorf("got:\n%s", r.Text())

@@ -14,15 +14,16 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // underSystemd runs body with the .deb installed.
 func underSystemd(t *testing.T, sockets, cores int, parameters string, body func()) {
 	t.Helper()
-	if bin := os.Getenv(binVariable); bin != "" && len(must(filepath.Glob(bin+"/*.deb"))) == 0 { // on the host, before any guest boots
+	if bin := guest.Staged(); bin != "" && len(must(filepath.Glob(bin+"/*.deb"))) == 0 { // on the host, before any guest boots
 		shell(t, `make -C ../.. package ARCHES=amd64 DIST="$1"`, bin)
 	}
-	inGuest(t, machine(sockets, cores, parameters, "-S"), func() {
+	guest.Run(t, guest.Machine(sockets, cores, parameters, "-S"), func() {
 		// An empty database spares reading that of the host, file by file.
 		shell(t, `mount -t tmpfs tmpfs /var/lib/dpkg; mkdir /var/lib/dpkg/{info,updates}; : >/var/lib/dpkg/status
 			dpkg --force-confold --path-include='*' -i /run/bin/*.deb`)
@@ -59,7 +60,7 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 		pids := startMix(t, 11)
 		unmanaged := baseline(t)
 		shell(t, "systemctl enable --now cachepartd")
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		if wantEnforced(t, s); *s.Counters != "bpf" || len(s.Notes) > 0 {
 			t.Errorf("in the unit's sandbox:\n%s", view.Status(s, true))
 		}
@@ -69,7 +70,7 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 		if shell(t, "dpkg -i /run/bin/*.deb"); unit(t, "MainPID") == first || unit(t, "UnitFileState") != "enabled" {
 			t.Error("an upgrade must restart the service, and keep it enabled")
 		}
-		if s = await(t, "a plan after the upgrade", applied); threadIn(s, pids[0]).Curve.Origin != status.FromSaved {
+		if s = guest.Await(t, "a plan after the upgrade", applied); threadIn(s, pids[0]).Curve.Origin != status.FromSaved {
 			t.Errorf("the upgrade lost the curves:\n%s", view.Status(s, true))
 		}
 
@@ -112,32 +113,32 @@ func TestServiceReloadsAndOutlivesKillsAndHangs(t *testing.T) {
 		shell(t, fmt.Sprintf("mkdir /sys/fs/cgroup/batch.service; echo %d >/sys/fs/cgroup/batch.service/cgroup.procs", pids[4]))
 		before := snapshot(t)
 		shell(t, "systemctl start cachepartd")
-		await(t, "a plan", applied)
+		guest.Await(t, "a plan", applied)
 		shell(t, `busybox wget -qO- http://127.0.0.1:9464/metrics | grep 'cachepartd_mode{mode="enforcing"} 1'`)
 
 		shell(t, "echo 'rules: [{unit: batch, ignore: true}]' >>"+config.DefaultPath+"; systemctl reload cachepartd")
 		ignored := func(s status.Status) bool {
 			return threadIn(s, pids[4]).Rule != nil && groupOf(t, pids[4]) == defaultGroup
 		}
-		await(t, "the rule", ignored)
+		guest.Await(t, "the rule", ignored)
 		good := read(t, config.DefaultPath)
 		write(t, config.DefaultPath, "rulez: []")
 		if exec.Command("systemctl", "reload", "cachepartd").Run() == nil {
 			t.Error("reloading a bad file must fail")
 		}
 		shell(t, "systemctl kill --kill-whom=main --signal=HUP cachepartd")
-		await(t, "the old settings to stay", func(s status.Status) bool { return ignored(s) && strings.Contains(fmt.Sprint(s.Notes), "rulez") })
+		guest.Await(t, "the old settings to stay", func(s status.Status) bool { return ignored(s) && strings.Contains(fmt.Sprint(s.Notes), "rulez") })
 		write(t, config.DefaultPath, good)
 
 		for restarts, signal := range []string{"KILL", "STOP"} {
-			if await(t, "a plan", applied); unit(t, "NRestarts") != fmt.Sprint(restarts) {
+			if guest.Await(t, "a plan", applied); unit(t, "NRestarts") != fmt.Sprint(restarts) {
 				t.Errorf("before SIG%s it was restarted %s times", signal, unit(t, "NRestarts"))
 			}
 			shell(t, "systemctl kill --kill-whom=main --signal="+signal+" cachepartd")
 			eventually(t, "ExecStopPost after SIG"+signal, func() bool { return unit(t, "SubState") == "auto-restart" })
 			before.wantUnchanged(t)
 		}
-		await(t, "a plan", applied)
+		guest.Await(t, "a plan", applied)
 		shell(t, "systemctl stop cachepartd")
 		if before.wantUnchanged(t); unit(t, "Result") != "success" {
 			t.Errorf("it stopped with %s", unit(t, "Result"))
@@ -149,11 +150,11 @@ func TestServiceFollowsTheMountFromItsSandbox(t *testing.T) {
 	underSystemd(t, 1, 3, "", func() {
 		startPair(t)
 		shell(t, "systemctl start cachepartd")
-		await(t, "a plan", applied)
+		guest.Await(t, "a plan", applied)
 		eventually(t, "resctrl to unmount", func() bool { return exec.Command("umount", resctrlDir).Run() == nil })
 		awaitObserving(t, "not mounted")
 		mount(t, "cdp")
-		wantEnforced(t, awaitPlan(t))
+		wantEnforced(t, guest.AwaitPlan(t))
 	})
 }
 

@@ -20,10 +20,11 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func TestAnOddHostIsManagedFromAContainerAndGivenBack(t *testing.T) {
-	inGuest(t, machine(1, 3, ""), func() {
+	guest.Run(t, guest.Machine(1, 3, ""), func() {
 		mount(t, "")
 		hungry, _ := startPair(t)
 		shell(t, `mkdir -p '/run/a - b' /run/empty /run/v1; mount -t tmpfs - '/run/a - b'; mount -t tmpfs '' /run/empty
@@ -44,7 +45,7 @@ func TestAnOddHostIsManagedFromAContainerAndGivenBack(t *testing.T) {
 		before := snapshot(t)
 		d := exec.Command("sh", "/run/inside", "env", "CACHEPARTD_INTERVAL=500ms", cachepartd, "--curves-file=")
 		check(t, d.Start())
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		wantAnswer(t, cachepartctl+" status --json", 0, `"/s/db.service"`)
 		if len(s.Notes) > 0 {
 			t.Errorf("notes: %q", s.Notes)
@@ -63,16 +64,16 @@ func TestAnOddHostIsManagedFromAContainerAndGivenBack(t *testing.T) {
 		shell(t, "cd /sys/fs/resctrl/mon_groups; i=0; while mkdir pod$((i++)); do :; done")
 		wantAnswer(t, doctor, 1, "monitoring ids have run out")
 		launch(t)
-		await(t, "the cause", func(s status.Status) bool {
+		guest.Await(t, "the cause", func(s status.Status) bool {
 			return s.Mode == status.Observing && strings.Contains(*s.Reason, "monitoring ids")
 		})
 		shell(t, "rmdir /sys/fs/resctrl/mon_groups/pod*")
-		await(t, "ids to be free", func(s status.Status) bool { return s.Mode == status.Enforcing })
+		guest.Await(t, "ids to be free", func(s status.Status) bool { return s.Mode == status.Enforcing })
 	})
 }
 
 func TestMemoryStaysWhereItIsBound(t *testing.T) {
-	inGuest(t, machine(2, 1, "", "-n"), func() {
+	guest.Run(t, guest.Machine(2, 1, "", "-n"), func() {
 		free, confined := start(t, 0, sim.Light("free", 11)), start(t, 0, sim.Light("confined", 11))
 		shell(t, `cd /sys/fs/cgroup; echo +cpuset >cgroup.subtree_control; mkdir vm; echo 0 >vm/cpuset.mems; echo $1 >vm/cgroup.procs`, fmt.Sprint(confined))
 		runtime.LockOSThread() // children inherit this thread's policy

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // trueSpeed is the logarithm of all programs' progress in each second, with its standard error.
@@ -54,7 +55,7 @@ func TestATrialCoversTheTruth(t *testing.T) {
 		"none": {[]sim.Program{sim.LatencyBound("flat", 11), sim.Hog("hog", 11)}, status.Unprofitable},
 	} {
 		t.Run(name, func(t *testing.T) {
-			inGuest(t, machine(1, 4, ""), func() {
+			guest.Run(t, guest.Machine(1, 4, ""), func() {
 				mount(t, "")
 				for cpu, program := range c.programs {
 					start(t, cpu, program)
@@ -62,16 +63,16 @@ func TestATrialCoversTheTruth(t *testing.T) {
 				time.Sleep(2 * time.Second)
 				without, withoutError := trueSpeed(t)
 				launch(t, "verify_interval=1h")
-				await(t, "a plan", func(s status.Status) bool {
-					return s.Plan.State == c.state && s.Activity == status.Watching && (c.state != status.Applied || verified(s))
+				guest.Await(t, "a plan", func(s status.Status) bool {
+					return s.Plan.State == c.state && s.Activity == status.Watching && (c.state != status.Applied || guest.Verified(s))
 				})
 				var got status.Trial
-				check(t, json.Unmarshal(must(exec.Command(guestBin+"/cachepartctl", "trial", "--for", "30s", "--json").Output()), &got))
+				check(t, json.Unmarshal(must(exec.Command(guest.Bin+"/cachepartctl", "trial", "--for", "30s", "--json").Output()), &got))
 				time.Sleep(2 * time.Second)
 				with, withError := trueSpeed(t)
 
 				truth, margin := math.Expm1(with-without), 4*math.Hypot(withError, withoutError)
-				figure(t, "truth %+.2f%% ±%.2f; trial %+.2f%% to %+.2f%% in %d pairs", 100*truth, 100*margin, 100**got.Low, 100**got.High, got.Pairs)
+				guest.Figure(t, "truth %+.2f%% ±%.2f; trial %+.2f%% to %+.2f%% in %d pairs", 100*truth, 100*margin, 100**got.Low, 100**got.High, got.Pairs)
 				if *got.Low > truth+margin || *got.High < truth-margin {
 					t.Error("the bounds miss the truth")
 				}

@@ -25,6 +25,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 // forking is a program that starts a child, and an orphan, every 300 ms. They last a second.
@@ -49,10 +50,10 @@ func TestKilledAtAnyMoment(t *testing.T) {
 	const guests, kills = 2, 30
 	for seed := range uint64(guests) {
 		t.Run(fmt.Sprint("seed-", seed), func(t *testing.T) {
-			inGuest(t, machine(2, 2, ""), func() {
+			guest.Run(t, guest.Machine(2, 2, ""), func() {
 				mount(t, "")
 				write(t, resctrlDir+"/schemata", "L3:0=3ff\nMB:1=80")
-				startScript(t, "forking", 0, forking, line(sim.Hungry("forking", 11), 300))
+				startScript(t, "forking", 0, forking, guest.Line(sim.Hungry("forking", 11), 300))
 				start(t, 1, sim.Cliff("cliff", 11))
 				start(t, 2, sim.Streaming("stream", 11))
 				check(t, affinity.Set(start(t, 3, sim.Streaming("pinned", 11)), cpuset.Of(2, 3)))
@@ -62,7 +63,7 @@ func TestKilledAtAnyMoment(t *testing.T) {
 					if d := launch(t, settings...); kill%5 != 1 {
 						killDuring(t, d, random, kill%3 == 0)
 					} else { // few random kills meet a pinned child
-						awaitPlan(t)
+						guest.AwaitPlan(t)
 						d.kill()
 						time.Sleep(400 * time.Millisecond)
 					}
@@ -78,7 +79,7 @@ func TestKilledAtAnyMoment(t *testing.T) {
 						t.Fatalf("kill %d: children keep what they inherited: %v", kill, left)
 					}
 				}
-				if figure(t, "%d kills; %d left changes to undo, %d left pinned children", kills, dirty, heirs); dirty < kills/2 || heirs < kills/5 {
+				if guest.Figure(t, "%d kills; %d left changes to undo, %d left pinned children", kills, dirty, heirs); dirty < kills/2 || heirs < kills/5 {
 					t.Error("too few kills hit a changed host to show anything")
 				}
 			})
@@ -104,17 +105,17 @@ func killDuring(t testing.TB, d daemon, random *rand.Rand, midChange bool) {
 }
 
 func TestChildrenAreReleasedWhileTheDaemonRuns(t *testing.T) {
-	inGuest(t, machine(2, 3, ""), func() {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		mount(t, "")
 		parent := startScript(t, "parent", 0, `echo "$1" >&3
 			sleep 1000 3>&- & echo $! >/run/heir
 			taskset -c 4 sleep 1000 3>&- & echo $! >/run/self-pinned
-			echo "$1" >&3`, line(sim.Hungry("parent", 11), 0))
+			echo "$1" >&3`, guest.Line(sim.Hungry("parent", 11), 0))
 		start(t, 1, sim.Streaming("stream", 11))
 		start(t, 2, sim.Streaming("stream", 11))
 		start(t, 3, sim.Streaming("stream", 11))
 		launch(t, "pin=domain")
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		if cpusOf(parent) == "0-5" {
 			t.Fatal("the parent is not pinned")
 		}
@@ -130,13 +131,13 @@ func TestChildrenAreReleasedWhileTheDaemonRuns(t *testing.T) {
 }
 
 func TestDamagedFilesAndSecondInstance(t *testing.T) {
-	inGuest(t, machine(2, 3, ""), func() {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		mount(t, "")
 		pids := startMix(t, 11)
 		before := snapshot(t)
 		shell(t, "mkdir /run/state; echo '{\"version\": 1, \"cur' >"+curvesFile)
 		d := launch(t, "curves_file="+curvesFile, "pin=domain")
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		if log := read(t, logFile); !strings.Contains(log, "damaged") || !strings.Contains(read(t, curvesFile+".damaged"), `"cur`) {
 			t.Errorf("the damaged curve file is not reported and kept:\n%s", log)
 		}
@@ -160,7 +161,7 @@ func TestDamagedFilesAndSecondInstance(t *testing.T) {
 }
 
 func TestFullDisk(t *testing.T) {
-	inGuest(t, machine(2, 3, ""), func() {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		mount(t, "")
 		startMix(t, 11)
 		const fill = "cat /dev/zero >/run/cachepartd/filler 2>/dev/null || true"
@@ -173,7 +174,7 @@ func TestFullDisk(t *testing.T) {
 			before.wantUnchanged(t)
 		}
 		check(t, os.Remove("/run/cachepartd/filler"))
-		wantEnforced(t, awaitPlan(t))
+		wantEnforced(t, guest.AwaitPlan(t))
 		shell(t, fill)
 		d.stop()
 		before.wantUnchanged(t)
@@ -184,7 +185,7 @@ func TestFullDisk(t *testing.T) {
 }
 
 func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
-	inGuest(t, machine(1, 3, ""), func() {
+	guest.Run(t, guest.Machine(1, 3, ""), func() {
 		mount(t, "")
 		hungry, _ := startPair(t)
 		before, proc := snapshot(t), must(threads.NewFS("/proc"))
@@ -205,7 +206,7 @@ func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
 		// With one monitoring ID left, the daemon's second mkdir fails.
 		shell(t, "cd /sys/fs/resctrl/mon_groups; sleep 3; for ((i = 0; ; i++)); do mkdir $i 2>/dev/null || break; done; rmdir 0; sleep 3")
 		d := launch(t)
-		s := await(t, "a plan with the one group", verified)
+		s := guest.Await(t, "a plan with the one group", guest.Verified)
 		if wantEnforced(t, s); !strings.Contains(read(t, logFile), "Out of RMIDs") || s.Totals.Errors == 0 {
 			t.Error("the kernel's reason is not logged")
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
 func hungryPool(name string, active float64) job {
@@ -27,15 +28,15 @@ func streamer(name string) job { return job{program: sim.Streaming(name, 11)} }
 
 // The README's 'make install' runs on the host into a staging folder, since compiling in the guest would take hours.
 func TestTheInstalledServiceWinsOnAPool(t *testing.T) {
-	if bin := os.Getenv(binVariable); bin != "" {
+	if bin := guest.Staged(); bin != "" {
 		shell(t, `make -C ../.. install DESTDIR="$1"`, stageDir(bin))
 	}
-	inGuest(t, machine(1, 6, "", "-S"), func() {
+	guest.Run(t, guest.Machine(1, 6, "", "-S"), func() {
 		shell(t, `cp -r "$(readlink /run/bin/stage)"/. /; ../../packaging/postinstall`)
 		pids := startJobs(t, hungryPool("db", 2), streamer("backup"), streamer("encoder"))
 		alone := during(t, 2*time.Second)
 		shell(t, "systemctl enable --now cachepartd")
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		wantTrueGain(t, s, alone, 0.145)
 		db := workloadIn(t, s, "db.service")
 		if db.Threads != 25 || math.Abs(db.CPUs-2) > 0.2 || db.Pinned || db.Domains[0].Mask.Count() < 9 {
@@ -57,13 +58,13 @@ func stageDir(bin string) string {
 }
 
 func TestShortLivedProcessesCountWithTheirAncestor(t *testing.T) {
-	inGuest(t, machine(1, 5, ""), func() {
+	guest.Run(t, guest.Machine(1, 5, ""), func() {
 		mount(t, "")
 		build := job{program: sim.Streaming("build", 11), kind: "forks", active: 3, piece: 100 * time.Millisecond}
 		startJobs(t, job{program: sim.Hungry("solver", 11)}, build)
 		alone := during(t, 2*time.Second)
 		d := launch(t)
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		wantTrueGain(t, s, alone, 0.095)
 		if w := workloadIn(t, s, "build.service"); len(s.Workloads) != 2 || !w.Forks || math.Abs(w.CPUs-3) > 0.2 || w.Curve.Source != status.Measured {
 			t.Errorf("got:\n%s", view.Status(s, true))
@@ -78,14 +79,14 @@ func TestOnlySharedDataIsGathered(t *testing.T) {
 		least   float64
 	}{"shared": {false, 0.235}, "private": {true, 0.075}} {
 		t.Run(name, func(t *testing.T) {
-			inGuest(t, machine(2, 6, ""), func() {
+			guest.Run(t, guest.Machine(2, 6, ""), func() {
 				mount(t, "")
 				team := func(name string) job { return job{program: sim.Hungry(name, 11), threads: 4, private: c.private} }
 				pids := startJobs(t, team("a"), team("b"), streamer("c"), streamer("d"))
 				spreadEvenly(t, pids)
 				before, alone := snapshot(t), during(t, 2*time.Second)
 				d := launch(t)
-				s := awaitPlan(t)
+				s := guest.AwaitPlan(t)
 				wantTrueGain(t, s, alone, c.least)
 				for _, name := range []string{"a.service", "b.service"} {
 					if w := workloadIn(t, s, name); w.Sharing == nil || (*w.Sharing < 0.5) != c.private || (len(w.Domains) == 2) != c.private {
@@ -119,7 +120,7 @@ func spreadEvenly(t testing.TB, pids []int) {
 }
 
 func TestWinsThroughPhases(t *testing.T) {
-	inGuest(t, machine(1, 8, "lab.lru=1"), func() {
+	guest.Run(t, guest.Machine(1, 8, "lab.lru=1"), func() {
 		mount(t, "")
 		jobs := []job{hungryPool("db", 2), streamer("a"), streamer("b"), {program: sim.Streaming("build", 11), kind: "forks", active: 2, piece: 100 * time.Millisecond}}
 		for i := range jobs {
@@ -128,29 +129,29 @@ func TestWinsThroughPhases(t *testing.T) {
 		startJobs(t, jobs...)
 		alone := during(t, 4*time.Second)
 		launch(t, "interval=1s")
-		s := awaitPlan(t)
+		s := guest.AwaitPlan(t)
 		gain, _ := during(t, 4*time.Second).gains(alone)
 		// Twice the interval's width is many standard errors, so that only a biased estimate fails.
-		if figure(t, "gain %+.1f%%, and status says %+.1f%%", 100*gain, 100**s.Plan.MeasuredGain); gain < 0.12 || math.Abs(*s.Plan.MeasuredGain-gain) > *s.Plan.High-*s.Plan.Low {
+		if guest.Figure(t, "gain %+.1f%%, and status says %+.1f%%", 100*gain, 100**s.Plan.MeasuredGain); gain < 0.12 || math.Abs(*s.Plan.MeasuredGain-gain) > *s.Plan.High-*s.Plan.Low {
 			t.Errorf("got:\n%s", view.Status(s, false))
 		}
 	})
 }
 
 func TestAChildThatStartsAnotherProgramAndLastsIsLookedAtAnew(t *testing.T) {
-	inGuest(t, machine(1, 4, ""), func() {
+	guest.Run(t, guest.Machine(1, 4, ""), func() {
 		mount(t, "")
 		parent := startScript(t, "parent", 0, `echo "$1" >&3
 			sleep 1000 3>&- & echo $! >/run/idle
 			/run/bin/load team 1 0 8000 /dev/null child $2 3>&- &
-			echo "$1" >&3`, line(sim.Hungry("parent", 11), 0), line(sim.Cliff("", 11), 0)[3:])
+			echo "$1" >&3`, guest.Line(sim.Hungry("parent", 11), 0), guest.Line(sim.Cliff("", 11), 0)[3:])
 		start(t, 1, sim.Streaming("stream", 11))
 		launch(t)
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		check(t, unix.Kill(parent, unix.SIGUSR1))
-		s := await(t, "the child's own curve", func(s status.Status) bool {
+		s := guest.Await(t, "the child's own curve", func(s status.Status) bool {
 			w, _ := s.Workload("load")
-			return verified(s) && w.Class != nil && w.Curve.Source == status.Measured
+			return guest.Verified(s) && w.Class != nil && w.Curve.Source == status.Measured
 		})
 		idle := must(strconv.Atoi(read(t, "/run/idle")))
 		eventually(t, "the idle child to leave the class", func() bool { return groupOf(t, idle) == defaultGroup })
@@ -161,7 +162,7 @@ func TestAChildThatStartsAnotherProgramAndLastsIsLookedAtAnew(t *testing.T) {
 }
 
 func TestAWeightedServiceGetsItsTailCutAndLearningSparesIt(t *testing.T) {
-	inGuest(t, machine(1, 8, ""), func() {
+	guest.Run(t, guest.Machine(1, 8, ""), func() {
 		mount(t, "")
 		server := job{program: sim.Hungry("web", 11), kind: "server", threads: 16, active: 1}
 		startJobs(t, server, streamer("a"), streamer("b"), job{program: sim.Cliff("c", 11)})
@@ -169,22 +170,22 @@ func TestAWeightedServiceGetsItsTailCutAndLearningSparesIt(t *testing.T) {
 		alone := during(t, 8*time.Second)
 		launch(t, "interval=1s")
 		learning := during(t, 8*time.Second)
-		awaitPlan(t)
+		guest.AwaitPlan(t)
 		before, while, after := alone.p99(t, server), learning.p99(t, server), during(t, 8*time.Second).p99(t, server)
-		if figure(t, "p99 %v alone, %v while learning, %v after", before, while, after); while > before*11/10 || after > before*3/4 {
+		if guest.Figure(t, "p99 %v alone, %v while learning, %v after", before, while, after); while > before*11/10 || after > before*3/4 {
 			t.Error("the tail is too long")
 		}
 	})
 }
 
 func TestConfiningUnmanagedWorkIsSeenAndWithdrawn(t *testing.T) {
-	inGuest(t, machine(1, 8, ""), func() {
+	guest.Run(t, guest.Machine(1, 8, ""), func() {
 		mount(t, "")
 		startJobs(t, job{program: sim.Cliff("ignored", 11), threads: 5}, job{program: sim.Hungry("a", 11)}, streamer("b"))
 		shell(t, "mkdir /etc/cachepartd; echo 'rules: [{unit: ignored, ignore: true}]' >"+config.DefaultPath)
 		alone := during(t, 2*time.Second)
 		launch(t, "confine_default=true")
-		await(t, "the withdrawal", func(s status.Status) bool { return s.Plan.State == status.FallenBack })
+		guest.Await(t, "the withdrawal", func(s status.Status) bool { return s.Plan.State == status.FallenBack })
 		if _, worst := during(t, 2*time.Second).gains(alone); worst < -0.02 {
 			t.Errorf("a job still loses %.1f%%", -100*worst)
 		}
@@ -192,7 +193,7 @@ func TestConfiningUnmanagedWorkIsSeenAndWithdrawn(t *testing.T) {
 }
 
 func TestWhatTheLastReleaseStoredStillWorks(t *testing.T) {
-	inGuest(t, machine(2, 2, ""), func() {
+	guest.Run(t, guest.Machine(2, 2, ""), func() {
 		mount(t, "")
 		hungry, streaming := startPair(t)
 		before := snapshot(t)
@@ -205,7 +206,7 @@ func TestWhatTheLastReleaseStoredStillWorks(t *testing.T) {
 
 		shell(t, "cp testdata/curves-version-1.json "+curvesFile)
 		launch(t, "curves_file="+curvesFile)
-		s := await(t, "a plan", func(s status.Status) bool { return len(s.Threads) == 2 && s.Plan.State != status.NoPlan })
+		s := guest.Await(t, "a plan", func(s status.Status) bool { return len(s.Threads) == 2 && s.Plan.State != status.NoPlan })
 		if threadIn(s, hungry).Curve.Origin != status.FromSaved || threadIn(s, streaming).Curve.Origin != status.FromSaved || s.Totals.Probes > 0 {
 			t.Errorf("got:\n%s", view.Status(s, true))
 		}
