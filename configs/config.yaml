@@ -17,6 +17,9 @@ max_loss: 10%
 
 # --- What may be changed
 
+# false: measure, plan and keep a history, but change nothing. Unlike a dry run, this is still the
+# host's one daemon, which undoes what a dead one left.
+enforce: true
 # auto: masks alone, and pins only where the placement wins more. domain: each workload is pinned to
 # its L3. core: one CPU for each busy thread, physical cores before SMT siblings. none: no pins.
 pin: auto
@@ -61,6 +64,8 @@ history_megabytes: 100
 
 # --- Running
 
+# Reload whenever this file changes, as a Kubernetes ConfigMap needs.
+watch_config: false
 # Observe and plan, but change nothing.
 dry_run: false
 # Run on the built-in simulated host.
@@ -71,11 +76,30 @@ duration: 0s
 socket: ""
 # The members of this group, given by name or number, may read the socket. Only root may pause or start a trial.
 socket_group: ""
-# Serve Prometheus metrics at /metrics there, such as localhost:9464. "": listen on no network.
-# Metrics name the busy workloads, to anyone who can connect.
+# Serve Prometheus metrics at /metrics there, such as localhost:9464, and probes at /healthz and /readyz.
+# "": listen on no network. Metrics name the busy workloads, to anyone who can connect.
 metrics_address: ""
 # debug, info, warn or error.
 log_level: info
+
+# --- Kubernetes
+
+# The container runtime's NRI socket, usually /var/run/nri/nri.sock. It gives the pods' names, labels and
+# annotations. "": containers are known by their cgroups alone.
+nri_socket: ""
+# The weight of a container by its pod's QoS class.
+guaranteed_weight: 2
+burstable_weight: 1
+besteffort_weight: 0.5
+# How far a pod's annotations may go. A rule can set other limits, and what a rule sets wins.
+# The most for cachepartd/weight.
+annotation_max_weight: 4
+# The most for cachepartd/min-ways. All pods together get at most half of a cache's ways by it.
+annotation_max_ways: 2
+# The least for cachepartd/max-loss.
+annotation_min_loss: 5%
+# Whether cachepartd/ignore may exempt a pod.
+annotation_ignore: false
 
 # --- Single workloads
 
@@ -86,8 +110,12 @@ rules:
 #    weight: 4      # counts four times in the objective
 #    min_ways: 2    # is guaranteed two ways on each L3 where it runs
 #    max_loss: 0    # is never squeezed
-#  - cgroup: "kubepods*besteffort*"
+#  - cgroup: "batch.slice"
 #    weight: 0.25
+#  - namespace: "team-*"        # with nri_socket; also pod and container
+#    qos: [guaranteed, burstable]
+#    labels: {tier: frontend}   # all of them must hold
+#    annotation_max_weight: 8
 #  - command: qemu-system-*
 #    name: "CPU */KVM"
 #    pin: none      # gets a class, but is never pinned or moved; or auto, domain or core

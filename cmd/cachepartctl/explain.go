@@ -24,8 +24,9 @@ func explainCommand(client *api.Client) *cobra.Command {
 gain or loss, and what the model predicts of the next best choices. For something
 that is not managed, show why, and which setting would change that.
 
-NAME is a workload, a unit, a cgroup, a container's ID, a command or a thread's ID.
-If it fits several workloads, the busiest is explained and the others are named.`,
+NAME is a workload, a unit, a cgroup, a pod, a container's name or ID, a command or a
+thread's ID. If it fits several workloads, the busiest is explained and the others
+are named.`,
 		Example: `  cachepartctl explain postgresql
   cachepartctl explain 4121 --json`,
 		Args:              cobra.ExactArgs(1),
@@ -61,7 +62,7 @@ func subjectOf(s status.Status, name string) (lookup.Subject, error) {
 	if s.Mode != status.Simulated {
 		tasks = lookup.TasksIn("/proc")
 	}
-	subject, err := lookup.Resolve(name, s.Workloads, tasks)
+	subject, err := lookup.Resolve(name, s, tasks)
 	return subject, exit.BadInput(err)
 }
 

@@ -51,7 +51,7 @@ func serve(script *testscript.TestScript, _ bool, _ []string) {
 		},
 	})
 	script.Check(loop.Start())
-	server, err := api.Serve(api.Socket{Path: script.MkAbs("s"), Group: api.NoGroup}, loop, http.NotFoundHandler())
+	server, err := api.Serve(api.Socket{Path: script.MkAbs("s"), Group: api.NoGroup}, loop, api.Monitoring{Metrics: http.NotFoundHandler()})
 	script.Check(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	go func() { loop.Run(ctx); close(stopped) }()

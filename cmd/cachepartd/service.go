@@ -8,8 +8,9 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"strings"
+	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/pflag"
@@ -21,20 +22,23 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
+	"github.com/cachepartd/cachepartd/internal/kube"
 )
 
 // service is what surrounds the control loop: its settings, its log and its sockets.
 type service struct {
 	controller.Options
-	flags   *pflag.FlagSet
-	level   slog.LevelVar
-	hangups chan os.Signal
-	manages bool // this is the one daemon that may change the host
+	flags      *pflag.FlagSet
+	level      slog.LevelVar
+	hangups    chan os.Signal
+	configFile os.FileInfo // as it was when it was last read; nil if there was none
+	manages    bool        // this is the one daemon that may change the host
 }
 
 func newService(flags *pflag.FlagSet) (*service, error) {
 	s := &service{flags: flags, hangups: make(chan os.Signal, 1)}
 	signal.Notify(s.hangups, syscall.SIGHUP)
+	s.configChanged()
 	settings, err := config.Load(flags, os.Environ())
 	if err == nil && (settings.DryRun || settings.Simulate) && flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir {
 		err = errors.New("that --history-dir is the service's; give a dry run or a simulation another folder")
@@ -59,6 +63,7 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 	options := supervised(s.Options)
 	offered := s.remember(&options)
 	defer offered.close()
+	alive := heartbeat(&options)
 	loop := controller.New(options)
 	offered.Controller = loop
 	if err := loop.Start(); err != nil {
@@ -68,7 +73,7 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 	if err != nil {
 		return nil, err
 	}
-	scrapes := metrics.Handler(loop.Status)
+	scrapes := api.Monitoring{Metrics: metrics.Handler(loop.Status), Alive: alive}
 	socket, err := api.Serve(api.Socket{Path: s.Config.Socket, Group: group}, offered, scrapes)
 	if err != nil {
 		return nil, err
@@ -83,7 +88,12 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 	}
 	s.Log.Info("started; see 'cachepartctl status'", "mode", loop.Status().Mode, "version", about.Version())
 	notify(daemon.SdNotifyReady)
-	go s.reloadOnHangup(ctx, loop)
+	if socket := s.Config.NRISocket; socket != "" && !s.Config.Simulate {
+		go kube.Follow(ctx, socket, s.Log, func(state kube.State) {
+			_ = loop.SetContainers(ctx, state.Containers, state.Fault) // the loop reports its own failures
+		})
+	}
+	go s.reloadWhenDue(ctx, loop)
 	loop.Run(ctx)
 	if err := loop.LetGo(); err != nil {
 		s.Log.Warn("moved threads stay where they are", "error", err)
@@ -92,30 +102,12 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 	return loop, nil
 }
 
-func (s *service) reloadOnHangup(ctx context.Context, loop *controller.Controller) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-s.hangups:
-			note := s.reload()
-			_ = loop.Reload(ctx, s.Config, note) // the loop reports its own failures
-		}
-	}
-}
-
-// reload returns what an operator must know about the outcome, or "".
-func (s *service) reload() string {
-	next, err := config.Load(s.flags, os.Environ())
-	if err != nil {
-		s.Log.Error("the new configuration is refused, and the old settings stay", "error", err)
-		return "the old settings stay, because a reload was refused: " + strings.ReplaceAll(err.Error(), "\n", "; ")
-	}
-	next, kept := s.Config.Reloaded(next)
-	if s.take(next); len(kept) > 0 {
-		s.Log.Warn("configuration reloaded, except for what needs a restart", "keys", kept)
-		return "a restart is needed to change " + strings.Join(kept, ", ")
-	}
-	s.Log.Info("configuration reloaded", "rules", len(next.Rules))
-	return ""
+// heartbeat has the options' Watch note each status, and returns whether the loop has given one lately.
+func heartbeat(options *controller.Options) (alive func() bool) {
+	const silence = 3 * time.Minute // three of the longest intervals
+	var last atomic.Pointer[time.Time]
+	last.Store(new(time.Now()))
+	watch := options.Watch
+	options.Watch = func(s status.Status) { watch(s); last.Store(new(time.Now())) }
+	return func() bool { return time.Since(*last.Load()) < silence }
 }

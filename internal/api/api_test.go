@@ -34,7 +34,7 @@ func (d *fakeDaemon) Pause(context.Context) error  { d.paused.Store(true); retur
 func (d *fakeDaemon) Resume(context.Context) error { d.paused.Store(false); return d.failure }
 
 func open(path string, daemon Daemon) (io.Closer, error) {
-	return Serve(Socket{Path: path, Group: NoGroup}, daemon, http.NotFoundHandler())
+	return Serve(Socket{Path: path, Group: NoGroup}, daemon, Monitoring{Metrics: http.NotFoundHandler()})
 }
 
 func start(t *testing.T, daemon Daemon) string {
@@ -96,7 +96,7 @@ func TestADeadDaemonsSocketIsReplacedAndALivingOnesIsNot(t *testing.T) {
 func TestOnlyTheOwnerAndTheGroupMayConnect(t *testing.T) {
 	for group, want := range map[int]os.FileMode{NoGroup: 0o600, os.Getegid(): 0o660} {
 		path := filepath.Join(t.TempDir(), "s")
-		server, err := Serve(Socket{Path: path, Group: group}, &fakeDaemon{}, http.NotFoundHandler())
+		server, err := Serve(Socket{Path: path, Group: group}, &fakeDaemon{}, Monitoring{Metrics: http.NotFoundHandler()})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -238,23 +238,31 @@ func TestSlowClientsAreRationed(t *testing.T) {
 	}
 }
 
-func TestTheNetworkGetsOnlyMetrics(t *testing.T) {
-	endpoint, err := ServeMetrics("127.0.0.1:0", http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+func TestTheNetworkGetsOnlyMetricsAndProbes(t *testing.T) {
+	var hangs atomic.Bool
+	endpoint, err := ServeMetrics("127.0.0.1:0", Monitoring{
+		Metrics: http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}), Alive: func() bool { return !hangs.Load() },
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer endpoint.Close()
 	address := endpoint.(server).listener.Addr().String()
-	for route, want := range map[string]int{metricsRoute: http.StatusOK, statusRoute: http.StatusNotFound, pauseRoute: http.StatusNotFound} {
-		response, err := http.Get("http://" + address + route)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if response.Body.Close(); response.StatusCode != want {
-			t.Errorf("%s gives %d, want %d", route, response.StatusCode, want)
+	for _, probes := range []int{http.StatusOK, http.StatusServiceUnavailable} {
+		hangs.Store(probes != http.StatusOK)
+		for route, want := range map[string]int{
+			metricsRoute: http.StatusOK, liveRoute: probes, readyRoute: probes, statusRoute: http.StatusNotFound, pauseRoute: http.StatusNotFound,
+		} {
+			response, err := http.Get("http://" + address + route)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if response.Body.Close(); response.StatusCode != want {
+				t.Errorf("%s gives %d, want %d", route, response.StatusCode, want)
+			}
 		}
 	}
-	_, err = ServeMetrics(address, http.NotFoundHandler())
+	_, err = ServeMetrics(address, Monitoring{Metrics: http.NotFoundHandler()})
 	wantError(t, err, "free port")
 }
 

@@ -23,6 +23,8 @@ const (
 	pauseRoute    = "/v1/pause"
 	resumeRoute   = "/v1/resume"
 	metricsRoute  = "/metrics"
+	liveRoute     = "/healthz"
+	readyRoute    = "/readyz"
 
 	patience       = 10 * time.Second
 	maxHeaderBytes = 8 << 10
@@ -36,14 +38,35 @@ type Daemon interface {
 	Resume(ctx context.Context) error
 }
 
+// Monitoring is what may be offered on the network too.
+type Monitoring struct {
+	Metrics http.Handler
+	Alive   func() bool // false once the loop hangs
+}
+
+// routes has the two probes agree, since a daemon that can only observe is doing all that it can.
+func (m Monitoring) routes() *http.ServeMux {
+	routes := http.NewServeMux()
+	routes.Handle("GET "+metricsRoute, m.Metrics)
+	for _, route := range []string{liveRoute, readyRoute} {
+		routes.HandleFunc("GET "+route, func(w http.ResponseWriter, _ *http.Request) {
+			if !m.Alive() {
+				http.Error(w, "the control loop hangs", http.StatusServiceUnavailable)
+				return
+			}
+			_, _ = io.WriteString(w, "ok\n") // the client may have gone
+		})
+	}
+	return routes
+}
+
 // Serve answers on the socket until the result is closed.
-func Serve(socket Socket, daemon Daemon, metrics http.Handler) (io.Closer, error) {
+func Serve(socket Socket, daemon Daemon, monitoring Monitoring) (io.Closer, error) {
 	listener, err := socket.listen()
 	if err != nil {
 		return nil, fmt.Errorf("open the control socket: %w", err)
 	}
-	routes := http.NewServeMux()
-	routes.Handle("GET "+metricsRoute, metrics)
+	routes := monitoring.routes()
 	routes.HandleFunc("GET "+statusRoute, func(w http.ResponseWriter, _ *http.Request) { reply(w, daemon.Status()) })
 	routes.HandleFunc("GET "+decisionRoute, func(w http.ResponseWriter, _ *http.Request) { reply(w, daemon.Decision()) })
 	routes.Handle("POST "+pauseRoute, changing(daemon, daemon.Pause))
@@ -58,15 +81,13 @@ func Serve(socket Socket, daemon Daemon, metrics http.Handler) (io.Closer, error
 	return serve(listener, routes), nil
 }
 
-// ServeMetrics offers the metrics, and nothing else, on a TCP address.
-func ServeMetrics(address string, metrics http.Handler) (io.Closer, error) {
+// ServeMetrics offers the metrics and the probes, and nothing else, on a TCP address.
+func ServeMetrics(address string, monitoring Monitoring) (io.Closer, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; give metrics_address a free port of this host", err)
 	}
-	routes := http.NewServeMux()
-	routes.Handle("GET "+metricsRoute, metrics)
-	return serve(listener, routes), nil
+	return serve(listener, monitoring.routes()), nil
 }
 
 type userKey struct{}

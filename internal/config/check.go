@@ -28,6 +28,10 @@ func (c *Config) check() error {
 		between("probe_budget", c.ProbeBudget, 0, 1),
 		between("probe_window", c.ProbeWindow, 10*time.Millisecond, 5*time.Second),
 		between("verify_interval", c.VerifyInterval, 10*time.Second, 24*time.Hour),
+		between("guaranteed_weight", c.GuaranteedWeight, leastWeight, mostWeight),
+		between("burstable_weight", c.BurstableWeight, leastWeight, mostWeight),
+		between("besteffort_weight", c.BestEffortWeight, leastWeight, mostWeight),
+		Rule{}.limits(*c).check(""),
 	}
 	if c.MinGain != Automatic {
 		errs = append(errs, between("min_gain", c.MinGain, 0, 1000))

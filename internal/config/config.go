@@ -25,6 +25,8 @@ type Share float64
 
 // Config is every setting. configs/config.yaml explains each one.
 type Config struct {
+	Enforce        bool          `mapstructure:"enforce"`
+	WatchConfig    bool          `mapstructure:"watch_config" reload:"no"`
 	DryRun         bool          `mapstructure:"dry_run" reload:"no"`
 	Simulate       bool          `mapstructure:"simulate" reload:"no"`
 	Duration       time.Duration `mapstructure:"duration" reload:"no"`
@@ -55,17 +57,27 @@ type Config struct {
 	ProbeWindow    time.Duration `mapstructure:"probe_window"`
 	VerifyInterval time.Duration `mapstructure:"verify_interval"`
 
+	NRISocket           string  `mapstructure:"nri_socket" reload:"no"`
+	GuaranteedWeight    float64 `mapstructure:"guaranteed_weight"`
+	BurstableWeight     float64 `mapstructure:"burstable_weight"`
+	BestEffortWeight    float64 `mapstructure:"besteffort_weight"`
+	AnnotationMaxWeight float64 `mapstructure:"annotation_max_weight"`
+	AnnotationMaxWays   int     `mapstructure:"annotation_max_ways"`
+	AnnotationMinLoss   Share   `mapstructure:"annotation_min_loss"`
+	AnnotationIgnore    bool    `mapstructure:"annotation_ignore"`
+
 	Rules []Rule `mapstructure:"rules"`
 }
 
 // Default is the settings without any configuration.
 func Default() Config {
 	return Config{
-		LogLevel: "info", CurvesFile: "/var/lib/cachepartd/curves.json",
+		Enforce: true, LogLevel: "info", CurvesFile: "/var/lib/cachepartd/curves.json",
 		HistoryDir: "/var/lib/cachepartd/history", HistoryDays: 30, HistoryMegabytes: 100,
 		Objective: "throughput", Refine: true, Pin: PinAuto, MinGain: Automatic, MaxLoss: 0.1,
 		Counters: "auto", Interval: time.Second, BusyShare: 0.25,
 		ProbeBudget: 0.05, ProbeWindow: 50 * time.Millisecond, VerifyInterval: 3 * time.Minute,
+		GuaranteedWeight: 2, BurstableWeight: 1, BestEffortWeight: 0.5, AnnotationMaxWeight: 4, AnnotationMaxWays: 2, AnnotationMinLoss: 0.05,
 	}
 }
 

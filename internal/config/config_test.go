@@ -47,7 +47,7 @@ func TestTheExampleShowsEveryKeyWithItsDefault(t *testing.T) {
 	}
 	for _, indent := range []string{"\n ", "\n  ", "\n   "} { // people remove "# " or "#", or type a space over it
 		uncommented := strings.ReplaceAll(string(text), "\n#  ", indent)
-		if got, err := load(t, uncommented, nil); err != nil || len(got.Rules) != 4 || got.Rules[0].Importance() != 4 {
+		if got, err := load(t, uncommented, nil); err != nil || len(got.Rules) != 5 || *got.Rules[0].Weight != 4 {
 			t.Errorf("the example's rules give %+v, %v", got.Rules, err)
 		}
 	}
@@ -63,7 +63,7 @@ func TestFlagsOverrideTheEnvironmentAndThatTheFile(t *testing.T) {
 
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	got, err := load(t, "\ufeffPIN: Core\r\nCross_Node: Yes\r\nInterval: 2 S\r\nRules:\r\n  - Name: Java\r\n    WEIGHT: 2\r\n", nil)
-	if err != nil || got.Pin != "core" || !got.CrossNode || got.Interval != 2*time.Second || got.RuleFor(host.Thread{Name: "Java"}).Importance() != 2 {
+	if err != nil || got.Pin != "core" || !got.CrossNode || got.Interval != 2*time.Second || got.PolicyFor(host.Thread{Name: "Java"}).Weight != 2 {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }

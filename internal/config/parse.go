@@ -88,6 +88,9 @@ func readRules(line int, list *yaml.Node) error {
 }
 
 func readPatterns(key string, line int, value *yaml.Node) error {
+	if key == "labels" && value.Kind == yaml.MappingNode {
+		selectorTerms(value)
+	}
 	patterns, listed := []*yaml.Node{value}, value.Kind == yaml.SequenceNode
 	if listed {
 		patterns = value.Content
@@ -111,6 +114,17 @@ func readPatterns(key string, line int, value *yaml.Node) error {
 		pattern.Tag = "!!str"
 	}
 	return nil
+}
+
+// selectorTerms turns labels as a manifest has them into a list of key=value. Viper would change the keys' case.
+func selectorTerms(labels *yaml.Node) {
+	var terms []*yaml.Node
+	for pair := range slices.Chunk(labels.Content, 2) {
+		term := *resolved(pair[1])
+		term.Value = pair[0].Value + "=" + term.Value
+		terms = append(terms, &term)
+	}
+	labels.Kind, labels.Tag, labels.Content = yaml.SequenceNode, "!!seq", terms
 }
 
 func resolved(node *yaml.Node) *yaml.Node { return cmp.Or(node.Alias, node) }

@@ -13,6 +13,9 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
+// The range of a weight.
+const leastWeight, mostWeight = 0.001, 1000
+
 // Rule says how to treat the workloads that match all of its patterns. One with a Name makes the
 // matching threads a workload of their own.
 type Rule struct {
@@ -22,11 +25,23 @@ type Rule struct {
 	Name    Patterns `mapstructure:"name"`
 	User    Patterns `mapstructure:"user"`
 
+	Namespace Patterns `mapstructure:"namespace"`
+	Pod       Patterns `mapstructure:"pod"`
+	Container Patterns `mapstructure:"container"`
+	QoS       Patterns `mapstructure:"qos"`
+	Labels    Patterns `mapstructure:"labels"` // unlike those of the other keys, all of these must hold
+
 	Weight  *float64 `mapstructure:"weight"`
 	MaxLoss *Share   `mapstructure:"max_loss"` // nil: the global one
 	MinWays int      `mapstructure:"min_ways"`
 	Pin     string   `mapstructure:"pin"` // "": as the other threads
 	Ignore  bool     `mapstructure:"ignore"`
+
+	// Each of these is nil for the global one.
+	AnnotationMaxWeight *float64 `mapstructure:"annotation_max_weight"`
+	AnnotationMaxWays   *int     `mapstructure:"annotation_max_ways"`
+	AnnotationMinLoss   *Share   `mapstructure:"annotation_min_loss"`
+	AnnotationIgnore    *bool    `mapstructure:"annotation_ignore"`
 
 	uids   Patterns // of User, as text so that rules can be compared
 	number int
@@ -51,15 +66,23 @@ type Policy struct {
 	MinWays int
 	Pin     string
 	Ignore  bool
+
+	AskedWays int    // by an annotation; package observe makes them MinWays as far as there is room
+	OptedOut  bool   // an annotation has it ignored
+	faults    string // a line for each, so that policies can be compared
 }
 
-// PolicyFor applies the first rule that matches over the global settings.
+// PolicyFor puts a pod's annotations over the global settings, and the first rule that matches over both.
 func (c Config) PolicyFor(t host.Thread) Policy {
 	r := c.RuleFor(t)
-	return Policy{
-		Rule: r.number, Weight: r.Importance(), MaxLoss: float64(*cmp.Or(r.MaxLoss, &c.MaxLoss)),
+	p := Policy{
+		Rule: r.number, Weight: valueOr(r.Weight, c.defaultWeight(t.Container)), MaxLoss: float64(valueOr(r.MaxLoss, c.MaxLoss)),
 		MinWays: r.MinWays, Pin: cmp.Or(r.Pin, c.Pin), Ignore: r.Ignore,
 	}
+	if t.Container != nil {
+		p.annotate(t.Container.Annotations, r, r.limits(c))
+	}
+	return p
 }
 
 // NamesThreads reports whether any rule tells the threads of one process apart.
@@ -70,16 +93,8 @@ func (c Config) NamesThreads() bool {
 // Number counts the rules that RuleFor returns from 1, and is 0 where none matched.
 func (r Rule) Number() int { return r.number }
 
-// Importance is the rule's weight, which is 1 unless it says otherwise.
-func (r Rule) Importance() float64 {
-	if r.Weight == nil {
-		return 1
-	}
-	return *r.Weight
-}
-
 func (r Rule) matches(t host.Thread) bool {
-	return (r.User == "" || slices.Contains(r.uids.list(), strconv.Itoa(t.UID))) &&
+	return r.matchesPod(t.Container) && (r.User == "" || slices.Contains(r.uids.list(), strconv.Itoa(t.UID))) &&
 		r.Name.admits(func(p string) bool { return matchesName(p, t.Name) }) &&
 		r.Command.admits(func(p string) bool { return matchesCommand(p, t) }) &&
 		r.Unit.admits(func(p string) bool { return matchesCgroup(p, t.Cgroup) || matchesCgroup(p+".service", t.Cgroup) }) &&
@@ -95,7 +110,7 @@ func matchesCommand(pattern string, t host.Thread) bool {
 func (r *Rule) prepare(number int) error {
 	rule := fmt.Sprintf("rule %d: ", number)
 	errs := []error{
-		between(rule+"weight", r.Importance(), 0.001, 1000), between(rule+"min_ways", r.MinWays, 0, cbm.MaxWays),
+		between(rule+"weight", valueOr(r.Weight, 1), leastWeight, mostWeight), between(rule+"min_ways", r.MinWays, 0, cbm.MaxWays), r.preparePods(rule),
 		r.Unit.check(rule + "unit"), r.Cgroup.check(rule + "cgroup"), r.Command.check(rule + "command"), r.Name.check(rule + "name"),
 	}
 	if r.Pin != "" {
@@ -109,8 +124,8 @@ func (r *Rule) prepare(number int) error {
 		r.uids, errs = r.uids+Patterns(fmt.Sprintln(uid)), append(errs, err)
 	}
 	switch {
-	case r.Unit+r.Cgroup+r.Command+r.Name+r.User == "":
-		errs = append(errs, fmt.Errorf(`rule %d matches nothing; give it a unit, cgroup, command, name or user (name: "*" matches every thread)`, number))
+	case r.Unit+r.Cgroup+r.Command+r.Name+r.User == "" && !r.namesPods():
+		errs = append(errs, fmt.Errorf(`rule %d matches nothing; give it a unit, cgroup, command, name, user, namespace, pod, container, qos or labels (name: "*" matches every thread)`, number))
 	case strings.Contains(string(r.Unit), "/"):
 		errs = append(errs, fmt.Errorf("%sunit is %q; give a unit's name, or use cgroup for a path", rule, r.Unit))
 	}

@@ -55,7 +55,7 @@ type Options struct {
 	Record   func(status.Event)  // sees each decision; may be nil
 }
 
-// Controller runs the loop. Other goroutines may call Status, Decision, Pause, Resume and Reload.
+// Controller runs the loop. Other goroutines may call Status, Decision, Pause, Resume, Reload and SetContainers.
 type Controller struct {
 	Options
 	observer *observe.Observer
@@ -82,6 +82,7 @@ type Controller struct {
 	turns  int    // of all trials, so that a late score fits no other
 	scores scoreBox
 
+	runtime    runtimeState
 	inbox      inbox
 	reloadNote string
 	totals     status.Totals
@@ -215,7 +216,11 @@ func (c *Controller) obstacle() string {
 	if c.state == paused {
 		return "paused; 'cachepartctl resume' ends that"
 	}
-	return cmp.Or(c.Obstacle, c.snapshot.Machine.Obstacle)
+	obstacle := cmp.Or(c.Obstacle, c.snapshot.Machine.Obstacle)
+	if obstacle == "" && !c.Config.Enforce {
+		return "enforce is false; set it to true to partition"
+	}
+	return obstacle
 }
 
 // grantsInForce is the plan's, or nil where the host is left alone. An experiment may have put others in their place.

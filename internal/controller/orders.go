@@ -38,10 +38,16 @@ func (c *Controller) Resume(ctx context.Context) error {
 func (c *Controller) Reload(ctx context.Context, settings config.Config, note string) error {
 	return c.inbox.post(ctx, func() {
 		c.stopExperiment()
+		if settings.Enforce != c.Config.Enforce {
+			_ = c.LetGo() // the undoing that follows reports any failure
+			c.planner.Drop()
+			c.planned = c.Host.Now()
+		}
 		c.Config, c.reloadNote = settings, note
 		c.profiler.Settings, c.verifier.Settings, c.tuner.Settings = settings, settings, settings
 		c.observer.Configure(settings)
 		c.planner.Configure(settings)
+		c.reviewContainers()
 	})
 }
 

@@ -95,6 +95,9 @@ func (o *Observer) inspect(pid, tid int) *Process {
 		p = &Process{threads: map[int]*Thread{}, lastTick: o.ticks}
 		o.processes[pid] = p
 	}
+	if found.Container = o.containers.Of(found.Cgroup); found.Container == nil && found.Cgroup == p.Cgroup {
+		found.Container = p.Container // the runtime may report a stop before the last process has gone
+	}
 	p.Thread, p.inspected = found, o.sampled
 	delete(o.pending, pid)
 	o.classify(p)
@@ -116,9 +119,12 @@ func (o *Observer) inspectThread(t *Thread) {
 }
 
 func (o *Observer) keyOf(t host.Thread) key {
-	rule := o.settings.PolicyFor(t).Rule
+	rule := o.settings.RuleFor(t).Number()
 	if rule > 0 {
 		o.matched[rule-1] = true
+	}
+	if t.Container != nil {
+		return key{cgroup: t.Cgroup, container: t.Container.FullName(), excluded: t.Excluded, rule: rule}
 	}
 	if t.Program == "" && t.Excluded == "" {
 		t.Program = t.Process
@@ -170,13 +176,17 @@ func (o *Observer) oldest(k key, who host.Thread) *Workload {
 	if family := o.families[k]; len(family) > 0 {
 		return family[0]
 	}
-	return o.newWorkload(k, who)
+	w := o.newWorkload(k, who)
+	if k.excluded == "" {
+		o.succeed(w, who)
+	}
+	return w
 }
 
 func (o *Observer) newWorkload(k key, who host.Thread) *Workload {
 	o.lastID++
 	w := &Workload{
-		ID: o.lastID, Cgroup: k.cgroup, Program: who.Program, Command: who.Process, Policy: o.settings.PolicyFor(who),
+		ID: o.lastID, Cgroup: k.cgroup, Container: who.Container, Program: who.Program, Command: who.Process, Policy: o.settings.PolicyFor(who),
 		key: k, processes: map[int]*Process{}, threads: map[int]*Thread{},
 	}
 	o.families[k] = append(o.families[k], w)

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/host"
 )
 
 // label is what a workload's name was made from.
@@ -30,7 +32,7 @@ func (o *Observer) name(w *Workload) {
 	}
 	var choices []string
 	full := w.Command
-	if unit := Unit(w.Cgroup); unit != "" {
+	if unit := w.Unit(); unit != "" {
 		choices, full = []string{unit}, unit+"/"+w.Command
 	}
 	if now.thread != "" {
@@ -53,13 +55,12 @@ func (o *Observer) name(w *Workload) {
 // Unit is the service, container or virtual machine that a cgroup belongs to. It is "" for any other
 // cgroup, such as a login session's, where the command says more.
 func Unit(cgroup string) string {
-	const idDigits, shortID = 64, 12 // as the container runtimes print them
+	const shortID = 12 // digits, as the container runtimes print them
 	for _, part := range slices.Backward(strings.Split(cgroup, "/")) {
 		stem, scope := strings.CutSuffix(part, ".scope")
-		id := stem[strings.LastIndexByte(stem, '-')+1:]
-		switch {
-		case len(id) == idDigits && strings.Trim(id, "0123456789abcdef") == "":
-			return stem[:len(stem)-idDigits+shortID]
+		switch id := host.ContainerID(part); {
+		case id != "":
+			return stem[:len(stem)-len(id)+shortID]
 		case scope && strings.HasPrefix(stem, "machine-"):
 			return unescape(strings.TrimPrefix(stem, "machine-"))
 		case scope || strings.HasPrefix(part, "user@"):

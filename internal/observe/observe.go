@@ -1,7 +1,8 @@
 // Package observe is the first stage of the loop: it turns the counts of threads into workloads.
 //
-// A workload is the threads of one cgroup that run one executable under one rule. A short-lived process
-// counts with its nearest lasting ancestor. A busy member that runs unlike the rest becomes a workload of its own.
+// A workload is the threads of one cgroup that run one executable under one rule, or all of a pod's
+// container under one rule. A short-lived process counts with its nearest lasting ancestor. A busy member that
+// runs unlike the rest becomes a workload of its own.
 package observe
 
 import (
@@ -33,6 +34,10 @@ type Observer struct {
 	matched   []bool // by rule
 	names     map[string]*Workload
 
+	containers   host.Containers
+	predecessors map[lineage]*predecessor
+	restarts     int // of containers that had one
+
 	sampled, ticked time.Time
 	ticks           int
 	inspections     int // left in this tick
@@ -52,6 +57,7 @@ func New(h host.Host, settings config.Config) *Observer {
 		host: h, settings: settings, matched: make([]bool, len(settings.Rules)), inspections: maxInspections,
 		processes: map[int]*Process{}, threads: map[int]*Thread{}, byCgroup: map[uint64]*Process{}, families: map[key][]*Workload{},
 		names: map[string]*Workload{}, live: map[*Workload]bool{}, exited: &Workload{Policy: config.Policy{Weight: 1, MaxLoss: 1}},
+		predecessors: map[lineage]*predecessor{},
 	}
 }
 

@@ -67,7 +67,9 @@ func (o *Observer) Tick() Snapshot {
 	o.measureWorkloads(length, busy, active, s.Busy)
 	o.mergeWorkloads()
 	o.reset()
-	return o.list(s)
+	s = o.list(s)
+	o.remember(s.Managed)
+	return s
 }
 
 // Relist is the snapshot with the present machine and rules.
@@ -258,7 +260,8 @@ func (o *Observer) describe(w *Workload, active []*Process) {
 		w.Forks = w.Forks || !p.forked.IsZero() && o.sampled.Sub(p.forked) < forkMemory
 	}
 	if len(active) > 0 && !slices.ContainsFunc(active, func(p *Process) bool { return p.Process == w.Command }) {
-		w.Command = slices.MaxFunc(active, func(a, b *Process) int { return cmp.Compare(a.tick.Time, b.tick.Time) }).Process
+		busiest := slices.MaxFunc(active, func(a, b *Process) int { return cmp.Compare(a.tick.Time, b.tick.Time) })
+		w.Command, w.Program = busiest.Process, busiest.Program
 	}
 }
 
@@ -317,6 +320,7 @@ func (o *Observer) list(s Snapshot) Snapshot {
 		o.name(w)
 	}
 	s.Managed = slices.DeleteFunc(slices.Clone(s.Listed), func(w *Workload) bool { return !w.Managed() })
+	o.grantAskedWays(s.Managed)
 	return s
 }
 
@@ -326,6 +330,8 @@ func (w *Workload) whyUnmanaged() string {
 		return w.key.excluded
 	case w.Policy.Ignore:
 		return fmt.Sprintf("rule %d ignores it", w.Policy.Rule)
+	case w.Policy.OptedOut:
+		return "its pod has the annotation " + host.AnnotationPrefix + "ignore"
 	case Sum(w.Spread) == 0:
 		return "its cache has no way that cachepartd may use"
 	}

@@ -18,12 +18,13 @@ const Trace = 0.02
 // Workload is what is measured, planned and shown as one. Only the Observer changes it.
 // Its figures are those of the last tick, and slices of them are by domain index.
 type Workload struct {
-	ID      int // never reused
-	Name    string
-	Cgroup  string
-	Program string // path of the executable; "" if unreadable
-	Command string // the name of its busiest process
-	Policy  config.Policy
+	ID        int // never reused
+	Name      string
+	Cgroup    string
+	Container *host.Container // nil unless the runtime has named it
+	Program   string          // path of the executable; "" if unreadable
+	Command   string          // the name of its busiest process
+	Policy    config.Policy
 
 	Listed    bool   // it wants busy_share of a CPU
 	Unmanaged string // why a listed one is left alone; "" if it is managed
@@ -70,8 +71,9 @@ type Workload struct {
 
 // key is what all members of a workload have in common. The workloads with one key are a family.
 type key struct {
-	cgroup, program, excluded string
-	rule                      int
+	cgroup, excluded   string
+	program, container string // one of them; a container is one workload, whatever it runs
+	rule               int
 }
 
 // Managed reports whether the workload may be given a class.

@@ -126,6 +126,12 @@ func (p *Profiler) Adapt(s observe.Snapshot) {
 	}
 }
 
+// Admit finds a curve for each workload that has been listed since the last tick.
+func (p *Profiler) Admit(s observe.Snapshot, inForce *grant.Set) {
+	s.Managed = slices.DeleteFunc(slices.Clone(s.Managed), func(w *observe.Workload) bool { return p.states[w] != nil })
+	p.Review(s, inForce)
+}
+
 // Review finds a curve for each workload that has none, or that has left its own.
 func (p *Profiler) Review(s observe.Snapshot, inForce *grant.Set) {
 	maps.DeleteFunc(p.states, func(w *observe.Workload, _ *state) bool { return w.Gone })
@@ -230,7 +236,7 @@ func (p *Profile) spans(ipc, factor float64) bool {
 }
 
 func identify(w *observe.Workload) Identity {
-	who := Identity{Program: w.Program, Unit: observe.Unit(w.Cgroup), Names: []string{w.Command}}
+	who := Identity{Program: w.Program, Unit: w.Unit(), Names: []string{w.Command}}
 	if len(w.Processes()) == 0 {
 		who.Names[0] = w.Split()[0].Name
 	}

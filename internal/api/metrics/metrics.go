@@ -1,5 +1,5 @@
 // Package metrics offers a status to Prometheus. Its labels are bounded by the hardware and by the number
-// of busy workloads. What is not known is absent.
+// of busy workloads and containers. What is not known is absent.
 package metrics
 
 import (
@@ -44,7 +44,12 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 			out.gauge("verdict", "1 for what measuring has shown of the plan.", truth(*s.Plan.Verdict == verdict), prometheus.Labels{"verdict": verdict})
 		}
 	}
+	out.gauge("contention_loss_ratio", "The share of throughput that sharing the caches still costs, by the model.", s.ContentionLoss, nil)
+	if s.NRI != nil {
+		out.gauge("nri_connected", "1 while the container runtime tells of its pods.", truth(*s.NRI == status.Connected), nil)
+	}
 	out.workloads(s.Workloads)
+	out.containers(s)
 	out.counter("released_pins_total", "Pins lifted because they made threads wait.", s.Totals.Releases)
 	out.counter("plans_total", "Plans that differed from the one before.", s.Totals.Plans)
 	out.counter("probes_total", "Sweeps of a workload's mask.", s.Totals.Probes)

@@ -34,7 +34,7 @@ func (in Input) Status() status.Status {
 	m := in.Machine
 	s := status.Status{
 		Objective: in.Settings.Objective, Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), BusyShare: in.Settings.BusyShare,
-		Plan: in.plan(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
+		Plan: in.plan(), ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
 	}
 	for index := range m.Domains {
 		s.Domains = append(s.Domains, in.domain(index))

@@ -15,12 +15,15 @@ import (
 func (in Input) workload(w *observe.Workload, profile *profiler.Profile) status.Workload {
 	s := status.Workload{
 		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Program: w.Program, Threads: w.ThreadCount(), CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
-		Managed: w.Managed(), Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
+		Container: containerOf(w), Managed: w.Managed(), Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
 		Weight: w.Policy.Weight, MinWays: w.Policy.MinWays, MaxLoss: w.Policy.MaxLoss, Domains: []status.Part{}, Members: []status.Member{},
 	}
 	s.IPC, s.MPKI = in.rates(w.Rates, w.HasRates)
 	if w.Managed() {
 		s.Unpinned = unlessZero(w.WhyUnpinnable(in.Machine))
+	}
+	if c, known := in.inForce(w); known {
+		s.ContentionLoss = &c.Loss
 	}
 	spread := w.Spread
 	if g, granted := in.grant(w); granted {
@@ -44,6 +47,7 @@ func (in Input) workload(w *observe.Workload, profile *profiler.Profile) status.
 			if s.Class != nil && len(in.Usage) > 0 && in.Groups.Alone(in.Plan.Grants, w, domain) {
 				part.OccupancyBytes, part.BytesPerSecond = in.usage(*s.Class, domain)
 			}
+			part.EstimatedOccupancyBytes, part.EstimatedBytesPerSecond = in.estimates(w, profile, domain)
 			s.Domains = append(s.Domains, part)
 		}
 	}

@@ -82,6 +82,11 @@ type Status struct {
 	Domains   []Domain   `json:"domains"`
 	Workloads []Workload `json:"workloads"`
 	Threads   []Thread   `json:"threads"` // those that are busy on their own
+
+	// ContentionLoss is the share of the managed workloads' throughput that sharing the caches still costs, by the model.
+	ContentionLoss *float64    `json:"contention_loss"`
+	NRI            *string     `json:"nri"`        // nil without nri_socket
+	Containers     []Container `json:"containers"` // all that run, busy or not
 }
 
 // Find returns the busy thread with that TID.

@@ -22,6 +22,8 @@ type Workload struct {
 	MPKI    *float64 `json:"mpki"`
 	Forks   bool     `json:"forks"` // it has lately started children
 
+	Container *Container `json:"container"`
+
 	Managed bool    `json:"managed"`
 	Note    *string `json:"note"` // why it is not managed, or only in part
 	Rule    *int    `json:"rule"` // the one that matched, counted from 1
@@ -35,12 +37,13 @@ type Workload struct {
 	Class    *int        `json:"class"`
 	Domains  []Part      `json:"domains"` // where it runs, or is planned to
 
-	Curve         *Curve   `json:"curve"`
-	Sharing       *float64 `json:"sharing"` // measured: 1 if its threads work on the same data, 0 if each has its own
-	PredictedGain *float64 `json:"predicted_gain"`
-	MeasuredGain  *float64 `json:"measured_gain"`
-	Low           *float64 `json:"measured_gain_low"`
-	High          *float64 `json:"measured_gain_high"`
+	Curve          *Curve   `json:"curve"`
+	Sharing        *float64 `json:"sharing"` // measured: 1 if its threads work on the same data, 0 if each has its own
+	PredictedGain  *float64 `json:"predicted_gain"`
+	MeasuredGain   *float64 `json:"measured_gain"`
+	Low            *float64 `json:"measured_gain_low"`
+	High           *float64 `json:"measured_gain_high"`
+	ContentionLoss *float64 `json:"contention_loss"` // see Status
 
 	Members []Member `json:"members"` // its busy threads, and up to 32 others that have just run
 }
@@ -52,6 +55,9 @@ type Part struct {
 	Mask           *cbm.Mask `json:"mask"`
 	OccupancyBytes *int64    `json:"occupancy_bytes"`
 	BytesPerSecond *float64  `json:"bytes_per_second"`
+
+	EstimatedOccupancyBytes *int64   `json:"estimated_occupancy_bytes"`  // by the model
+	EstimatedBytesPerSecond *float64 `json:"estimated_bytes_per_second"` // from its misses
 }
 
 // Member is one thread of a workload.

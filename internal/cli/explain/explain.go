@@ -27,7 +27,7 @@ type Explanation struct {
 	Alternatives []Alternative    `json:"alternatives"`
 }
 
-// Reason is a few sentences on one topic: managed, rule, curve, plan, domain, class, gain or also.
+// Reason is a few sentences on one topic: managed, rule, pod, curve, plan, domain, class, gain or also.
 type Reason struct {
 	Topic string `json:"topic"`
 	Text  string `json:"text"`
@@ -69,6 +69,9 @@ func (e *Explanation) managed(s status.Status, w status.Workload, decision *plan
 	if w.Rule != nil {
 		e.say("rule", "Rule %d matches: weight %v, min_ways %d, max_loss %.3g%%.", *w.Rule, w.Weight, w.MinWays, 100*w.MaxLoss)
 	}
+	if w.Container != nil {
+		e.say("pod", "%s", podReason(w))
+	}
 	e.say("curve", "%s", curveReason(s, w))
 	_, ways := w.WayRange()
 	if why := planReason(s, ways > 0); why != "" {
@@ -85,6 +88,18 @@ func (e *Explanation) managed(s status.Status, w status.Workload, decision *plan
 	}
 	e.say("gain", "%s", gainReason(s, w))
 	e.Alternatives = append(e.Alternatives, alternatives(s, w.Name, decision)...)
+}
+
+func podReason(w status.Workload) string {
+	text := "Its pod has no QoS class."
+	if w.Container.QoS != nil {
+		text = "Its pod's QoS class is " + *w.Container.QoS + "."
+	}
+	text += fmt.Sprintf(" With its annotations and the rules, it has weight %v, min_ways %d and max_loss %.3g%%.", w.Weight, w.MinWays, 100*w.MaxLoss)
+	for _, fault := range w.Container.Faults {
+		text += " The " + strings.TrimSuffix(fault, "?") + "."
+	}
+	return text
 }
 
 func curveReason(s status.Status, w status.Workload) string {

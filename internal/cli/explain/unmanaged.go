@@ -38,6 +38,7 @@ func remedy(why string) string {
 		threads.Kernel:     "No setting changes that.",
 		threads.RealTime:   "No setting changes that; it is managed once it has a normal scheduling policy.",
 		"rule ":            "Take 'ignore: true' out of that rule, or put a rule for it above that one.",
+		"its pod has":      "Take that off the pod, or set annotation_ignore to false.",
 		"only the ":        "A rule with 'ignore: true' for a busier workload makes room.",
 		"in group ":        "Another tool owns it. No setting overrides that; it is managed once it is back in resctrl's default group.",
 		"in monitor group": "Another tool watches it. No setting overrides that; it is managed once that monitor group is removed.",

@@ -30,7 +30,9 @@ func Find(name string, known []Identity) (found []int) {
 	for _, fold := range []func(string) string{strings.Clone, strings.ToLower} {
 		for _, fits := range []func(Identity) bool{
 			func(id Identity) bool { return fold(id.Name) == fold(name) },
-			func(id Identity) bool { return inCgroup(fold(name), fold(id.Cgroup)) },
+			func(id Identity) bool {
+				return inCgroup(fold(name), fold(id.Cgroup)) || slices.Contains(podNames(fold(id.Name)), fold(name))
+			},
 			func(id Identity) bool {
 				return slices.ContainsFunc(id.Commands, func(command string) bool { return isCommand(fold(name), fold(command)) })
 			},
@@ -48,6 +50,15 @@ func Find(name string, known []Identity) (found []int) {
 	return nil
 }
 
+// podNames is what else a workload called namespace/pod/container answers to: each part, and each run of parts.
+func podNames(workload string) []string {
+	parts := strings.Split(workload, "/")
+	if len(parts) < 3 {
+		return nil
+	}
+	return []string{parts[0], parts[1], parts[2], path.Join(parts[:2]...), path.Join(parts[1:3]...), path.Join(parts[:3]...)}
+}
+
 func inCgroup(name, cgroup string) bool {
 	if name == cgroup || name == observe.Unit(cgroup) {
 		return true
@@ -59,10 +70,8 @@ func inCgroup(name, cgroup string) bool {
 
 // isContainer takes any start of a container's ID that is too long to be a PID or a word.
 func isContainer(name, part string) bool {
-	const idDigits, leastDigits = 64, 8
-	stem := strings.TrimSuffix(part, ".scope")
-	id := stem[strings.LastIndexByte(stem, '-')+1:]
-	return len(id) == idDigits && len(name) >= leastDigits && strings.HasPrefix(id, name)
+	const leastDigits = 8
+	return len(name) >= leastDigits && strings.HasPrefix(host.ContainerID(part), name)
 }
 
 // isCommand allows for the kernel's cut of a long name.
@@ -76,7 +85,7 @@ func Unknown(name string, known []Identity, advice string) error {
 	word, distances := strings.ToLower(name[:min(len(name), longest)]), map[string]int{}
 	for _, id := range known {
 		stem, _, _ := strings.Cut(id.Name, ".")
-		for _, alias := range append([]string{id.Name, stem}, id.Commands...) {
+		for _, alias := range slices.Concat([]string{id.Name, stem}, id.Commands, podNames(id.Name)) {
 			alias = strings.ToLower(alias)
 			distance := levenshtein.ComputeDistance(word, alias)
 			if len(word) >= 3 && strings.Contains(alias, word) {

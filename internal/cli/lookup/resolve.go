@@ -17,9 +17,10 @@ type Subject struct {
 	Unlisted  []Task
 }
 
-// Resolve takes a workload, a unit, a cgroup, a container, a command or a thread's ID. Every error is the user's to correct.
-func Resolve(name string, workloads []status.Workload, tasks Tasks) (Subject, error) {
+// Resolve takes a workload, a unit, a cgroup, a pod, a container, a command or a thread's ID. Every error is the user's to correct.
+func Resolve(name string, s status.Status, tasks Tasks) (Subject, error) {
 	const advice = "'cachepartctl status' lists the busy workloads"
+	workloads := s.Workloads
 	tid, notNumber := strconv.Atoi(name)
 	if notNumber == nil && tid > 0 {
 		if subject, ok := thread(tid, workloads, tasks); ok {
@@ -28,7 +29,7 @@ func Resolve(name string, workloads []status.Workload, tasks Tasks) (Subject, er
 	}
 	subject := Subject{Workloads: named(name, workloads)}
 	if subject.Workloads == nil {
-		subject.Unlisted = tasks.Named(name, os.Getpid())
+		subject.Unlisted = tasks.Named(containerID(name, s.Containers), os.Getpid())
 	}
 	for _, task := range subject.Unlisted {
 		if w, ok := task.Workload(workloads); ok {

@@ -26,6 +26,18 @@ func named(name string, workloads []status.Workload) (found []status.Workload) {
 	return found
 }
 
+// containerID is the ID of the first container that the name fits, or else the name.
+func containerID(name string, containers []status.Container) string {
+	known := make([]Identity, len(containers))
+	for i, c := range containers {
+		known[i].Name = c.FullName()
+	}
+	if found := Find(name, known); found != nil {
+		return containers[found[0]].ID
+	}
+	return name
+}
+
 // owner is the workload that lists the thread. Failing that, it is one that lists a thread of the process with that ID.
 func owner(id int, workloads []status.Workload) (status.Workload, bool) {
 	for _, is := range []func(status.Member) bool{

@@ -72,7 +72,7 @@ func (t Tasks) Named(name string, except int) (found []Task) {
 func (t Task) Workload(workloads []status.Workload) (status.Workload, bool) {
 	family := slices.DeleteFunc(slices.Clone(workloads), func(w status.Workload) bool {
 		sibling := slices.ContainsFunc(w.Members, func(m status.Member) bool { return m.PID == t.PID })
-		same := t.Program != "" && w.Program == t.Program || t.Program == "" && w.Command == t.Command
+		same := w.Container != nil || t.Program != "" && w.Program == t.Program || t.Program == "" && w.Command == t.Command
 		return w.Cgroup != t.Cgroup || !sibling && !same || w.Threads <= len(w.Members)
 	})
 	if len(family) == 0 || t.Excluded != "" {

@@ -27,6 +27,11 @@ func Status(s status.Status, threads bool) string {
 		if w.Note != nil {
 			out.WriteString(printable.Wrap("  ", *w.Note))
 		}
+		if w.Container != nil {
+			for _, fault := range w.Container.Faults {
+				out.WriteString(printable.Wrap("  ", fault))
+			}
+		}
 		if threads {
 			out.WriteString(memberRows(w))
 		}

@@ -134,6 +134,9 @@ func (t *task) decision(problem planner.Problem, parts []part) *planfile.File {
 		if file.Threads[i].Source = status.SourceOf(t.curves[p.Workload].Measured, t.settings.Simulate); len(p.Busy) == 1 {
 			file.Threads[i].TID = p.Busy[0].TID
 		}
+		if p.Container != nil {
+			file.Threads[i].Pod, file.Threads[i].Stays = p.Container.PodName(), p.Container.Bound
+		}
 	}
 	return &file
 }

@@ -62,6 +62,14 @@ type Outlook struct {
 	Unpinned              string  // why it has no pin
 	// Loaded is the share of its speed that its neighbours' memory traffic takes; 0 unless bandwidth was probed.
 	Loaded float64
+
+	Planned, Unplanned Contention // with the plan, and on the host left alone
+}
+
+// Contention is what sharing the caches does to a workload.
+type Contention struct {
+	Loss float64         // the share of its speed alone on each cache that it loses, waiting for a CPU apart
+	Ways map[int]float64 // that it holds, by domain index
 }
 
 // Wanted reports whether the plan should be in force, where it may be.

@@ -18,6 +18,7 @@ type forecast struct {
 	cacheSpeed float64         // if no thread had to wait for a CPU
 	ways       float64         // that it holds in a domain
 	byDomain   map[int]float64 // its cacheSpeed there
+	Contention
 }
 
 // evaluate predicts the speeds under the grants, or with nil under no masks. Under sub-NUMA clustering
@@ -53,10 +54,11 @@ func (t *task) evaluate(all spreads, grants *grant.Set) map[*observe.Workload]fo
 		cpu := min((max(machine.Domains[p.domain].Cores, leastCPU)+planner.Slack)/demand[p.domain], 1)
 		f, speed, share := forecasts[p.Workload], prediction.Speeds[i]*p.top, p.cpus/total[p.Workload]
 		if f.byDomain == nil {
-			f.byDomain = map[int]float64{}
+			f.byDomain, f.Ways = map[int]float64{}, map[int]float64{}
 		}
 		f.byDomain[p.domain] += speed * p.cpus / all[p.Workload][p.domain]
 		f.speed, f.cacheSpeed, f.ways = f.speed+share*cpu*speed, f.cacheSpeed+share*speed, f.ways+share*prediction.Ways[i]
+		f.Loss, f.Ways[p.domain] = f.Loss+share*max(1-prediction.Speeds[i], 0), f.Ways[p.domain]+prediction.Ways[i]
 		forecasts[p.Workload] = f
 	}
 	return forecasts
@@ -88,6 +90,7 @@ func (t *task) predict(plan *Plan, all spreads) {
 	for _, w := range t.workloads {
 		plan.Outlook[w] = &Outlook{
 			With: with[w].speed, Without: t.alone[w].speed, WaysWith: with[w].ways, WaysWithout: t.alone[w].ways, Unpinned: t.whyUnpinnable(t.Snapshot, w),
+			Planned: with[w].Contention, Unplanned: t.alone[w].Contention,
 		}
 		threads = append(threads, planner.Thread{Weight: w.Policy.Weight, Demand: w.Demand})
 		after, before = append(after, with[w].speed), append(before, t.alone[w].speed)

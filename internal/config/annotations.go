@@ -1,0 +1,98 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+)
+
+// The annotations, without their prefix.
+const (
+	weightAnnotation  = "weight"
+	minWaysAnnotation = "min-ways"
+	maxLossAnnotation = "max-loss"
+	ignoreAnnotation  = "ignore"
+)
+
+// A pod can have 256 KiB of annotations, and any tenant may write them. These keep them out of logs and statuses.
+const maxFaults, maxAnnotationBytes = 8, 64
+
+// annotate applies what a pod asks for, where the rule is silent and as far as the limits allow.
+func (p *Policy) annotate(annotations map[string]string, r Rule, l limits) {
+	var faults []string
+	for _, key := range slices.Sorted(maps.Keys(annotations)) {
+		name := strings.TrimPrefix(key, host.AnnotationPrefix)
+		if err := p.take(name, annotations[key], r, l); err != nil && len(faults) < maxFaults {
+			faults = append(faults, fmt.Sprintf("annotation %.*q %v", maxAnnotationBytes, key, err))
+		}
+	}
+	p.faults = strings.Join(faults, "\n")
+}
+
+// take returns what the pod's owner should know: that the annotation is ignored, or cut to a limit.
+func (p *Policy) take(name, text string, r Rule, l limits) error {
+	ruled, known := map[string]bool{
+		weightAnnotation: r.Weight != nil, minWaysAnnotation: r.MinWays > 0, maxLossAnnotation: r.MaxLoss != nil, ignoreAnnotation: r.Ignore,
+	}[name]
+	switch {
+	case !known:
+		names := []string{weightAnnotation, minWaysAnnotation, maxLossAnnotation, ignoreAnnotation}
+		return fmt.Errorf("is unknown, and is ignored; did you mean %s%s?", host.AnnotationPrefix, nearest(name, names))
+	case ruled:
+		return fmt.Errorf("is ignored, because rule %d sets that", r.number)
+	case name == weightAnnotation:
+		return ask(&p.Weight, text, leastWeight, math.MaxFloat64, "annotation_max_weight", func(weight float64) float64 {
+			return min(weight, max(l.maxWeight, p.Weight))
+		})
+	case name == minWaysAnnotation:
+		return ask(&p.AskedWays, text, 0, math.MaxInt, "annotation_max_ways", func(ways int) int { return min(ways, l.maxWays) })
+	case name == maxLossAnnotation:
+		loss := Share(p.MaxLoss)
+		err := ask(&loss, text, 0, 1, "annotation_min_loss", func(asked Share) Share { return max(asked, min(l.minLoss, loss)) })
+		p.MaxLoss = float64(loss)
+		return err
+	}
+	ignore, err := annotationValue[bool](text)
+	if p.OptedOut = ignore && l.ignore; ignore && !l.ignore {
+		return errors.New("is ignored, because annotation_ignore is false")
+	}
+	return err
+}
+
+// ask sets a number to what the text asks for, or to what the limit with that key leaves of it.
+func ask[T int | ~float64](setting *T, text string, low, high T, key string, limit func(T) T) error {
+	asked, err := annotationValue[T](text)
+	switch {
+	case err != nil:
+		return err
+	case high == 1 && !(asked >= low && asked <= high):
+		return fmt.Errorf("is ignored: it is %v; give a share from 0 to 100%%", asked)
+	case !(asked >= low && asked <= high):
+		return fmt.Errorf("is ignored: it is %v; give a number from %v up", asked, low)
+	}
+	if *setting = limit(asked); *setting != asked {
+		return fmt.Errorf("asks for %v, and %s holds it to %v", asked, key, *setting)
+	}
+	return nil
+}
+
+// annotationValue reads the text as the configuration file's would be read.
+func annotationValue[T any](text string) (value T, err error) {
+	if len(text) > maxAnnotationBytes {
+		return value, fmt.Errorf("is ignored: it is longer than %d bytes; give one value", maxAnnotationBytes)
+	}
+	converted, err := strictly(reflect.TypeFor[string](), reflect.TypeFor[T](), text)
+	if err != nil {
+		return value, fmt.Errorf("is ignored: it %w", err)
+	}
+	return reflect.ValueOf(converted).Convert(reflect.TypeFor[T]()).Interface().(T), nil
+}
+
+// Faults says which of the pod's annotations are ignored or cut, and why.
+func (p Policy) Faults() []string { return Patterns(p.faults).list() }
