@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/fileio/filetree"
 )
 
 func TestMain(m *testing.M) {
@@ -51,4 +53,37 @@ func TestDryRunListsABusyProcessAndLeavesItAlone(t *testing.T) {
 	if err := errors.Join(daemon.Process.Signal(syscall.SIGTERM), daemon.Wait()); err != nil {
 		t.Errorf("after SIGTERM: %v", err)
 	}
+}
+
+func TestAConfigMapReloadsWhenTheKubeletSwapsItsLink(t *testing.T) {
+	dir := filetree.Write(t, filetree.Files{"1/config.yaml": "enforce: false", "2/config.yaml": "enforce: maybe", "3/config.yaml": "objective: fairness"})
+	swap := func(version string) {
+		if err := errors.Join(os.Symlink(version, dir+"/next"), os.Rename(dir+"/next", dir+"/data")); err != nil {
+			t.Fatal(err)
+		}
+	}
+	swap("1")
+	daemon := exec.Command("cachepartd", "--simulate", "--watch-config", "--socket", dir+"/s", "--config", dir+"/data/config.yaml")
+	if err := daemon.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _, _ = daemon.Process.Kill(), daemon.Wait() })
+	await := func(holds func(shown string, s status.Status) bool) {
+		t.Helper()
+		for tries := 0; ; tries++ {
+			s, _, err := api.Client(dir + "/s").Status(t.Context())
+			if shown := view.Status(s, false); err == nil && holds(shown, s) {
+				return
+			} else if time.Sleep(100 * time.Millisecond); tries > 600 {
+				t.Fatalf("got %v:\n%s", err, shown)
+			}
+		}
+	}
+	await(func(shown string, _ status.Status) bool { return strings.Contains(shown, "enforce is false") })
+	swap("2")
+	await(func(shown string, s status.Status) bool { return strings.Contains(shown, "refused") && s.Reason != nil })
+	swap("3")
+	await(func(shown string, s status.Status) bool {
+		return s.Objective == "fairness" && s.Reason == nil && !strings.Contains(shown, "refused")
+	})
 }

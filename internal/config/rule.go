@@ -67,9 +67,10 @@ type Policy struct {
 	Pin     string
 	Ignore  bool
 
-	AskedWays int    // by an annotation; package observe makes them MinWays as far as there is room
-	OptedOut  bool   // an annotation has it ignored
-	faults    string // a line for each, so that policies can be compared
+	QoSWeight float64 // what its pod's QoS class alone would give it
+	AskedWays int     // by an annotation; package observe makes them MinWays as far as there is room
+	OptedOut  bool    // an annotation has it ignored
+	faults    string  // a line for each, so that policies can be compared
 }
 
 // PolicyFor puts a pod's annotations over the global settings, and the first rule that matches over both.
@@ -80,6 +81,7 @@ func (c Config) PolicyFor(t host.Thread) Policy {
 		MinWays: r.MinWays, Pin: cmp.Or(r.Pin, c.Pin), Ignore: r.Ignore,
 	}
 	if t.Container != nil {
+		p.QoSWeight = c.defaultWeight(t.Container)
 		p.annotate(t.Container.Annotations, r, r.limits(c))
 	}
 	return p

@@ -115,8 +115,9 @@ const protection = 1.2
 
 // protects reports whether a probe must leave the workload the ways that it holds on the host left alone.
 // That is a promise with max_loss 0, and is kept where there is room for a workload of high weight.
+// A QoS class alone is not enough, or a guaranteed pod that only streams would never be found out.
 func protects(w *observe.Workload, weighted bool) bool {
-	return w.Policy.MaxLoss == 0 || weighted && w.Policy.Weight > 1
+	return w.Policy.MaxLoss == 0 || weighted && w.Policy.Weight > max(w.Policy.QoSWeight, 1)
 }
 
 // prepare sets the sizes to try. It is nil where the hardware and the protected workloads leave none.

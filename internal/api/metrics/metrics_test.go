@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,6 +11,23 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
+
+// scrape lints the metrics, and returns the samples that start with one of the prefixes.
+func scrape(t *testing.T, s status.Status, prefixes ...string) string {
+	t.Helper()
+	response := httptest.NewRecorder()
+	Handler(func() status.Status { return s }).ServeHTTP(response, httptest.NewRequest("GET", "/metrics", nil))
+	if problems, err := promlint.New(strings.NewReader(response.Body.String())).Lint(); err != nil || len(problems) > 0 {
+		t.Errorf("promlint: %v, %v", problems, err)
+	}
+	var samples strings.Builder
+	for line := range strings.Lines(response.Body.String()) {
+		if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(line, prefix) }) {
+			samples.WriteString(line)
+		}
+	}
+	return samples.String()
+}
 
 // The names here are released: they must stay.
 func TestNamesValuesAndLint(t *testing.T) {
@@ -27,17 +45,6 @@ func TestNamesValuesAndLint(t *testing.T) {
 				Domains: []status.Part{{ID: 6, Mask: new(cbm.Mask(0x3)), OccupancyBytes: new(int64(4096)), BytesPerSecond: new(250.0)}, {ID: 7}},
 			},
 		},
-	}
-	scrape := httptest.NewRecorder()
-	Handler(func() status.Status { return s }).ServeHTTP(scrape, httptest.NewRequest("GET", "/metrics", nil))
-	if problems, err := promlint.New(strings.NewReader(scrape.Body.String())).Lint(); err != nil || len(problems) > 0 {
-		t.Errorf("promlint: %v, %v", problems, err)
-	}
-	var got strings.Builder
-	for line := range strings.Lines(scrape.Body.String()) {
-		if !strings.HasPrefix(line, "#") {
-			got.WriteString(line)
-		}
 	}
 	const want = `cachepartd_busy_threads 1
 cachepartd_class_bandwidth_bytes_per_second{class="0",domain="6"} 250
@@ -85,7 +92,7 @@ cachepartd_workload_pinned{workload="a?#3"} 0
 cachepartd_workload_predicted_gain_ratio{workload="a?"} 0.2
 cachepartd_workload_ways{domain="6",workload="a?"} 2
 `
-	if got.String() != want {
-		t.Errorf("got:\n%s", &got)
+	if got := scrape(t, s, "cachepartd_"); got != want {
+		t.Errorf("got:\n%s", got)
 	}
 }

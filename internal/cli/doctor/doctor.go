@@ -94,6 +94,8 @@ func (e *examination) configuration() {
 		e.lack(Failed, "configuration", strings.ReplaceAll(err.Error(), "\n", "; "), "correct it, and confirm with 'cachepartd check-config'")
 	case e.settings.DryRun || e.settings.Simulate:
 		e.lack(Failed, "configuration", "it sets dry_run or simulate", "remove that from "+config.DefaultPath+", the environment or the command line")
+	case !e.settings.Enforce:
+		e.lack(Failed, "configuration", "enforce is false, so the daemon only observes", "set it to true, in the configuration or the chart's values")
 	default:
 		e.pass("configuration", "valid, with %s", view.Count(len(e.settings.Rules), "rule"))
 	}

@@ -15,6 +15,8 @@ func known() []Identity {
 		{"postgresql.service/pg_dump", "/system.slice/postgresql.service", []string{"pg_dump"}},
 		{"docker-0123456789ab", "/system.slice/docker-" + strings.Repeat("0123456789abcdef", 4) + ".scope", []string{"a-very-long-com"}},
 		{"guest", "/machine.slice/machine-qemu\\x2d1.scope", []string{"qemu", ""}},
+		{"shop/web-0/app", "/kubepods/pod1/a", []string{"java"}},
+		{"shop/web-0/proxy", "/kubepods/pod1/b", []string{"envoy"}},
 	}
 }
 
@@ -23,6 +25,7 @@ func TestFind(t *testing.T) {
 		"postgresql.service": {0}, "postgresql": {0, 1}, "PostgreSQL": {0, 1}, "/system.slice/postgresql.service": {0, 1},
 		"postgres": {0}, "/usr/lib/postgresql/bin/postgres": {0}, "pg_dump": {1}, "0123456789ab": {2}, "a-very-long-command": {2},
 		"qemu-1": {3}, "system.slice": {0, 1, 2}, "0123": nil, "": nil, ".": nil, "nginx": nil,
+		"shop/web-0/app": {4}, "shop/web-0": {4, 5}, "web-0": {4, 5}, "web-0/proxy": {5}, "shop": {4, 5}, "app": {4}, "shop/app": nil,
 	} {
 		if got := Find(name, known()); !slices.Equal(got, want) {
 			t.Errorf("%q finds %v, want %v", name, got, want)
@@ -33,6 +36,7 @@ func TestFind(t *testing.T) {
 func TestOnlyNearNamesAreSuggested(t *testing.T) {
 	for name, want := range map[string]string{
 		"pgdump": `did you mean "postgresql.service/pg_dump"?`, "postgrse": `did you mean "postgresql.service"`, "nginx": "; look",
+		"web0": `did you mean "shop/web-0/app"`,
 	} {
 		if got := Unknown(name, known(), "look").Error(); !strings.Contains(got, want) {
 			t.Errorf("%q gives %s", name, got)

@@ -1,0 +1,142 @@
+package controller
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
+)
+
+// node is a rig whose programs run in pods of the namespace shop.
+type node struct {
+	*rig
+	containers host.Containers
+	started    int
+}
+
+func newNode(t *testing.T, adjust ...func(*Options)) *node {
+	return &node{rig: newRig(t, jobs(shape(1, 8)), adjust...), containers: host.Containers{}}
+}
+
+// start runs a pod of one container, without telling the daemon.
+func (n *node) start(p sim.Program, qos string, annotations map[string]string) *sim.Process {
+	n.started++
+	id := fmt.Sprintf("%064x", n.started)
+	job := sim.Job{Program: p, Cgroup: "kubepods/" + p.Name + "/cri-containerd-" + id + ".scope"}
+	process := n.host.StartJob(job)
+	n.twin.StartJob(job)
+	n.containers[id] = &host.Container{ID: id, PID: process.PID, Namespace: "shop", Pod: p.Name, Name: "app", QoS: qos, Annotations: annotations}
+	return process
+}
+
+func (n *node) tell(fault string) {
+	n.t.Helper()
+	all := maps.Clone(n.containers)
+	if err := n.orderDuring(status.Watching, func(ctx context.Context) error { return n.loop.SetContainers(ctx, all, fault) }); err != nil {
+		n.t.Fatal(err)
+	}
+}
+
+func TestGuaranteedPodsArePartitionedUnderTheirNames(t *testing.T) {
+	n := newNode(t)
+	n.start(sim.Hungry("db", ways), host.Guaranteed, map[string]string{"cachepartd/weight": "much"})
+	n.start(sim.Streaming("copy", ways), host.Guaranteed, nil)
+	n.start(sim.Streaming("scan", ways), host.BestEffort, nil)
+	n.run(3 * time.Second)
+	n.workload("cri-containerd-000000000000")
+	n.tell("")
+	n.run(30 * time.Second)
+	n.wantGain(20*time.Second, 0.08)
+	db := n.workload("shop/db/app")
+	if db.Weight != 2 || len(db.Container.Faults) != 1 || n.workload("shop/scan/app").Weight != 0.5 || n.ways("shop/copy/app") > 2 ||
+		strings.Count(n.log.String(), "does not get what it asks for") != 1 || *n.status.NRI != status.Connected || len(n.status.Containers) != 3 {
+		t.Errorf("got:\n%s", n)
+	}
+	if pods := n.loop.Decision().Threads; !strings.HasPrefix(pods[0].Pod, "shop/") {
+		t.Errorf("the decision has %+v", pods[0])
+	}
+
+	n.tell("the runtime closed the connection")
+	n.run(5 * time.Second)
+	if n.workload("shop/db/app").Class == nil || !slices.ContainsFunc(n.status.Notes, func(note string) bool { return strings.Contains(note, "closed") }) {
+		t.Errorf("while the runtime is away:\n%s", n)
+	}
+}
+
+func TestARestartedContainerHasItsClassAndCurveAtOnce(t *testing.T) {
+	n := newNode(t)
+	n.start(sim.Hungry("db", ways), host.Burstable, nil)
+	stream := n.start(sim.Streaming("copy", ways), host.Burstable, nil)
+	n.tell("")
+	n.run(30 * time.Second)
+	was, probes := n.ways("shop/copy/app"), n.status.Totals.Probes
+
+	n.host.Stop(stream)
+	delete(n.containers, n.workload("shop/copy/app").Container.ID)
+	n.tell("")
+	n.run(20 * time.Second)
+	stream = n.start(sim.Streaming("copy", ways), host.Burstable, nil)
+	n.tell("")
+	if w := n.workload("shop/copy/app"); w.Class == nil || w.Curve.Source != status.Measured || n.ways(w.Name) != was || n.status.Plan.State != status.Applied {
+		t.Errorf("at its start:\n%s", n)
+	}
+	if n.run(20 * time.Second); n.status.Totals.Probes != probes || n.workload("shop/copy/app").Members[0].PID != stream.PID {
+		t.Errorf("%d probes before the restart, and then:\n%s", probes, n)
+	}
+}
+
+func TestAnnotationsHoldAtMostHalfOfTheCache(t *testing.T) {
+	n := newNode(t)
+	for i := range 5 {
+		n.start(sim.Streaming(fmt.Sprint("greedy-", i), ways), host.BestEffort, map[string]string{"cachepartd/min-ways": "2", "cachepartd/ignore": "true"})
+	}
+	n.tell("")
+	n.run(5 * time.Second)
+	var granted []int
+	for _, w := range n.status.Workloads {
+		if granted = append(granted, w.MinWays); !w.Managed || (len(w.Container.Faults) == 2) != (w.MinWays < 2) {
+			t.Errorf("%s is managed: %v, with min_ways %d and %q", w.Name, w.Managed, w.MinWays, w.Container.Faults)
+		}
+	}
+	if slices.Sort(granted); !slices.Equal(granted, []int{0, 0, 1, 2, 2}) {
+		t.Errorf("they are guaranteed %v", granted)
+	}
+}
+
+func TestEnforceSwitchesByReloadAndTheGaugeFollows(t *testing.T) {
+	r := newRig(t, mix(shape(1, 6)), func(o *Options) { o.Config.Enforce = false })
+	enforce := func(on bool) {
+		settings := r.loop.Config
+		settings.Enforce = on
+		if err := r.orderDuring(status.Watching, func(ctx context.Context) error { return r.loop.Reload(ctx, settings, "") }); err != nil {
+			t.Fatal(err)
+		}
+	}
+	r.each = r.wantUntouched
+	if r.run(20 * time.Second); r.status.Mode != status.Observing || !strings.Contains(*r.status.Reason, "enforce is false") || r.status.ContentionLoss == nil {
+		t.Fatalf("got:\n%s", r)
+	}
+	r.each = nil
+	enforce(true)
+	r.run(30 * time.Second)
+	r.wantGain(20*time.Second, 0.03)
+	partitioned := *r.status.ContentionLoss
+	enforce(false)
+	r.wantUntouched()
+	r.gains(10 * time.Second)
+
+	speed := 0.0
+	for _, p := range r.host.Running {
+		speed += p.Progress.Seconds() / 10 / float64(len(r.host.Running))
+	}
+	if alone := *r.status.ContentionLoss; alone < partitioned+0.03 || alone < 1-speed-0.04 || alone > 1-speed+0.04 {
+		t.Errorf("the gauge is %.3f with the plan and %.3f without, where %.3f is lost", partitioned, alone, 1-speed)
+	}
+}
