@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
@@ -107,6 +108,25 @@ func TestAnnotationsHoldAtMostHalfOfTheCache(t *testing.T) {
 	}
 	if slices.Sort(granted); !slices.Equal(granted, []int{0, 0, 1, 2, 2}) {
 		t.Errorf("they are guaranteed %v", granted)
+	}
+}
+
+func TestAnAnnotationCannotKeepAPlanThatLoses(t *testing.T) {
+	for _, ruled := range []bool{false, true} {
+		n := newNode(t, func(o *Options) {
+			if ruled {
+				o.Config.Rules = []config.Rule{{Pod: "greedy-*", MinWays: 2}}
+			}
+		})
+		n.start(sim.Hungry("db", ways), host.Burstable, nil)
+		for _, name := range []string{"greedy-1", "greedy-2"} {
+			n.start(sim.Light(name, ways), host.Burstable, map[string]string{"cachepartd/min-ways": "2"})
+		}
+		n.tell("")
+		n.run(15 * time.Second)
+		if withdrawn := n.status.Totals.Rollbacks > 0; withdrawn == ruled || (n.status.Plan.State == status.Applied) != ruled {
+			t.Errorf("with a rule: %v\n%s", ruled, n)
+		}
 	}
 }
 

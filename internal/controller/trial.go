@@ -206,7 +206,7 @@ func (c *Controller) reviewTrial(ticked bool) {
 	case ticked:
 		t.outdated = t.plan != nil && c.planner.Outdated(c.snapshot, c.profiler.Curves())
 		if now.Sub(t.scored) >= t.Length/resultsPerTrial {
-			if victims := c.scoreTrial(t); len(victims) > 0 && t.plan != nil && !t.plan.Promised {
+			if victims := c.scoreTrial(t); len(victims) > 0 && t.plan != nil && !t.plan.Binding {
 				c.endTrial("", some(victims)+" lost more than max_loss, so the trial ended early")
 				return
 			}

@@ -39,9 +39,11 @@ type Verdict struct {
 	At      time.Time
 }
 
-// Rejects reports whether the plan is to be withdrawn. It must be shown to gain, or at least seem to.
+// Rejects reports whether the plan is to be withdrawn. It must be shown to gain, or at least seem to,
+// unless it has another purpose.
 func (v *Verdict) Rejects() bool {
-	return !v.Plan.Promised && (len(v.Victims) > 0 || v.Outcome == status.Loss || v.Outcome == status.Unclear && v.Gain < 0 && !v.Plan.Crossed)
+	doubtful := v.Outcome == status.Unclear && v.Gain < 0 && !v.Plan.Crossed && !v.Plan.Promised
+	return !v.Plan.Binding && (len(v.Victims) > 0 || v.Outcome == status.Loss || doubtful)
 }
 
 // Verifier holds the evidence on the present plan.

@@ -37,6 +37,7 @@ func (t *task) divide(placed placement) (*Plan, error) {
 	if plan.Promised = slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 }); unkept != nil && plan.Promised {
 		plan.Promised, plan.Trouble = false, "min_ways is not kept: "+unkept.Error()
 	}
+	plan.Binding = plan.Promised && slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 && p.Policy.AskedWays == 0 })
 	t.pin(plan.Grants, placed)
 	for w := range plan.Grants.Pinned() {
 		// Once its memory has followed, a move no longer shows as a gain. But without the pin it could drift back.

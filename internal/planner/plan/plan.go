@@ -45,7 +45,8 @@ type Plan struct {
 	Settle time.Duration
 
 	Worthwhile bool   // it promises min_gain and keeps every max_loss
-	Promised   bool   // it keeps a min_ways, so it stands whatever it gains
+	Promised   bool   // it keeps a min_ways, so it is wanted whatever it gains
+	Binding    bool   // one of those is a rule's and not an annotation's, so it stands even if it loses
 	Crossed    bool   // its pins hold a workload on the node that its memory was moved to
 	Trouble    string // why the rules cannot be met
 
