@@ -89,8 +89,8 @@ func (c *Controller) replan(s observe.Snapshot) error {
 
 // sendHome takes back the threads whose pins the next grants lift, unless they are lifted for the harm that they did.
 func (c *Controller) sendHome(was, next *grant.Set) error {
-	lifted := was.Pinned()
-	maps.DeleteFunc(lifted, func(w *observe.Workload, _ bool) bool { return next.Pinned()[w] || !w.Managed() })
+	lifted := was.LiftedBy(next)
+	maps.DeleteFunc(lifted, func(w *observe.Workload, _ bool) bool { return !w.Managed() })
 	m := c.snapshot.Machine
 	if c.Config.DryRun || c.planner.AnyBanned(lifted, c.Host.Now()) {
 		return nil

@@ -2,7 +2,6 @@ package observe
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -16,44 +15,6 @@ const splitTicks, mergeTicks = 3, 10
 // A member that ran for only a part of the tick has met other phases than the rest, so it takes longer to leave.
 const wholeTick, partTimeSplitTicks = 0.9, 10
 
-// unit is a process or a thread that could be a workload of its own, or the rest of a workload.
-type unit struct {
-	*member
-	rates   host.Rates
-	name    string
-	limits  string // on its CPUs; a workload is pinned as one, so only members with the same limits are alike
-	process *Process
-	thread  *Thread
-}
-
-// alike reports whether two units could be one program. A strictness above 1 narrows the tolerances.
-//
-// References per instruction do not depend on the cache that a unit holds. IPC and misses do, so in
-// different domains they need only agree on a plausible cost of a miss.
-func alike(a, b unit, strictness float64) bool {
-	const (
-		references, speed, missRatio = 0.12, 0.15, 0.15
-		missRatioApart, missCycles   = 0.45, 120
-		otherName                    = 3 // those who name threads apart often give them other work
-	)
-	if a.name != b.name {
-		strictness *= otherName
-	}
-	if a.rates.MPKI > b.rates.MPKI {
-		a, b = b, a
-	}
-	x, y := a.rates, b.rates
-	apki := max(x.APKI, y.APKI)
-	slowdown, misses := x.IPC/y.IPC-1, (y.MPKI-x.MPKI)/(apki+1)
-	switch {
-	case a.limits != b.limits || math.Abs(x.APKI-y.APKI) > references/strictness*(apki+4):
-		return false
-	case a.domain == b.domain || strictness > 1:
-		return math.Abs(slowdown) <= speed/strictness && misses <= missRatio/strictness
-	}
-	return misses <= missRatioApart && slowdown >= -speed && slowdown <= speed+missCycles*(y.MPKI-x.MPKI)/1000*x.IPC
-}
-
 // splitMembers looks first at each workload's processes, and then at each process's threads. Under an
 // experiment the domains differ too much, so then only the newly busy are looked at.
 func (o *Observer) splitMembers(length time.Duration) {
@@ -65,15 +26,15 @@ func (o *Observer) splitMembers(length time.Duration) {
 	for _, p := range o.ranProcesses {
 		if w := p.workload; w != nil && w.key.excluded == "" {
 			if rates, ok := busy(p.tick, w.Contention); ok {
-				processes[w] = append(processes[w], unit{&p.member, rates, p.Process, p.obstacle + p.Allowed.String(), p, nil})
+				processes[w] = append(processes[w], unit{&p.member, rates, p.Process, p.limitsWith(p.Allowed), p, nil})
 			}
 		}
 	}
 	threads := func() map[*Workload][]unit {
 		units := map[*Workload][]unit{}
 		for _, t := range o.ranThreads {
-			if t.busy && t.HasRates && t.Workload().key.excluded == "" && (t.own != nil || len(t.Process.threads) > 1) {
-				units[t.Workload()] = append(units[t.Workload()], unit{&t.member, t.Rates, stem(t.Name), t.Process.obstacle + t.Allowed.String(), t.Process, t})
+			if t.busy && t.HasRates && t.Workload().key.excluded == "" && !t.isProcess() {
+				units[t.Workload()] = append(units[t.Workload()], t.asUnit())
 			}
 		}
 		return units
@@ -118,18 +79,6 @@ func (o *Observer) keepOne(w *Workload, units []unit) {
 			o.transfer(u, w, to)
 		}
 	}
-}
-
-func (u unit) id() int {
-	if u.thread != nil {
-		return u.thread.TID
-	}
-	return u.process.PID
-}
-
-// stem drops the digits that number the threads of a pool.
-func stem(name string) string {
-	return string(slices.DeleteFunc([]byte(name), func(c byte) bool { return c >= '0' && c <= '9' }))
 }
 
 // split sorts the units into clusters. The one with the rest of the workload stays, or else the busiest.
@@ -204,19 +153,6 @@ func (o *Observer) destination(from *Workload, u unit) *Workload {
 	return w
 }
 
-// asUnit stands for a workload whose members are alike by its first busy thread.
-func (w *Workload) asUnit() (unit, bool) {
-	if !w.Listed || len(w.Busy) == 0 || !w.Busy[0].HasRates {
-		return unit{}, false
-	}
-	t := w.Busy[0]
-	name := t.Process.Process
-	if t.own != nil || len(t.Process.threads) > 1 {
-		name = stem(t.Name)
-	}
-	return unit{&t.member, t.Rates, name, t.Process.obstacle + t.Allowed.String(), t.Process, t}, true
-}
-
 // transfer takes the unit's counts of this tick along.
 func (o *Observer) transfer(u unit, from, to *Workload) {
 	u.unlike, o.live[to] = 0, true
@@ -233,46 +169,5 @@ func (o *Observer) transfer(u unit, from, to *Workload) {
 		o.moveThread(u.thread, to)
 	} else {
 		o.moveProcess(u.process, to)
-	}
-}
-
-// isAway reports whether a pin has moved one of the workload's busy threads. Merged, it could not be taken back.
-func (o *Observer) isAway(w *Workload) bool {
-	return o.pinned[w] && slices.ContainsFunc(w.Busy, func(t *Thread) bool { return t.Domain != t.Home })
-}
-
-// mergeWorkloads returns a workload's members to an older one of its family, once it has long been idle or has run like that one.
-func (o *Observer) mergeWorkloads() {
-	const strictness = 2 // so that what has merged does not split again
-	var younger []*Workload
-	for _, family := range o.families {
-		younger = append(younger, family[1:]...)
-	}
-	slices.SortFunc(younger, func(a, b *Workload) int { return a.ID - b.ID })
-	for _, w := range younger {
-		family := o.families[w.key]
-		into := family[0]
-		if own, ok := w.asUnit(); ok && !o.disturbed {
-			i := slices.IndexFunc(family, func(older *Workload) bool {
-				other, ok := older.asUnit()
-				return ok && alike(other, own, strictness)
-			})
-			if w.alike++; i < 0 || family[i] == w {
-				w.alike = 0
-				continue
-			}
-			into = family[i]
-		} else if !w.Listed {
-			w.unlisted++
-		}
-		if into == w || w.alike < mergeTicks && w.unlisted < mergeTicks || w.Listed && (o.disturbed || o.isAway(w)) {
-			continue
-		}
-		for _, t := range w.Split() {
-			o.moveThread(t, into)
-		}
-		for _, p := range w.Processes() {
-			o.moveProcess(p, into)
-		}
 	}
 }

@@ -47,7 +47,7 @@ func (a *Alternation) Measure(grants *grant.Set) (observe.Window, bool) {
 	steps := []experiment.Step{{Grants: grants, Length: max(a.Window, a.Settle), Waits: true}}
 	if grants == a.last {
 		steps = nil
-	} else if home := grants.Homeward(a.Machine, lifted(a.With, grants)); home != nil {
+	} else if home := grants.Homeward(a.Machine, a.With.LiftedBy(grants)); home != nil {
 		took, _ := a.Run.SendHome(home, a.Window) // if it was stopped, the next step says so
 		steps[0].Length = max(a.Window, a.Settle-took)
 	}
@@ -61,13 +61,4 @@ func (a *Alternation) Measure(grants *grant.Set) (observe.Window, bool) {
 	}
 	a.Now = result.At
 	return result.Window, true
-}
-
-// lifted is the workloads that are pinned under one set of grants, and free under the next.
-func lifted(was, next *grant.Set) map[*observe.Workload]bool {
-	workloads := was.Pinned()
-	for w := range next.Pinned() {
-		delete(workloads, w)
-	}
-	return workloads
 }

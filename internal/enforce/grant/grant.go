@@ -108,6 +108,15 @@ func (s *Set) Pinned() map[*observe.Workload]bool {
 	return pinned
 }
 
+// LiftedBy is the workloads that have a pin here, and none under the next grants.
+func (s *Set) LiftedBy(next *Set) map[*observe.Workload]bool {
+	lifted := s.Pinned()
+	for w := range next.Pinned() {
+		delete(lifted, w)
+	}
+	return lifted
+}
+
 // Throttled reports whether any class of the domain has a bandwidth limit. NoDomain asks about all.
 func (s *Set) Throttled(domain int) bool {
 	if s != nil {
