@@ -31,6 +31,22 @@ metrics:
   # The pod serves /metrics and the probes there.
   port: 9464
 
+# These two need the Prometheus operator. The labels are those by which its Prometheus selects them.
+podMonitor:
+  enabled: false
+  labels: {}
+  interval: 30s
+prometheusRule:
+  enabled: false
+  labels: {}
+  # CachepartdCacheContention fires when a node loses more than this for an hour.
+  contentionPercent: 20
+# This is a ConfigMap for Grafana's sidecar. Without one, import dashboards/cachepartd.json.
+dashboard:
+  enabled: false
+  labels:
+    grafana_dashboard: "1"
+
 security:
   # perf_event_open takes CAP_SYS_ADMIN where kernel.perf_event_paranoid is above 2, as on Debian and
   # Ubuntu. Elsewhere set this to false.

@@ -1,8 +1,9 @@
+{{/* The name always holds "cachepartd", by which the descheduler's query finds the job. */}}
 {{- define "cachepartd.name" -}}
 {{- if contains .Chart.Name .Release.Name -}}
 {{- .Release.Name -}}
 {{- else -}}
-{{- printf "%s-%s" .Release.Name .Chart.Name | trunc 53 | trimSuffix "-" -}}
+{{- printf "%s-%s" .Release.Name .Chart.Name -}}
 {{- end -}}
 {{- end -}}
 
@@ -42,4 +43,13 @@ helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
 {{- define "cachepartd.restartChecksum" -}}
 {{- $config := include "cachepartd.config" . | fromYaml -}}
 {{- pick $config "counters" "curves_file" "history_days" "history_dir" "history_megabytes" "metrics_address" "nri_socket" "socket_group" | toJson | sha256sum -}}
+{{- end -}}
+
+{{/* This takes the root and an object's own labels. */}}
+{{- define "cachepartd.metadata" -}}
+{{- $root := first . -}}
+name: {{ include "cachepartd.name" $root }}
+namespace: {{ $root.Release.Namespace | quote }}
+labels:
+  {{- merge (include "cachepartd.labels" $root | fromYaml) (last . | default dict) | toYaml | nindent 2 }}
 {{- end -}}

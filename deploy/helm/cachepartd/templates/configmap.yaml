@@ -1,10 +1,7 @@
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  name: {{ include "cachepartd.name" . }}
-  namespace: {{ .Release.Namespace | quote }}
-  labels:
-    {{- include "cachepartd.labels" . | nindent 4 }}
+  {{- include "cachepartd.metadata" (list . dict) | nindent 2 }}
 data:
   config.yaml: |
     {{- include "cachepartd.config" . | nindent 4 }}
