@@ -7,11 +7,13 @@ IMAGE ?= localhost/cachepartd:$(shell sed -n 's/^appVersion: //p' deploy/helm/ca
 
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 SCRIPTS = $(shell grep -rlE '^.!/bin/' .ci scripts packaging)
+# The modules that only pin a tool have no code to lint.
+MODULES = $(foreach module,$(dir $(shell find . -name go.mod)),$(if $(shell find $(module) -name '*.go' -print -quit),$(module)))
 export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-browser test-lab bench bench-lab lab lint generate tables install uninstall package image
+.PHONY: build test test-browser test-chart test-lab bench bench-lab lab lint generate tables install uninstall package image
 
 build:
 	go build -o bin/ ./cmd/...
@@ -22,6 +24,11 @@ test:
 test-browser:
 	scripts/install-packages chromium
 	go test -tags browser -count 1 ./internal/cli/page
+
+# Go's cache would not notice a change to the files that Helm reads.
+test-chart:
+	go -C packaging/image test ./...
+	go -C test/chart test -count 1 ./...
 
 # LAB_TESTS=Hotplug narrows the run.
 test-lab: lab
@@ -38,8 +45,10 @@ lab:
 	scripts/lab/build-kernel
 
 lint:
-	go vet -tags browser,lab,manual,results ./...
-	go run $(GOLANGCI_LINT) run
+	set -e; for module in $(MODULES); do \
+		go -C $$module vet -tags browser,lab,manual,results ./...; \
+		go -C $$module run $(GOLANGCI_LINT) run; \
+	done
 	shellcheck $(SCRIPTS)
 
 # Only after a change to the BPF program; its object is committed.
