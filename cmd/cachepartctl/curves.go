@@ -18,6 +18,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
 	"github.com/cachepartd/cachepartd/internal/cli/curvetable"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 func curvesCommand(client *api.Client) *cobra.Command {
@@ -31,7 +32,8 @@ func curvesCommand(client *api.Client) *cobra.Command {
 
 CSV has a row for each workload and way count, and SVG a plot for each workload.
 JSON is the whole problem that the daemon last solved: the machine, the options,
-the curves, and where the workloads were. 'plan' replays that decision anywhere.`,
+the curves, and where the workloads were. 'plan' replays that decision anywhere.
+From the JSON of several nodes, idle ones too, it recommends which pods to move.`,
 		Example: `  cachepartctl curves --output curves.svg
   cachepartctl curves --json | cachepartctl plan -`,
 		ValidArgsFunction: workloadNames(client),
@@ -82,9 +84,34 @@ func exportCurves(ctx context.Context, client api.Client, out io.Writer, format 
 		return err
 	}
 	if decision == nil {
-		return errors.New(noCurves)
+		s, _, err := client.Status(ctx)
+		if err != nil {
+			return err
+		}
+		if decision = idleNode(s); decision == nil {
+			return errors.New(noCurves)
+		}
 	}
 	return writeJSON(out, decision)
+}
+
+// idleNode describes a host that has nothing to manage, so that pods can be planned onto it. It is nil
+// for any other: one whose workloads have no curves yet would pass for an empty cache. The status tells
+// neither the classes nor the size of a way, which a plan for several nodes takes from the others.
+func idleNode(s status.Status) *planfile.File {
+	if s.Ways == nil || len(s.Domains) == 0 || slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Managed }) {
+		return nil
+	}
+	file := &planfile.File{Machine: planfile.Machine{Domains: len(s.Domains), Ways: *s.Ways}, Threads: []planfile.Thread{}}
+	for _, d := range s.Domains {
+		cores := float64(len(d.CPUs.List()))
+		for _, w := range s.Workloads {
+			part, _ := w.In(d.ID)
+			cores = max(cores-part.CPUs, 0)
+		}
+		file.Machine.PerDomain = append(file.Machine.PerDomain, planfile.Domain{ID: &d.ID, Node: d.Node, Cores: &cores, Mask: d.Usable})
+	}
+	return file
 }
 
 func withCurves(ctx context.Context, client api.Client, names []string) ([]status.Workload, error) {

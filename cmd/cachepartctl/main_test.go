@@ -29,7 +29,7 @@ func TestMain(m *testing.M) {
 
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: map[string]func(*testscript.TestScript, bool, []string){
-		"serve": serve, "plain-screen": plainScreen, "well-formed": wellFormed, "same-gain": sameGain,
+		"serve": serve, "serve-idle": serveIdle, "plain-screen": plainScreen, "well-formed": wellFormed, "same-gain": sameGain,
 	}})
 }
 
@@ -40,6 +40,18 @@ func serve(script *testscript.TestScript, _ bool, _ []string) {
 	machine.Start(sim.Streaming("=\x1b[2J<a>\n\",)\u202e世", machine.Ways), 1)
 	machine.Start(sim.Light("spare", machine.Ways), 0)
 	settings.Simulate, settings.Rules = true, []config.Rule{{Command: "spare", Ignore: true}, {Unit: "solver", Weight: new(2.0)}}
+	serveSettled(script, machine, settings)
+}
+
+// serveIdle puts a simulated daemon with nothing to manage on the socket s. A rule ignores its one busy thread.
+func serveIdle(script *testscript.TestScript, _ bool, _ []string) {
+	machine, settings := sim.New(sim.Shape{Domains: 2, Cores: 4, Ways: 11, Classes: 7}), config.Default()
+	machine.Start(sim.Light("spare", machine.Ways), 0)
+	settings.Simulate, settings.Rules = true, []config.Rule{{Command: "spare", Ignore: true}}
+	serveSettled(script, machine, settings)
+}
+
+func serveSettled(script *testscript.TestScript, machine *sim.Host, settings config.Config) {
 	settled, stopped := make(chan struct{}), make(chan struct{})
 	loop := controller.New(controller.Options{
 		Host: machine, Config: settings, Curves: &curvestore.Store{}, Log: slog.New(slog.DiscardHandler),

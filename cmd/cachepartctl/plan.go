@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -9,6 +11,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/planner"
+	"github.com/cachepartd/cachepartd/internal/planner/fleet"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
@@ -19,13 +22,16 @@ type planFlags struct {
 	shareable string
 	programs  []string
 	json      bool
+
+	maxMoves    int
+	minMoveGain float64
 }
 
 func planCommand() *cobra.Command {
 	var f planFlags
 	command := &cobra.Command{
-		Use:   "plan FILE",
-		Short: "Plan domains, classes and masks for given curves, offline",
+		Use:   "plan FILE...",
+		Short: "Plan masks for given curves, or moves of pods between nodes, offline",
 		Long: `Plan which L3 domain and which ways each thread gets, and predict the gain with a model.
 Nothing on this host is read or changed.
 
@@ -41,13 +47,24 @@ With JSON, flags override the file. Where threads have a "domain" and a "mask", 
 plan starts from those, so 'cachepartctl curves --json' replays a live host's decision.
 A CSV file may skip way counts, and may have columns such as weight and demand.
 
+Several files, or a directory of them, are one node each, named after the file or
+else its folder. Then plan recommends which pods to move where, best first. A file is
+what 'cachepartctl curves --json' writes on that node, or the daemon's curves.json.
+Up to 1,000 nodes and 100,000 threads are read.
+
 ` + whereTheSamplesAre + " There, docs/planner.md lists every field.",
 		Example: `  cachepartctl plan docs/samples/made-up-host.json
   cachepartctl plan docs/samples/made-up-host.json --max-loss 1%
-  cachepartctl plan docs/samples/made-up-curves.csv --domains 2`,
-		Args: cobra.ExactArgs(1),
-		RunE: func(command *cobra.Command, args []string) error {
-			report, err := f.plan(command, args[0])
+  cachepartctl plan docs/samples/made-up-curves.csv --domains 2
+  cachepartctl plan docs/samples/made-up-node-*.json`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(command *cobra.Command, args []string) (err error) {
+			var report interface{ Text() string }
+			if len(args) > 1 || fleet.IsDirectory(args[0]) {
+				report, err = f.planFleet(command, args)
+			} else {
+				report, err = f.plan(command, args[0])
+			}
 			if err != nil {
 				return exit.BadInput(err)
 			}
@@ -64,17 +81,49 @@ A CSV file may skip way counts, and may have columns such as weight and demand.
 	flags.IntVar(&f.machine.Domains, "domains", 1, "L3 domains")
 	flags.Float64Var(&f.machine.CoresPerDomain, "cores-per-domain", 0, "`cores` in each domain (default: just enough)")
 	flags.IntVar(&f.machine.Ways, "ways", 0, "ways of each cache (default: as many as the curves have)")
-	flags.IntVar(&f.machine.Classes, "classes", 7, "classes that each domain may use")
+	flags.IntVar(&f.machine.Classes, "classes", fleet.DefaultClasses, "classes that each domain may use")
 	flags.IntVar(&f.machine.MinBits, "min-bits", 1, "fewest ways in a mask")
 	flags.StringVar(&f.shareable, "shareable", "", "`mask` of the ways shared with I/O, such as 0x600")
 	flags.BoolVar(&f.options.CrossNode, "cross-node", false, "let threads leave their NUMA node")
 	flags.Float64Var(&f.options.MoveCost, "move-cost", 0.005, "`speed` that a move to another domain must win; 1 is a whole thread's")
 	flags.Float64Var(&f.options.CrossNodeCost, "cross-node-cost", 0.03, "`speed` that a move to another node must win on top")
 	flags.Float64Var(&f.options.MinGain, "min-gain", 0.02, "`speed` that a change to a legal present plan must win")
+	flags.IntVar(&f.maxMoves, "max-moves", 0, "with several nodes, move at most this many `pods` (default: no limit)")
+	flags.Float64Var(&f.minMoveGain, "min-move-gain", 0.05, "with several nodes, the `speed` that each move of a pod must win")
 	return command
 }
 
+func (f *planFlags) planFleet(command *cobra.Command, paths []string) (fleet.Report, error) {
+	// Below this, the planner's search and rounding could pass for a gain.
+	const leastGain = 0.001
+	given := command.Flags().Changed
+	switch {
+	case given("programs"):
+		return fleet.Report{}, errors.New("--programs chooses from one file; leave it out with several nodes")
+	case f.maxMoves < 0:
+		return fleet.Report{}, fmt.Errorf("--max-moves is %d; give 0 or more", f.maxMoves)
+	case !(f.minMoveGain >= leastGain):
+		return fleet.Report{}, fmt.Errorf("--min-move-gain is %v; give at least %v, where 1 is a CPU at full speed", f.minMoveGain, leastGain)
+	case !given("max-moves"):
+		f.maxMoves = math.MaxInt
+	}
+	nodes, err := fleet.Read(paths, command.InOrStdin())
+	if err != nil {
+		return fleet.Report{}, err
+	}
+	for i := range nodes {
+		if err := f.describe(&nodes[i].File, false, given); err != nil {
+			return fleet.Report{}, err
+		}
+		f.override(&nodes[i].File.Options, given)
+	}
+	return fleet.Plan(nodes, fleet.Options{Planner: f.options, MinGain: f.minMoveGain, MaxMoves: f.maxMoves})
+}
+
 func (f *planFlags) plan(command *cobra.Command, path string) (planfile.Report, error) {
+	if given := command.Flags().Changed; given("max-moves") || given("min-move-gain") {
+		return planfile.Report{}, errors.New("--max-moves and --min-move-gain are for moves between nodes; give a file for each node")
+	}
 	text, err := textfile.Read(path, command.InOrStdin(), planfile.MaxBytes)
 	if err != nil {
 		return planfile.Report{}, err

@@ -11,7 +11,7 @@ import (
 // inClone runs a command line of cachepartctl at the top of the repository.
 func inClone(t *testing.T, args string) string {
 	t.Helper()
-	command := exec.Command("cachepartctl", strings.Fields(args)...)
+	command := exec.Command("sh", "-c", "cachepartctl "+args)
 	command.Dir = "../.."
 	out, err := command.CombinedOutput()
 	if err != nil {

@@ -43,6 +43,7 @@ type Machine struct {
 	Domains        int      `json:"domains"`
 	CoresPerDomain float64  `json:"cores_per_domain,omitzero"`
 	Ways           int      `json:"ways"`
+	WayBytes       int64    `json:"way_bytes,omitzero"` // for the domains that give none
 	Classes        int      `json:"classes"`
 	MinBits        int      `json:"min_bits"`
 	Shareable      cbm.Mask `json:"shareable,omitzero"`

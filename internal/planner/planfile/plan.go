@@ -32,6 +32,30 @@ func (f *File) Plan(defaults planner.Options) (Report, error) {
 	return report, nil
 }
 
+// Placed is the file's problem with each thread fixed in the domain that Plan gives it, and with
+// each max_loss as a least speed. The file may have no threads.
+func (f *File) Placed(defaults planner.Options) (planner.Problem, error) {
+	machine, err := f.Machine.convert()
+	if err != nil {
+		return planner.Problem{}, err
+	}
+	problem, err := f.problemOn(machine)
+	if err != nil || len(problem.Threads) == 0 {
+		return problem, err
+	}
+	limits := f.limits(problem)
+	seats := limits.unmanaged
+	if len(machine.Domains) > 1 && slices.ContainsFunc(problem.Threads, func(t planner.Thread) bool { return !t.Fixed }) {
+		if seats, err = limits.solve(f.Options.Over(defaults)); err != nil {
+			return planner.Problem{}, err
+		}
+	}
+	for i, seat := range seats {
+		limits.problem.Threads[i].Now, limits.problem.Threads[i].Fixed = planner.Seat{Domain: seat.Domain}, true
+	}
+	return limits.problem, nil
+}
+
 // tooSlow has a warning for each thread that runs below its least speed.
 func tooSlow(p planner.Problem, seats []planner.Seat) (warnings []string) {
 	for i, speed := range planner.Predict(p, seats).Speeds {

@@ -19,6 +19,10 @@ func (f *File) Problem() (planner.Problem, error) {
 	if len(f.Threads) == 0 {
 		return planner.Problem{}, errors.New(`there are no threads; list at least one under "threads"`)
 	}
+	return f.problemOn(machine)
+}
+
+func (f *File) problemOn(machine planner.Machine) (planner.Problem, error) {
 	problem, families := planner.Problem{Machine: machine}, map[string]int{"": 0}
 	for i, t := range f.Threads {
 		if t.Name == "" {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"os"
 	"path/filepath"
 	"slices"
@@ -89,6 +90,12 @@ func Load(path string) (*Store, error) {
 	} else if err != nil {
 		return s, fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
+	return Parse(path, text)
+}
+
+// Parse is Load for the text of the file at path.
+func Parse(path string, text []byte) (s *Store, err error) {
+	s = &Store{}
 	var header struct{ Version int }
 	if json.Unmarshal(text, &header) == nil && header.Version > version {
 		return s, fmt.Errorf("%w: %s has format version %d, and this release reads up to %d", ErrNewer, path, header.Version, version)
@@ -174,26 +181,48 @@ func (s *Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []p
 		if !named || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
 			continue
 		}
-		scale := float64(ways) / float64(e.Ways)
-		if e.WayBytes > 0 && wayBytes > 0 {
-			scale = float64(e.WayBytes) / float64(wayBytes)
-		}
-		var points []profiler.Point
-		for _, p := range e.Points {
-			p.Ways *= scale
-			points = append(points, profiler.Point(p))
-		}
-		profile := profiler.Fit(points, ways)
-		if profile.Traits = (profiler.Traits{CPUs: e.CPUs, Traffic: e.Traffic}); e.Sharing != nil {
-			profile.Sharing, profile.SharingMeasured = *e.Sharing, true
-		}
-		found = append(found, profiler.Saved{Profile: profile, Own: e.Unit == storable(who.Unit)})
+		found = append(found, profiler.Saved{Profile: e.fit(ways, wayBytes), Own: e.Unit == storable(who.Unit)})
 		if len(found) == maxFound {
 			break
 		}
 	}
 	return found
 }
+
+// fit carries the points over to a cache of that shape.
+func (e entry) fit(ways int, wayBytes int64) *profiler.Profile {
+	scale := float64(ways) / float64(e.Ways)
+	if e.WayBytes > 0 && wayBytes > 0 {
+		scale = float64(e.WayBytes) / float64(wayBytes)
+	}
+	var points []profiler.Point
+	for _, p := range e.Points {
+		p.Ways *= scale
+		points = append(points, profiler.Point(p))
+	}
+	profile := profiler.Fit(points, ways)
+	if profile.Traits = (profiler.Traits{CPUs: e.CPUs, Traffic: e.Traffic}); e.Sharing != nil {
+		profile.Sharing, profile.SharingMeasured = *e.Sharing, true
+	}
+	return profile
+}
+
+// Newest yields the newest curve of each workload, newest first, fitted to the cache that Cache gives.
+func (s *Store) Newest() iter.Seq2[profiler.Identity, *profiler.Profile] {
+	return func(yield func(profiler.Identity, *profiler.Profile) bool) {
+		seen := map[[3]string]bool{}
+		for _, e := range slices.Backward(s.entries) {
+			key := [3]string{e.Program, e.Name, e.Unit}
+			if !seen[key] && !yield(profiler.Identity{Program: e.Program, Unit: e.Unit, Names: []string{e.Name}}, e.fit(s.Cache())) {
+				return
+			}
+			seen[key] = true
+		}
+	}
+}
+
+// Len is the number of curves.
+func (s *Store) Len() int { return len(s.entries) }
 
 // Cache is the shape of the cache that the newest curve was measured on, or zeros.
 func (s *Store) Cache() (ways int, wayBytes int64) {
