@@ -45,7 +45,8 @@ func newSearch(f *fleet, o Options) *search {
 func (s *search) movesLeft() int { return s.MaxMoves - s.moves }
 
 func (s *search) run() {
-	for s.movesLeft() > 0 && s.round() {
+	for moved := true; moved && s.movesLeft() > 0; {
+		moved = s.round()
 	}
 	if s.effort.exhausted() {
 		s.warnings = append(s.warnings, fmt.Sprintf("the search reached its limit of effort after %d moves, and more may pay; plan fewer nodes at a time", s.moves))
