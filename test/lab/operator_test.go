@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
@@ -78,7 +77,7 @@ func TestAGroupMayReadAndOnlyRootMayPause(t *testing.T) {
 		}
 		wantAnswer(t, asUser(1000)+cachepartctl+" resume", 1, "only root")
 		wantAnswer(t, cachepartctl+" resume", 0, "resumed")
-		wantEnforced(t, guest.Await(t, "a plan", func(s status.Status) bool { return applied(s) && s.Activity == status.Watching }))
+		wantEnforced(t, guest.AwaitPlan(t))
 	})
 }
 

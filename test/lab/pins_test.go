@@ -97,15 +97,14 @@ func demoteSecondNode(t *testing.T, demote string) {
 func TestAutoPinsNeitherADriverNorABinderNorACrowdedHost(t *testing.T) {
 	guest.Run(t, guest.Machine(2, 4, ""), func() {
 		mount(t, "")
-		hungry := sim.Hungry("hungry", 11)
-		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, guest.Line(hungry, 300))
+		// A driver follows its children from domain to domain. So the others are balanced without it, and it needs no cache.
 		t.Setenv("OMP_PROC_BIND", "true")
 		binder := start(t, 1, sim.Cliff("binder", 11))
 		check(t, os.Unsetenv("OMP_PROC_BIND"))
 		plain := start(t, 2, sim.Shaped("plain", 11, 0.5, 30, 50, func(share float64) float64 { return 1 - 0.9*share }))
-		start(t, 4, sim.Streaming("stream", 11))
-		start(t, 5, sim.Light("light-1", 11))
-		start(t, 6, sim.Light("light-2", 11))
+		others := []int{start(t, 4, sim.Streaming("stream", 11)), start(t, 5, sim.Light("light", 11))}
+		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, guest.Line(sim.Light("driver", 11), 300))
+		place(t, append(others, binder, plain), []int{4, 5, 1, 2})
 		launch(t)
 		s := guest.AwaitPlan(t)
 		if cpusOf(driver) != "0-7" || cpusOf(binder) != "0-7" || cpusOf(plain) == "0-7" || threadIn(s, driver).Class == nil {
@@ -115,7 +114,7 @@ func TestAutoPinsNeitherADriverNorABinderNorACrowdedHost(t *testing.T) {
 			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, guest.Line(sim.Light("background", 11), 0))
 		}
 		guest.Await(t, "a plan without pins", func(s status.Status) bool {
-			return guest.Verified(s) && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
+			return s.Activity == status.Watching && cpusOf(plain) == "0-7" && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
 		})
 	})
 }

@@ -83,14 +83,20 @@ func startMix(t testing.TB, ways int) []int {
 		cpus = append(cpus, domains[i/3].Cores[i%3].List()[0])
 		pids = append(pids, start(t, cpus[i], p))
 	}
-	for i, pid := range pids { // starting one may have driven an earlier one off its CPU
+	place(t, pids, cpus)
+	return pids
+}
+
+// place puts each process on its CPU and leaves it free. Starting one may have driven an earlier one away.
+func place(t testing.TB, pids, cpus []int) {
+	t.Helper()
+	for i, pid := range pids {
 		check(t, affinity.Set(pid, cpuset.Of(cpus[i])))
 	}
 	time.Sleep(100 * time.Millisecond)
 	for _, pid := range pids {
 		unpin(t, pid)
 	}
-	return pids
 }
 
 // startPair needs two cores on the first socket.

@@ -3,6 +3,7 @@
 package lab_test
 
 import (
+	"errors"
 	"fmt"
 	"os/exec"
 	"runtime"
@@ -61,7 +62,14 @@ func TestAnOddHostIsManagedFromAContainerAndGivenBack(t *testing.T) {
 
 		shell(t, "cd /sys/fs/resctrl/mon_groups; mkdir core0; echo 0 >core0/cpus_list")
 		wantAnswer(t, doctor, 0, "monitor groups that watch CPUs (core0)")
-		shell(t, "cd /sys/fs/resctrl/mon_groups; i=0; while mkdir pod$((i++)); do :; done")
+		pods := 0
+		eventually(t, "the ids of the daemon's groups to leave limbo", func() bool { // until then mkdir says EBUSY
+			for ; ; pods++ {
+				if err := unix.Mkdir(fmt.Sprint(resctrlDir, "/mon_groups/pod", pods), 0o755); err != nil {
+					return errors.Is(err, unix.ENOSPC)
+				}
+			}
+		})
 		wantAnswer(t, doctor, 1, "monitoring ids have run out")
 		launch(t)
 		guest.Await(t, "the cause", func(s status.Status) bool {

@@ -161,8 +161,9 @@ func TestAChildThatStartsAnotherProgramAndLastsIsLookedAtAnew(t *testing.T) {
 	})
 }
 
+// The guest has a CPU for each request of a burst, so that the tail comes from the cache and not from one queue's luck.
 func TestAWeightedServiceGetsItsTailCutAndLearningSparesIt(t *testing.T) {
-	guest.Run(t, guest.Machine(1, 8, ""), func() {
+	guest.Run(t, guest.Machine(1, 14, ""), func() {
 		mount(t, "")
 		server := job{program: sim.Hungry("web", 11), kind: "server", threads: 16, active: 1}
 		startJobs(t, server, streamer("a"), streamer("b"), job{program: sim.Cliff("c", 11)})

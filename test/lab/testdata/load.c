@@ -5,7 +5,8 @@
 //   team    THREADS threads that never sleep
 //   pool    THREADS threads pass ACTIVE tokens round, and do a piece of work for each
 //   server  the same threads get requests at random, which would keep ACTIVE CPUs busy at full speed;
-//           it prints when each one ended and how long it took, in nanoseconds
+//           it prints when each one ended and how long it took, in nanoseconds. The arrivals repeat
+//           every 8 s, so that the tails of two such periods differ only by how they were served
 //   forks   ACTIVE children at a time do one piece of work each
 //   naps    THREADS threads, of which ACTIVE wake in each second; MICROSECONDS apart a child starts and exits
 //
@@ -154,6 +155,17 @@ static void naps(void)
 		sem_post(turns + i % thread_count);
 }
 
+static void arrivals(void)
+{
+	const long long period = 8000000000;
+
+	for (long long from = nanoseconds();; from += period) {
+		srand48(1);
+		for (long long at = from; (at -= log(1 - drand48()) * 1000 * piece_us / active) < from + period; enqueue(at))
+			sleep_until(at);
+	}
+}
+
 static void forks(void)
 {
 	for (int children = 0;; children++) {
@@ -183,8 +195,8 @@ int main(int argc, char **argv)
 		start_thread(worker, NULL);
 	for (int i = 0; !strcmp(kind, "pool") && i < active; i++)
 		enqueue(0);
-	for (long long at = nanoseconds(); !strcmp(kind, "server"); enqueue(at))
-		sleep_until(at -= log(1 - drand48()) * 1000 * piece_us / active);
+	if (!strcmp(kind, "server"))
+		arrivals();
 	for (;;)
 		pause();
 }
