@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -96,20 +97,22 @@ func exportCurves(ctx context.Context, client api.Client, out io.Writer, format 
 }
 
 // idleNode describes a host that has nothing to manage, so that pods can be planned onto it. It is nil
-// for any other: one whose workloads have no curves yet would pass for an empty cache. The status tells
-// neither the classes nor the size of a way, which a plan for several nodes takes from the others.
+// for any other: one whose workloads have no curves yet would pass for an empty cache.
 func idleNode(s status.Status) *planfile.File {
 	if s.Ways == nil || len(s.Domains) == 0 || slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Managed }) {
 		return nil
 	}
 	file := &planfile.File{Machine: planfile.Machine{Domains: len(s.Domains), Ways: *s.Ways}, Threads: []planfile.Thread{}}
+	file.Machine.Classes = *cmp.Or(s.Classes, new(0))
 	for _, d := range s.Domains {
 		cores := float64(len(d.CPUs.List()))
 		for _, w := range s.Workloads {
 			part, _ := w.In(d.ID)
 			cores = max(cores-part.CPUs, 0)
 		}
-		file.Machine.PerDomain = append(file.Machine.PerDomain, planfile.Domain{ID: &d.ID, Node: d.Node, Cores: &cores, Mask: d.Usable})
+		file.Machine.PerDomain = append(file.Machine.PerDomain, planfile.Domain{
+			ID: &d.ID, WayBytes: *cmp.Or(d.WayBytes, new(int64)), Node: d.Node, Cores: &cores, Mask: d.Usable,
+		})
 	}
 	return file
 }

@@ -33,8 +33,8 @@ type Input struct {
 func (in Input) Status() status.Status {
 	m := in.Machine
 	s := status.Status{
-		Objective: in.Settings.Objective, Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), BusyShare: in.Settings.BusyShare,
-		Plan: in.plan(), ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
+		Objective: in.Settings.Objective, Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), Classes: unlessZero(m.Classes),
+		BusyShare: in.Settings.BusyShare, Plan: in.plan(), ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
 	}
 	for index := range m.Domains {
 		s.Domains = append(s.Domains, in.domain(index))
@@ -78,7 +78,9 @@ func (in Input) plan() status.Plan {
 // domain shows the groups that a workload is expected in.
 func (in Input) domain(index int) status.Domain {
 	d := in.Machine.Domains[index]
-	s := status.Domain{ID: d.ID, Node: d.Node, CPUs: d.CPUs, Usable: unlessZero(d.Ways), Classes: []status.Class{}}
+	s := status.Domain{
+		ID: d.ID, Node: d.Node, CPUs: d.CPUs, Usable: unlessZero(d.Ways), WayBytes: unlessZero(int64(in.Machine.BytesPerWay(index))), Classes: []status.Class{},
+	}
 	used := make([]bool, len(in.Groups.Classes))
 	for w, group := range in.Groups.Of {
 		if group != host.NoClass && in.Plan.Grants.Of[w].Spread[index] > 0 {

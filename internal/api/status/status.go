@@ -75,6 +75,7 @@ type Status struct {
 	Objective string     `json:"objective"`
 	Counters  *string    `json:"counters"`
 	Ways      *int       `json:"ways"`
+	Classes   *int       `json:"classes"`    // that the daemon may use
 	BusyShare float64    `json:"busy_share"` // of a CPU, that a workload or a thread must want to be listed
 	Notes     []string   `json:"notes"`
 	Plan      Plan       `json:"plan"`
@@ -123,11 +124,12 @@ type Plan struct {
 
 // Domain is one L3 cache.
 type Domain struct {
-	ID      int        `json:"id"`
-	Node    int        `json:"node"`
-	CPUs    cpuset.Set `json:"cpus"`
-	Usable  *cbm.Mask  `json:"usable"`
-	Classes []Class    `json:"classes"`
+	ID       int        `json:"id"`
+	Node     int        `json:"node"`
+	CPUs     cpuset.Set `json:"cpus"`
+	Usable   *cbm.Mask  `json:"usable"`
+	WayBytes *int64     `json:"way_bytes"`
+	Classes  []Class    `json:"classes"`
 }
 
 // Class is the planned share of one resctrl group on one domain.
