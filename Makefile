@@ -33,6 +33,7 @@ test-chart:
 # LAB_TESTS=Hotplug narrows the run.
 test-lab: lab
 	go test -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)' ./test/lab
+	go -C test/kube test -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)' .
 
 bench:
 	go test -p 1 -run - -bench . ./...
