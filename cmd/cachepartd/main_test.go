@@ -81,9 +81,11 @@ func TestAConfigMapReloadsWhenTheKubeletSwapsItsLink(t *testing.T) {
 	}
 	await(func(shown string, _ status.Status) bool { return strings.Contains(shown, "enforce is false") })
 	swap("2")
-	await(func(shown string, s status.Status) bool { return strings.Contains(shown, "refused") && s.Reason != nil })
-	swap("3")
 	await(func(shown string, s status.Status) bool {
-		return s.Objective == "fairness" && s.Reason == nil && !strings.Contains(shown, "refused")
+		return strings.Contains(shown, "refused") && s.Stale && s.Reason != nil
+	})
+	swap("3")
+	await(func(_ string, s status.Status) bool {
+		return s.Objective == "fairness" && s.Reason == nil && !s.Stale
 	})
 }

@@ -44,6 +44,7 @@ func (c *Controller) publish() {
 	if reason := cmp.Or(c.obstacle(), c.fault); reason != "" {
 		s.Reason = &reason
 	}
+	s.Stale = c.reloadNote != ""
 	c.describeRuntime(&s)
 	s.Totals.Probes = c.profiler.Sweeps
 	c.latest.Store(&s)

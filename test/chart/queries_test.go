@@ -21,6 +21,7 @@ func TestEachAlertFiresForItsOwnFaultAlone(t *testing.T) {
 		"CachepartdErrors":           func(s *status.Status, scrape int) { s.Totals.Errors = scrape },
 		"CachepartdPlansWithdrawn":   func(s *status.Status, scrape int) { s.Totals.Rollbacks = scrape / 6 },
 		"CachepartdPaused":           func(s *status.Status, _ int) { s.Paused = true },
+		"CachepartdStaleSettings":    func(s *status.Status, _ int) { s.Stale = true },
 		"CachepartdCacheContention":  losing(0.36),
 		"CachepartdAnnotationFaults": misannotated,
 	}

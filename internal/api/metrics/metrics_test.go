@@ -71,6 +71,7 @@ cachepartd_predicted_gain_ratio 0.05
 cachepartd_probes_total 2
 cachepartd_released_pins_total 6
 cachepartd_rollbacks_total 4
+cachepartd_stale_settings 0
 cachepartd_verdict{verdict="gain"} 1
 cachepartd_verdict{verdict="loss"} 0
 cachepartd_verdict{verdict="unclear"} 0

@@ -78,6 +78,7 @@ type Status struct {
 	Classes   *int       `json:"classes"`    // that the daemon may use
 	BusyShare float64    `json:"busy_share"` // of a CPU, that a workload or a thread must want to be listed
 	Notes     []string   `json:"notes"`
+	Stale     bool       `json:"stale_settings"` // the last reload was refused, or left keys that need a restart
 	Plan      Plan       `json:"plan"`
 	Totals    Totals     `json:"totals"`
 	Domains   []Domain   `json:"domains"`

@@ -57,6 +57,13 @@ spec:
           annotations:
             summary: cachepartd has been left paused.
             description: Run 'cachepartctl resume' in the pod on {{ $node }}.
+        - alert: CachepartdStaleSettings
+          expr: max by (instance) (cachepartd_stale_settings{ {{- $job -}} }) == 1
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: cachepartd has refused its new configuration, and its next pod will not start.
+            description: Run 'cachepartctl status' in the pod on {{ $node }} for the key at fault.
         - alert: CachepartdCacheContention
           expr: >-
             max by (instance) (avg_over_time(cachepartd_contention_loss_ratio{ {{- $job -}} }[15m]))
