@@ -163,8 +163,11 @@ func (s *story) knowsARestartedContainer() {
 	s.db.kill()
 	guest.Await(t, "the container to go", func(now status.Status) bool { _, listed := now.Workload(s.db.fullName()); return !listed })
 	s.db.restart()
-	first := s.db.workload()
-	require.NotNil(t, first.Class, "the first status with the new container")
+	heard := guest.Await(t, "the new container", func(now status.Status) bool {
+		return slices.ContainsFunc(now.Containers, func(c status.Container) bool { return c.ID == s.db.id })
+	})
+	first, _ := heard.Workload(s.db.fullName())
+	require.NotNil(t, first.Class, "the class must not wait for the next reading of the counters")
 	require.Equal(t, status.Measured, first.Curve.Source)
 	require.InDeltaSlice(t, curve.IPC, first.Curve.IPC, 0.02)
 	s.db.awaitClass()
