@@ -38,8 +38,8 @@ func TestTheInstalledServiceWinsOnAPool(t *testing.T) {
 		shell(t, "systemctl enable --now cachepartd")
 		s := guest.AwaitPlan(t)
 		wantTrueGain(t, s, alone, 0.145)
-		db := workloadIn(t, s, "db.service")
-		if db.Threads != 25 || math.Abs(db.CPUs-2) > 0.2 || db.Pinned || db.Domains[0].Mask.Count() < 9 {
+		db := workloadIn(t, s, "db.service") // its demand also has the waits of threads that wake in vain, which the scheduler decides
+		if db.Threads != 25 || math.Abs(db.Used-2) > 0.2 || db.CPUs < db.Used || db.Pinned || db.Domains[0].Mask.Count() < 9 {
 			t.Errorf("got %+v", db)
 		}
 		for _, tid := range tidsOf(pids[0]) {
@@ -66,7 +66,7 @@ func TestShortLivedProcessesCountWithTheirAncestor(t *testing.T) {
 		d := launch(t)
 		s := guest.AwaitPlan(t)
 		wantTrueGain(t, s, alone, 0.095)
-		if w := workloadIn(t, s, "build.service"); len(s.Workloads) != 2 || !w.Forks || math.Abs(w.CPUs-3) > 0.2 || w.Curve.Source != status.Measured {
+		if w := workloadIn(t, s, "build.service"); len(s.Workloads) != 2 || !w.Forks || math.Abs(w.Used-3) > 0.2 || w.Curve.Source != status.Measured {
 			t.Errorf("got:\n%s", view.Status(s, true))
 		}
 		d.stop()
