@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -54,7 +55,9 @@ func TestGuaranteedPodsArePartitionedUnderTheirNames(t *testing.T) {
 	n.workload("cri-containerd-000000000000")
 	n.tell("")
 	n.run(30 * time.Second)
-	n.wantGain(20*time.Second, 0.08)
+	if gain, p := n.run(20*time.Second), n.status.Plan; gain < 0.08 || math.Abs(*p.UnweightedGain-gain) > 0.01 || *p.MeasuredGain < gain+0.02 {
+		t.Errorf("the gain without weights is %+.1f%%:\n%s", 100*gain, n)
+	}
 	db := n.workload("shop/db/app")
 	if db.Weight != 2 || len(db.Container.Faults) != 1 || n.workload("shop/scan/app").Weight != 0.5 || n.ways("shop/copy/app") > 2 ||
 		strings.Count(n.log.String(), "does not get what it asks for") != 1 || *n.status.NRI != status.Connected || len(n.status.Containers) != 3 {

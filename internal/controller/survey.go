@@ -36,7 +36,7 @@ func (c *Controller) survey() error {
 	if m.Obstacle != was.Obstacle && m.Obstacle != "" {
 		c.Log.Warn("cannot partition", "reason", m.Obstacle)
 	} else if m.Obstacle != was.Obstacle {
-		c.Log.Info("partitioning is possible again")
+		c.Log.Info("the host can be partitioned again")
 	}
 	if m.Ways != was.Ways || m.WayBytes != was.WayBytes || m.Obstacle != was.Obstacle || m.Bandwidth != was.Bandwidth || !reflect.DeepEqual(m.Domains, was.Domains) {
 		c.Log.Info("machine", "domains", len(m.Domains), "ways", m.Ways, "classes", m.Classes, "counters", m.Counters)

@@ -2,6 +2,7 @@ package verify
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -146,7 +147,8 @@ func (c *Comparison) blame(w *observe.Workload) float64 {
 // Result is what the pairs so far show.
 type Result struct {
 	Interval
-	With, Without float64 // the objective; 1 is every workload as fast as alone on a whole cache
+	With, Without float64  // the objective; 1 is every workload as fast as alone on a whole cache
+	Unweighted    *float64 // the gain in throughput if every weight were 1; nil where they all are
 	Pairs         int
 	Of            map[*observe.Workload]Interval
 }
@@ -163,6 +165,7 @@ func (c *Comparison) Result() Result {
 	}
 	result, workloads := Result{Pairs: len(c.pairs), Of: map[*observe.Workload]Interval{}}, observe.Sorted(effects)
 	var gains []float64
+	var unweighted float64
 	own := map[*observe.Workload][]float64{}
 	for i, pairs := range c.pairs {
 		var threads []planner.Thread
@@ -183,10 +186,17 @@ func (c *Comparison) Result() Result {
 		}
 		a, b := c.Objective.Score(threads, with), c.Objective.Score(threads, without)
 		gains = append(gains, math.Log(a/b))
+		for i := range threads {
+			threads[i].Weight = 1
+		}
+		unweighted += math.Log(planner.Throughput.Score(threads, with) / planner.Throughput.Score(threads, without))
 		result.With, result.Without = result.With+a/float64(len(c.pairs)), result.Without+b/float64(len(c.pairs))
 	}
 	for w, effects := range own {
 		result.Of[w] = confidenceSequence(effects)
+	}
+	if c.Objective != planner.Fairness && slices.ContainsFunc(workloads, func(w *observe.Workload) bool { return w.Policy.Weight != 1 }) {
+		result.Unweighted = new(math.Expm1(unweighted / float64(len(c.pairs))))
 	}
 	top := max(result.With, result.Without, 1) // above 1, the curves' tops were set too low
 	result.Interval, result.With, result.Without = confidenceSequence(gains), result.With/top, result.Without/top

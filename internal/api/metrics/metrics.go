@@ -44,6 +44,7 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 			out.gauge("verdict", "1 for what measuring has shown of the plan.", truth(*s.Plan.Verdict == verdict), prometheus.Labels{"verdict": verdict})
 		}
 	}
+	out.gauge("unweighted_gain_ratio", "The measured gain if every weight were 1. It is absent where they all are.", s.Plan.UnweightedGain, nil)
 	out.gauge("stale_settings", "1 if the last reload was refused, or needs a restart.", truth(s.Stale), nil)
 	out.gauge("contention_loss_ratio", "The share of throughput that sharing the caches still costs, by the model.", s.ContentionLoss, nil)
 	if s.NRI != nil {

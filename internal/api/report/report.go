@@ -70,7 +70,7 @@ func (in Input) plan() status.Plan {
 	}
 	if v := in.Verdict; v != nil {
 		p.MeasuredGain, p.Low, p.High, p.Verdict, p.Pairs = new(v.Gain), new(v.Low), new(v.High), new(v.Outcome), v.Pairs
-		p.ProgressWith, p.ProgressWithout = new(v.With), new(v.Without)
+		p.ProgressWith, p.ProgressWithout, p.UnweightedGain = new(v.With), new(v.Without), v.Unweighted
 	}
 	return p
 }

@@ -116,6 +116,7 @@ type Plan struct {
 	MeasuredGain    *float64 `json:"measured_gain"` // of this very plan, for all of the host's work
 	Low             *float64 `json:"measured_gain_low"`
 	High            *float64 `json:"measured_gain_high"`
+	UnweightedGain  *float64 `json:"unweighted_gain"` // the measured one if every weight were 1; nil where they all are
 	Verdict         *string  `json:"verdict"`
 	Pairs           int      `json:"pairs"`         // of windows with and without the plan, behind the verdict
 	ProgressWith    *float64 `json:"progress_with"` // 1: every workload as fast as alone on a whole cache

@@ -43,7 +43,7 @@ func verdictOf(a history.Answer, line timeline) verdict {
 		v.Headline = "No gain could be told from the noise: " + figure
 	}
 	if measured > 0 {
-		v.Details = append(v.Details, fmt.Sprintf("That is the %s of all of the host's work, over the host left alone. "+
+		v.Details = append(v.Details, fmt.Sprintf("That is the %s of all of the host's work, by the workloads' weights, over the host left alone. "+
 			"It is the average while a measured plan was in force, and leaves out what probing cost.", a.Host[len(a.Host)-1].Objective))
 	}
 	count, trial := map[string]int{}, ""

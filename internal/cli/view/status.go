@@ -78,6 +78,9 @@ func plan(p status.Plan, objective string) string {
 			text += ", which cannot yet be told from no gain"
 		}
 	}
+	if p.UnweightedGain != nil {
+		text += "; that is by the workloads' weights, and " + Percent(p.UnweightedGain) + " without them"
+	}
 	if p.ProgressWith != nil && p.ProgressWithout != nil {
 		text += fmt.Sprintf("; %.0f%% of full speed with the plan, %.0f%% without", 100**p.ProgressWith, 100**p.ProgressWithout)
 	}
