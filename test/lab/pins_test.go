@@ -94,27 +94,45 @@ func demoteSecondNode(t *testing.T, demote string) {
 	}
 }
 
-func TestAutoPinsNeitherADriverNorABinderNorACrowdedHost(t *testing.T) {
-	guest.Run(t, guest.Machine(2, 4, ""), func() {
+// Both would gain from a domain of their own. The scheduler decides where they run, so the plan is not checked.
+func TestAutoPinsNeitherADriverNorABinder(t *testing.T) {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		mount(t, "")
-		// A driver follows its children from domain to domain. So the others are balanced without it, and it needs no cache.
+		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, guest.Line(sim.Hungry("driver", 11), 300))
 		t.Setenv("OMP_PROC_BIND", "true")
 		binder := start(t, 1, sim.Cliff("binder", 11))
 		check(t, os.Unsetenv("OMP_PROC_BIND"))
-		plain := start(t, 2, sim.Shaped("plain", 11, 0.5, 30, 50, func(share float64) float64 { return 1 - 0.9*share }))
-		others := []int{start(t, 4, sim.Streaming("stream", 11)), start(t, 5, sim.Light("light", 11))}
-		driver := startScript(t, "driver", 0, `while :; do echo "$1" >&3; (:); done`, guest.Line(sim.Light("driver", 11), 300))
-		place(t, append(others, binder, plain), []int{4, 5, 1, 2})
+		start(t, 2, sim.Streaming("stream-1", 11))
+		start(t, 3, sim.Streaming("stream-2", 11))
 		launch(t)
-		s := guest.AwaitPlan(t)
-		if cpusOf(driver) != "0-7" || cpusOf(binder) != "0-7" || cpusOf(plain) == "0-7" || threadIn(s, driver).Class == nil {
-			t.Errorf("the driver is on %s, the binder on %s, and the plain job on %s:\n%s", cpusOf(driver), cpusOf(binder), cpusOf(plain), view.Status(s, true))
+		s := guest.Await(t, "a plan from probes", func(s status.Status) bool {
+			if cpusOf(driver) != "0-5" || cpusOf(binder) != "0-5" {
+				t.Fatalf("the driver is on %s, and the binder on %s:\n%s", cpusOf(driver), cpusOf(binder), view.Status(s, true))
+			}
+			return s.Totals.Probes > 0 && s.Plan.State != status.NoPlan && s.Activity == status.Watching
+		})
+		for name, reason := range map[string]string{"driver": "its children would inherit", "binder": "bind"} {
+			if got := workloadIn(t, s, name).Unpinned; got == nil || !strings.Contains(*got, reason) {
+				t.Errorf("%s is not kept from pins because of %q:\n%s", name, reason, view.Status(s, true))
+			}
 		}
-		for i := range 4 {
+	})
+}
+
+func TestAutoLiftsItsPinsOnceTheHostIsCrowded(t *testing.T) {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
+		mount(t, "")
+		pids := startMix(t, 11)
+		pinned := func() bool { return slices.ContainsFunc(pids, func(pid int) bool { return cpusOf(pid) != "0-5" }) }
+		launch(t)
+		if s := guest.AwaitPlan(t); !pinned() {
+			t.Fatalf("nothing is pinned:\n%s", view.Status(s, true))
+		}
+		for i := range 3 {
 			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, guest.Line(sim.Light("background", 11), 0))
 		}
 		guest.Await(t, "a plan without pins", func(s status.Status) bool {
-			return s.Activity == status.Watching && cpusOf(plain) == "0-7" && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
+			return s.Activity == status.Watching && !pinned() && !slices.ContainsFunc(s.Workloads, func(w status.Workload) bool { return w.Pinned })
 		})
 	})
 }
