@@ -68,12 +68,12 @@ func (p *Policy) take(name, text string, r Rule, l limits) error {
 // ask sets a number to what the text asks for, or to what the limit with that key leaves of it.
 func ask[T int | ~float64](setting *T, text string, low, high T, key string, limit func(T) T) error {
 	asked, err := annotationValue[T](text)
-	switch {
+	switch within := asked >= low && asked <= high; {
 	case err != nil:
 		return err
-	case high == 1 && !(asked >= low && asked <= high):
+	case !within && high == 1:
 		return fmt.Errorf("is ignored: it is %v; give a share from 0 to 100%%", asked)
-	case !(asked >= low && asked <= high):
+	case !within:
 		return fmt.Errorf("is ignored: it is %v; give a number from %v up", asked, low)
 	}
 	if *setting = limit(asked); *setting != asked {
