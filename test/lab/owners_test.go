@@ -86,25 +86,27 @@ func TestBesidePqos(t *testing.T) {
 }
 
 func TestOthersPinsAreRespected(t *testing.T) {
-	guest.Run(t, guest.Machine(2, 5, "isolcpus=4"), func() {
+	guest.Run(t, guest.Machine(2, 6, "isolcpus=5"), func() {
 		mount(t, "")
+		const all = "0-4,6-11"
 		pids := startMix(t, 11)
-		early, isolated := start(t, 3, sim.Hungry("early", 11)), start(t, 4, sim.Hungry("isolated", 11))
-		realTime := start(t, 8, sim.Streaming("real-time", 11))
+		early, isolated := start(t, 3, sim.Hungry("early", 11)), start(t, 5, sim.Hungry("isolated", 11))
 		check(t, affinity.Set(early, cpuset.Of(3)))
-		check(t, affinity.Set(isolated, cpuset.Of(4)))
-		check(t, unix.SchedSetAttr(realTime, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0))
+		check(t, affinity.Set(isolated, cpuset.Of(5)))
 		d := launch(t, "pin=domain")
 		s := guest.AwaitPlan(t)
 		if got := threadIn(s, early); got.Class == nil || got.Curve.Source != status.Measured {
 			t.Errorf("a self-pinned thread must still be measured and given a class: %+v", got)
 		}
 		for _, pid := range pids {
-			if got := cpusOf(pid); got != "0-3" && got != "5-9" {
+			if got := cpusOf(pid); got != "0-4" && got != "6-11" {
 				t.Errorf("%d is pinned to %s", pid, got)
 			}
 		}
-		want := map[int]string{early: "3", isolated: "4", realTime: "0-3,5-9", pids[0]: "1,6", pids[1]: "0-3,5-9"}
+		// It comes late, because a pinned thread that lands behind it waits, and then rightly loses its pin.
+		realTime := start(t, 11, sim.Streaming("real-time", 11))
+		check(t, unix.SchedSetAttr(realTime, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0))
+		want := map[int]string{early: "3", isolated: "5", realTime: all, pids[0]: "1,6", pids[1]: all}
 		check(t, affinity.Set(pids[0], cpuset.Of(1, 6)))
 		unpin(t, pids[1])
 		time.Sleep(10 * time.Second)
@@ -121,7 +123,7 @@ func TestOthersPinsAreRespected(t *testing.T) {
 		}
 		d.kill()
 		shell(t, cachepartd+" cleanup")
-		want[pids[2]] = "0-3,5-9"
+		want[pids[2]] = all
 		wantCPUs()
 	})
 }

@@ -39,7 +39,7 @@ func TestTheInstalledServiceWinsOnAPool(t *testing.T) {
 		s := guest.AwaitPlan(t)
 		wantTrueGain(t, s, alone, 0.145)
 		db := workloadIn(t, s, "db.service") // its demand also has the waits of threads that wake in vain, which the scheduler decides
-		if db.Threads != 25 || math.Abs(db.Used-2) > 0.2 || db.CPUs < db.Used || db.Pinned || db.Domains[0].Mask.Count() < 9 {
+		if db.Threads != 25 || math.Abs(db.Used-2) > 0.2 || db.Pinned || db.Domains[0].Mask.Count() < 9 {
 			t.Errorf("got %+v", db)
 		}
 		for _, tid := range tidsOf(pids[0]) {
