@@ -344,3 +344,30 @@ func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 		t.Errorf("after %d threads: the heap grew by %d bytes", born, grown)
 	}
 }
+
+// The small cache shows a third of each curve. That third suggests that both programs would be content with half of the large one.
+func TestACurveIsMeasuredAgainInALargerCache(t *testing.T) {
+	steep := sim.Shaped("", ways, 0.6, 25, 30, func(share float64) float64 { return 0.95 - 0.9*share })
+	r := newRig(t, func() *sim.Host {
+		s := shape(2, 2)
+		s.WayBytes = []int64{3 << 20, 1 << 20}
+		h := sim.New(s)
+		for i := range 2 {
+			steep.Name = fmt.Sprint("steep-", i)
+			h.Start(steep, 1)
+			h.Start(sim.Streaming(fmt.Sprint("stream-", i), ways), 0)
+		}
+		return h
+	})
+	r.run(time.Minute)
+	sweeps := r.loop.profiler.Sweeps
+	r.wantGain(5*time.Minute, 0.105) // together in the large cache they win 7.7%
+	if r.loop.profiler.Sweeps != sweeps {
+		t.Errorf("%d further sweeps of steady programs", r.loop.profiler.Sweeps-sweeps)
+	}
+	for i := range 2 {
+		if got, want := r.workload(fmt.Sprint("steep-", i)).Curve.IPC[7], steep.IPC[8]; math.Abs(got/want-1) > 0.03 {
+			t.Errorf("the curve has IPC %.2f at 8 ways, want %.2f", got, want)
+		}
+	}
+}

@@ -222,7 +222,7 @@ func (r *round) finish(p *probe) {
 	if st.pause = min(max(2*st.pause, firstPause), longestPause); r.now.Sub(st.sweptAt) > 2*st.pause+time.Minute {
 		st.pause = firstPause
 	}
-	st.sweptAt = r.now
+	st.sweptAt, st.sweptWaySize = r.now, m.WaySize(p.domain)
 	r.Sweeps++
 	r.log.Debug("swept", "workload", w.Name, "cpus", p.CPUs(), "points", points)
 	if len(points) == 0 {
