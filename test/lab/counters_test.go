@@ -14,6 +14,7 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
@@ -65,6 +66,32 @@ func TestCountsMatchTheTruth(t *testing.T) {
 					}
 				}
 				guest.Figure(t, "%s: %s within %.2f%%", name, p.Name, 100*worst)
+			}
+		}
+	})
+}
+
+// The two pairs take turns on two counters, so each count must be scaled by its own running time.
+func TestMultiplexedCountsAreScaledToTheTruth(t *testing.T) {
+	guest.Run(t, guest.Machine(1, 2, "lab.counters=2"), func() {
+		stream := sim.Shaped("stream", 11, 0.45, 3, 24, func(float64) float64 { return 0.9 })
+		tid := start(t, 1, stream)
+		check(t, affinity.Set(tid, cpuset.Of(1)))
+		source := must(counters.OpenPerCPU(cpuset.Of(0, 1), counters.FindPMU("/sys")))
+		time.Sleep(time.Second)
+		must(source.Read())
+		before := truth(t)
+		time.Sleep(5 * time.Second)
+		got, after := counters.CountsOf(must(source.Read()), tid), truth(t)
+		instructions := 2 * float64(after[tid].progress-before[tid].progress) * stream.IPC[11]
+		for what, pair := range map[string][2]float64{
+			"time of the core pair":  {got.CoreTime.Seconds(), got.Time.Seconds() / 2},
+			"time of the cache pair": {got.CacheTime.Seconds(), got.Time.Seconds() / 2},
+			"instructions":           {got.Retired(), instructions},
+			"bytes":                  {got.Fetched(), instructions * stream.MPKI[11] / 1000 * host.LineBytes},
+		} {
+			if !(math.Abs(pair[0]/pair[1]-1) <= 0.02) {
+				t.Errorf("%s: counted %.4g, the truth is %.4g", what, pair[0], pair[1])
 			}
 		}
 	})

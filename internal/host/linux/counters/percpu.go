@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -27,7 +28,7 @@ type PerCPU struct {
 	pmu     PMU
 	cpus    []int
 	events  map[int]events
-	enabled map[int]uint64
+	running map[int]uint64 // of each CPU's first pair, at the last Read
 	side    uint64
 	dropped uint64
 	slots   []schedSlot
@@ -42,7 +43,7 @@ func OpenPerCPU(cpus cpuset.Set, pmu PMU) (*PerCPU, error) {
 	const batch = 1024
 	_ = rlimit.RemoveMemlock() // matters only before Linux 5.11, where loading then reports it
 	p := &PerCPU{
-		pmu: pmu, cpus: cpus.List(), events: map[int]events{}, enabled: map[int]uint64{},
+		pmu: pmu, cpus: cpus.List(), events: map[int]events{}, running: map[int]uint64{},
 		domains: map[int]uint64{}, latest: map[int]int{}, slots: make([]schedSlot, batch), tallies: make([]schedTally, batch),
 	}
 	if err := p.load(); err != nil {
@@ -119,8 +120,9 @@ func (p *PerCPU) openEvents(cpu int) error {
 	}
 	p.events[cpu].close()
 	p.events[cpu] = opened
-	for i, array := range []*ebpf.Map{p.objects.Cycles, p.objects.Instructions, p.objects.References, p.objects.Misses}[:len(opened)] {
-		if err := array.Put(uint32(cpu), uint32(opened[i])); err != nil {
+	arrays := []*ebpf.Map{p.objects.Cycles, p.objects.Instructions, p.objects.CoreClock, p.objects.References, p.objects.Misses, p.objects.CacheClock}
+	for i, fd := range slices.Concat(opened...) {
+		if err := arrays[i].Put(uint32(cpu), uint32(fd)); err != nil {
 			return fmt.Errorf("hand a counter to BPF: %w", err)
 		}
 	}
@@ -191,9 +193,9 @@ func (p *PerCPU) revive() error {
 		if p.events[cpu] == nil {
 			continue
 		}
-		stalled := states[cpu].Enabled == p.enabled[cpu]
-		p.enabled[cpu] = states[cpu].Enabled
-		if stalled {
+		stalled := states[cpu].Core.Running == p.running[cpu]
+		p.running[cpu] = states[cpu].Core.Running
+		if stalled && p.events[cpu][0].dead() {
 			if err := p.openEvents(cpu); err != nil && !absent(err) { // absent: it is still offline
 				return err
 			}

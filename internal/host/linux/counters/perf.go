@@ -53,31 +53,43 @@ func (p PMU) config(event uint64) uint64 { return p.kind<<32 | event }
 // events is cycles and instructions, and then the L3's references and misses if those can be had,
 // as two perf groups. One group of four would never be scheduled on a PMU with two counters free;
 // two pairs take turns there.
-type events []int
+type events []group
+
+// group is the descriptors of a pair, the leader first. On a CPU a software clock follows them. It takes no
+// counter and runs only while the pair does, so it tells the BPF program the pair's running time.
+type group []int
 
 // open counts on one CPU (tid is -1) or for one thread (cpu is -1).
 func (p PMU) open(tid, cpu int, userOnly bool) (events, error) {
 	cycles := eventPair{unix.PERF_TYPE_HARDWARE, unix.PERF_COUNT_HW_CPU_CYCLES, unix.PERF_COUNT_HW_INSTRUCTIONS}
-	core, err := p.openPair(cycles, tid, cpu, userOnly)
-	if err != nil || p.Family.Name == "" {
-		return core, err
-	}
-	cache, err := p.openPair(p.Family.cache, tid, cpu, userOnly)
-	if err != nil && !absent(err) {
-		core.close()
+	core, err := p.openGroup(cycles, tid, cpu, userOnly)
+	if err != nil {
 		return nil, err
 	}
-	return append(core, cache...), nil
+	if p.Family.Name == "" {
+		return events{core}, nil
+	}
+	cache, err := p.openGroup(p.Family.cache, tid, cpu, userOnly)
+	switch {
+	case err == nil:
+		return events{core, cache}, nil
+	case absent(err):
+		return events{core}, nil
+	}
+	core.close()
+	return nil, err
 }
 
-func (p PMU) openPair(pair eventPair, tid, cpu int, userOnly bool) (events, error) {
-	var opened events
+func (p PMU) openGroup(pair eventPair, tid, cpu int, userOnly bool) (group, error) {
+	members := []unix.PerfEventAttr{{Type: pair.kind, Config: p.config(pair.first)}, {Type: pair.kind, Config: p.config(pair.second)}}
+	if cpu >= 0 {
+		members = append(members, unix.PerfEventAttr{Type: unix.PERF_TYPE_SOFTWARE, Config: unix.PERF_COUNT_SW_CPU_CLOCK})
+	}
+	var opened group
 	leader := -1
-	for _, event := range []uint64{pair.first, pair.second} {
-		attr := unix.PerfEventAttr{
-			Type: pair.kind, Size: uint32(unsafe.Sizeof(unix.PerfEventAttr{})), Config: p.config(event),
-			Read_format: unix.PERF_FORMAT_GROUP | unix.PERF_FORMAT_TOTAL_TIME_ENABLED | unix.PERF_FORMAT_TOTAL_TIME_RUNNING,
-		}
+	for _, attr := range members {
+		attr.Size = uint32(unsafe.Sizeof(attr))
+		attr.Read_format = unix.PERF_FORMAT_GROUP | unix.PERF_FORMAT_TOTAL_TIME_ENABLED | unix.PERF_FORMAT_TOTAL_TIME_RUNNING
 		if userOnly {
 			attr.Bits = unix.PerfBitExcludeKernel | unix.PerfBitExcludeHv
 		}
@@ -89,7 +101,8 @@ func (p PMU) openPair(pair eventPair, tid, cpu int, userOnly bool) (events, erro
 			opened.close()
 			return nil, fmt.Errorf("open a hardware counter: %w", err)
 		}
-		opened, leader = append(opened, fd), fd
+		opened = append(opened, fd)
+		leader = opened[0]
 	}
 	return opened, nil
 }
@@ -101,7 +114,7 @@ func (p PMU) Probe() (cacheEvents bool, err error) {
 	return opened.hasCache(), err
 }
 
-func (e events) hasCache() bool { return len(e) > 2 }
+func (e events) hasCache() bool { return len(e) > 1 }
 
 // absent reports whether an error from open means that the host has no such counters.
 func absent(err error) bool {
@@ -111,25 +124,38 @@ func absent(err error) bool {
 
 // read returns both pairs, and how long the events have been enabled. Without cache events their pair is zero.
 func (e events) read() (core, cache pairReading, enabled time.Duration, err error) {
-	if core, enabled, err = readPair(e[0]); err == nil && e.hasCache() {
-		cache, _, err = readPair(e[2])
+	if core, enabled, err = e[0].read(); err == nil && e.hasCache() {
+		cache, _, err = e[1].read()
 	}
 	return core, cache, enabled, err
 }
 
-func readPair(leader int) (pairReading, time.Duration, error) {
-	var raw [5 * 8]byte // event count, time enabled, time running, two values
-	if n, err := unix.Read(leader, raw[:]); err != nil {
+func (e events) close() {
+	for _, g := range e {
+		g.close()
+	}
+}
+
+func (g group) read() (pairReading, time.Duration, error) {
+	var raw [6 * 8]byte // event count, time enabled, time running, and a value for each member
+	if n, err := unix.Read(g[0], raw[:]); err != nil {
 		return pairReading{}, 0, fmt.Errorf("read a hardware counter: %w", err)
-	} else if n != len(raw) {
+	} else if n != 8*(3+len(g)) {
 		return pairReading{}, 0, errors.New("read a hardware counter: its group has come apart")
 	}
 	word := func(i int) uint64 { return binary.NativeEndian.Uint64(raw[8*i:]) }
 	return pairReading{First: word(3), Second: word(4), Running: word(2)}, time.Duration(word(1)), nil
 }
 
-func (e events) close() {
-	for _, fd := range e {
+// dead reports whether a CPU's group has died with that CPU. One that only waits for counters stays enabled.
+func (g group) dead() bool {
+	_, before, beforeErr := g.read()
+	_, after, afterErr := g.read()
+	return beforeErr != nil || afterErr != nil || after == before
+}
+
+func (g group) close() {
+	for _, fd := range g {
 		unix.Close(fd)
 	}
 }

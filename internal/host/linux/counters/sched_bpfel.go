@@ -27,7 +27,6 @@ type schedCpu struct {
 	Jiffy   uint64
 	Side    uint64
 	Domain  uint64
-	Enabled uint64
 	Dropped uint64
 	Core    struct {
 		_       structs.HostLayout
@@ -77,6 +76,8 @@ type schedTally struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	schedMapBirths       = "births"
+	schedMapCacheClock   = "cache_clock"
+	schedMapCoreClock    = "core_clock"
 	schedMapCpus         = "cpus"
 	schedMapCycles       = "cycles"
 	schedMapEven         = "even"
@@ -142,6 +143,8 @@ type schedProgramSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type schedMapSpecs struct {
 	Births       *ebpf.MapSpec `ebpf:"births"`
+	CacheClock   *ebpf.MapSpec `ebpf:"cache_clock"`
+	CoreClock    *ebpf.MapSpec `ebpf:"core_clock"`
 	Cpus         *ebpf.MapSpec `ebpf:"cpus"`
 	Cycles       *ebpf.MapSpec `ebpf:"cycles"`
 	Even         *ebpf.MapSpec `ebpf:"even"`
@@ -179,6 +182,8 @@ func (o *schedObjects) Close() error {
 // It can be passed to loadSchedObjects or ebpf.CollectionSpec.LoadAndAssign.
 type schedMaps struct {
 	Births       *ebpf.Map `ebpf:"births"`
+	CacheClock   *ebpf.Map `ebpf:"cache_clock"`
+	CoreClock    *ebpf.Map `ebpf:"core_clock"`
 	Cpus         *ebpf.Map `ebpf:"cpus"`
 	Cycles       *ebpf.Map `ebpf:"cycles"`
 	Even         *ebpf.Map `ebpf:"even"`
@@ -191,6 +196,8 @@ type schedMaps struct {
 func (m *schedMaps) Close() error {
 	return _SchedClose(
 		m.Births,
+		m.CacheClock,
+		m.CoreClock,
 		m.Cpus,
 		m.Cycles,
 		m.Even,

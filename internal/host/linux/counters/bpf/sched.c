@@ -46,7 +46,6 @@ struct cpu {
 	__u64 duo, skips, jiffy; // the two tasks of the last switch, and how long to pass over them
 	__u64 side;    // which table takes the credits, while the other one is drained
 	__u64 domain;
-	__u64 enabled; // stands still once the events have died with their CPU
 	__u64 dropped; // credits that found the table full
 	struct pair core, cache;
 };
@@ -78,23 +77,26 @@ struct events {
 	__uint(type, BPF_MAP_TYPE_PERF_EVENT_ARRAY);
 	__type(key, __u32);
 	__type(value, __u32);
-} cycles SEC(".maps"), instructions SEC(".maps"), references SEC(".maps"), misses SEC(".maps");
+} cycles SEC(".maps"), instructions SEC(".maps"), core_clock SEC(".maps"),
+	references SEC(".maps"), misses SEC(".maps"), cache_clock SEC(".maps");
 
-// Returns the pair's advance and its enabled time. A failed reading voids the baseline, so that the
-// gap is credited to nobody.
-static __always_inline __u64 advance(void *first, void *second, struct pair *last, struct pair *delta)
+// Gives the pair's advance, and is false if a reading fails. That voids the baseline, so that the gap is
+// credited to nobody. The running time comes from a clock event in the pair's group, because
+// Linux 6.12.122 refuses bpf_perf_event_read_value.
+static __always_inline int advance(void *first, void *second, void *clock, struct pair *last, struct pair *delta)
 {
-	struct bpf_perf_event_value a = {}, b = {};
+	struct pair now;
 
-	if (bpf_perf_event_read_value(first, BPF_F_CURRENT_CPU, &a, sizeof(a)) ||
-	    bpf_perf_event_read_value(second, BPF_F_CURRENT_CPU, &b, sizeof(b))) {
+	if ((__s64)(now.running = bpf_perf_event_read(clock, BPF_F_CURRENT_CPU)) < 0 ||
+	    (__s64)(now.first = bpf_perf_event_read(first, BPF_F_CURRENT_CPU)) < 0 ||
+	    (__s64)(now.second = bpf_perf_event_read(second, BPF_F_CURRENT_CPU)) < 0) {
 		last->running = 0;
 		return 0;
 	}
-	if (last->running && a.running >= last->running && a.counter >= last->first && b.counter >= last->second)
-		*delta = (struct pair){ a.counter - last->first, b.counter - last->second, a.running - last->running };
-	*last = (struct pair){ a.counter, b.counter, a.running };
-	return a.enabled;
+	if (last->running && now.running >= last->running && now.first >= last->first && now.second >= last->second)
+		*delta = (struct pair){ now.first - last->first, now.second - last->second, now.running - last->running };
+	*last = now;
+	return 1;
 }
 
 static __always_inline void add(struct pair *sum, const struct pair *delta)
@@ -127,9 +129,8 @@ static __always_inline void credit(struct cpu *cpu, __u64 now)
 	int first = !cpu->read_at;
 
 	cpu->read_at = now;
-	cpu->enabled = advance(&cycles, &instructions, &cpu->core, &delta.core);
-	if (cpu->enabled)
-		advance(&references, &misses, &cpu->cache, &delta.cache);
+	if (advance(&cycles, &instructions, &core_clock, &cpu->core, &delta.core))
+		advance(&references, &misses, &cache_clock, &cpu->cache, &delta.cache);
 	if (!slot.tid || first)
 		return;
 	sum = bpf_map_lookup_elem(table, &slot);
@@ -207,5 +208,5 @@ int flush(struct bpf_raw_tracepoint_args *ctx)
 	return 0;
 }
 
-// The kernel lends bpf_perf_event_read_value only to programs under a GPL-compatible licence.
+// The kernel lends bpf_perf_event_read only to programs under a GPL-compatible licence.
 char licence[] SEC("license") = "Dual MIT/GPL";
