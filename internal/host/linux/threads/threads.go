@@ -3,9 +3,7 @@ package threads
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -20,9 +18,6 @@ import (
 
 // ticksPerSecond is USER_HZ, which is the same on every architecture that Go supports.
 const ticksPerSecond = 100
-
-// The scheduler's weights, from sched_prio_to_weight and WEIGHT_IDLEPRIO in kernel/sched.
-const niceStep, idleWeight = 1.25, 3.0 / 1024
 
 // FS reads one procfs.
 type FS struct {
@@ -39,52 +34,6 @@ func NewFS(root string) (FS, error) {
 
 // Gone reports whether err means that a thread has exited, which is never a fault.
 func Gone(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ESRCH) }
-
-// Why a thread is never managed.
-const (
-	Kernel   = "kernel thread"
-	RealTime = "real-time"
-)
-
-// Stat is the part of a thread's stat file that matters here.
-type Stat struct {
-	host.ThreadID
-	Name     string
-	Parent   int // PID
-	CPU      int
-	Siblings int     // threads of the process
-	Weight   float64 // against a thread of nice 0 in its cgroup
-	Excluded string  // Kernel, RealTime or ""
-}
-
-// Stat reads a thread of a process. A zombie is Gone, but its Stat is filled in.
-func (f FS) Stat(pid, tid int) (Stat, error) {
-	const kernelThread, noSetAffinity = 0x00200000, 0x04000000
-	thread, err := f.proc.Thread(pid, tid)
-	if err != nil {
-		return Stat{}, err
-	}
-	raw, err := thread.Stat()
-	if err != nil {
-		return Stat{}, err
-	}
-	s := Stat{
-		ThreadID: host.ThreadID{PID: pid, TID: tid, Start: raw.Starttime},
-		Name:     raw.Comm, Parent: raw.PPID, CPU: int(raw.Processor), Siblings: raw.NumThreads, Weight: math.Pow(niceStep, float64(-raw.Nice)),
-	}
-	if raw.Policy == unix.SCHED_IDLE {
-		s.Weight = idleWeight
-	}
-	switch {
-	case raw.State == "Z" || raw.State == "X":
-		return s, fmt.Errorf("thread %d has exited: %w", tid, unix.ESRCH)
-	case raw.Flags&(kernelThread|noSetAffinity) != 0:
-		s.Excluded = Kernel
-	case raw.Policy == unix.SCHED_FIFO || raw.Policy == unix.SCHED_RR || raw.Policy == unix.SCHED_DEADLINE:
-		s.Excluded = RealTime
-	}
-	return s, nil
-}
 
 // Find is Stat for a thread whose process is not known.
 func (f FS) Find(tid int) (Stat, error) {
@@ -109,18 +58,18 @@ func (f FS) Alive(id host.ThreadID) bool {
 // Without CONFIG_SCHED_INFO the first is coarse and the second is 0.
 func (f FS) Times(pid, tid int) (ran, waited time.Duration, err error) {
 	var buffer [128]byte
-	text, err := f.readShort(buffer[:], strconv.Itoa(pid)+"/task/"+strconv.Itoa(tid)+"/schedstat")
+	text, err := f.readShort(buffer[:], taskFile(pid, tid, "schedstat"))
 	if fields := strings.Fields(text); err == nil && len(fields) == 3 && fields[2] != "0" {
 		running, runErr := strconv.ParseInt(fields[0], 10, 64)
 		waiting, waitErr := strconv.ParseInt(fields[1], 10, 64)
 		return time.Duration(running), time.Duration(waiting), errors.Join(runErr, waitErr)
 	}
-	thread, err := f.proc.Thread(pid, tid)
-	if err != nil {
-		return 0, 0, err
-	}
-	stat, err := thread.Stat()
-	return time.Duration(stat.UTime+stat.STime) * time.Second / ticksPerSecond, 0, err
+	stat, err := f.readStat(pid, tid)
+	return time.Duration(stat.fields[userTimeField]+stat.fields[systemTimeField]) * time.Second / ticksPerSecond, 0, err
+}
+
+func taskFile(pid, tid int, name string) string {
+	return strconv.Itoa(pid) + "/task/" + strconv.Itoa(tid) + "/" + name
 }
 
 // readShort reads a file that fits the buffer in three system calls, where os.ReadFile makes ten.
@@ -180,11 +129,12 @@ func (f FS) User(pid, tid int) (int, error) {
 // Group names the thread's resctrl control group and monitor group. Each is "" for the default
 // group, and where resctrl is not mounted. It needs Linux 5.7.
 func (f FS) Group(pid, tid int) (control, monitor string, err error) {
-	text, err := os.ReadFile(filepath.Join(f.root, strconv.Itoa(pid), "task", strconv.Itoa(tid), "cpu_resctrl_groups"))
+	var buffer [1024]byte // two names of up to 255 bytes
+	text, err := f.readShort(buffer[:], taskFile(pid, tid, "cpu_resctrl_groups"))
 	if err != nil {
 		return "", "", err
 	}
-	control, monitor, _ = strings.Cut(strings.TrimSuffix(string(text), "\n"), "\nmon:")
+	control, monitor, _ = strings.Cut(strings.TrimSuffix(text, "\n"), "\nmon:")
 	return strings.TrimPrefix(strings.TrimPrefix(control, "res:"), "/"), monitor, nil
 }
 
