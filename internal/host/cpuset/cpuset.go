@@ -71,8 +71,9 @@ func ReadFile(path string) (Set, error) {
 	return set, nil
 }
 
-func (s Set) combine(other Set, op func(a, b byte) byte) Set {
-	bitmap := make([]byte, max(len(s.bitmap), len(other.bitmap)))
+// combine takes the most bytes that the result can have, so that an operand like All costs no more than the other.
+func (s Set) combine(other Set, length int, op func(a, b byte) byte) Set {
+	bitmap := make([]byte, length)
 	for i := range bitmap {
 		bitmap[i] = op(s.byteAt(i), other.byteAt(i))
 	}
@@ -87,13 +88,19 @@ func (s Set) byteAt(i int) byte {
 }
 
 // And is the intersection.
-func (s Set) And(other Set) Set { return s.combine(other, func(a, b byte) byte { return a & b }) }
+func (s Set) And(other Set) Set {
+	return s.combine(other, min(len(s.bitmap), len(other.bitmap)), func(a, b byte) byte { return a & b })
+}
 
 // Or is the union.
-func (s Set) Or(other Set) Set { return s.combine(other, func(a, b byte) byte { return a | b }) }
+func (s Set) Or(other Set) Set {
+	return s.combine(other, max(len(s.bitmap), len(other.bitmap)), func(a, b byte) byte { return a | b })
+}
 
 // Minus is s without the CPUs of other.
-func (s Set) Minus(other Set) Set { return s.combine(other, func(a, b byte) byte { return a &^ b }) }
+func (s Set) Minus(other Set) Set {
+	return s.combine(other, len(s.bitmap), func(a, b byte) byte { return a &^ b })
+}
 
 // Covers reports whether s has every CPU of other.
 func (s Set) Covers(other Set) bool {
