@@ -20,8 +20,9 @@ import (
 func main() {
 	// A panic or the watchdog would otherwise end with status 2, which tells systemd not to restart.
 	debug.SetTraceback("crash")
-	// The loop is one goroutine with a small heap. By default each collection would wake every CPU of the host.
-	runtime.GOMAXPROCS(min(runtime.NumCPU(), 2))
+	// The loop is one goroutine with a small heap. By default each collection would wake every CPU of the host,
+	// and even two workers spin while they wait for each other.
+	runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(200)
 	root := &cobra.Command{
 		Use:   "cachepartd",
