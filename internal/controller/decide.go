@@ -45,6 +45,9 @@ func (c *Controller) decide() error {
 	if err := c.replan(s); err != nil || probe() || c.state != enforcing || c.tryPlan(s, c.planner.Current()) {
 		return err
 	}
+	if c.profiler.Outgrown(s, c.grantsInForce()) {
+		return nil // the next tick sweeps, and so may replace the plan before it is judged
+	}
 	if p := c.planner.Current(); !p.Wanted() || !c.begin(c.verifier.Compare(s, p)) {
 		c.begin(c.tuner.Probe(s, p, c.profiler.Curves(), c.verifier))
 	}

@@ -150,7 +150,6 @@ func (p *Profiler) Review(s observe.Snapshot, inForce *grant.Set) {
 			st.natural = p.naturalWays(s, w, traffic)
 		}
 		st.revisitSharing(w)
-		st.revisitSize(s.Machine, w)
 		switch {
 		case st.profile == nil:
 			p.findProfile(s, w, inForce)
@@ -291,21 +290,6 @@ func (st *state) revisitSharing(w *observe.Workload) {
 		slices.ContainsFunc(w.Busy, func(t *observe.Thread) bool { return t.Process != w.Busy[0].Process }) {
 		private := *st.profile
 		private.Sharing, st.profile = 0, &private
-	}
-}
-
-// revisitSize asks for a sweep once the workload runs in a larger cache than its curve was measured in.
-// Beyond the smaller cache's size, the curve is only extrapolated.
-func (st *state) revisitSize(m host.Machine, w *observe.Workload) {
-	if st.profile == nil || !st.profile.Measured || observe.Sum(w.Spread) == 0 {
-		return
-	}
-	here, last := m.WaySize(slices.Index(w.Spread, slices.Max(w.Spread))), st.profile.Points[len(st.profile.Points)-1]
-	for domain := range m.Domains {
-		size := m.WaySize(domain)
-		if max(size, st.sweptWaySize) < here && last.Ways <= size*float64(m.Ways) && !last.exhausted() {
-			st.wantsSweep = true
-		}
 	}
 }
 

@@ -89,6 +89,28 @@ func (p *probe) feasible() bool {
 	return p != nil && p.High > p.Low && p.Patience <= drainTurnovers*maxTurnoverWindows
 }
 
+// Outgrown asks for a sweep of each workload that runs in, or is pinned to, a larger cache than its curve was
+// measured in, since the rest of that curve is only extrapolated. It reports whether it found a new one.
+func (p *Profiler) Outgrown(s observe.Snapshot, inForce *grant.Set) (found bool) {
+	m := s.Machine
+	for _, w := range s.Managed {
+		st, spread := p.states[w], w.Spread
+		if st == nil || st.wantsSweep || st.profile == nil || !st.profile.Measured {
+			continue
+		}
+		if g, _ := inForce.Get(w); !g.Pin.Empty() {
+			spread = g.Spread
+		}
+		here, last := m.WaySize(slices.Index(spread, slices.Max(spread))), st.profile.Points[len(st.profile.Points)-1]
+		for domain := range m.Domains {
+			if size := m.WaySize(domain); max(size, st.sweptWaySize) < here && last.Ways <= size*float64(m.Ways) && !last.exhausted() {
+				st.wantsSweep, found = true, true
+			}
+		}
+	}
+	return found
+}
+
 // Unrivalled returns, once each, the workloads that could gain from a move but that no neighbour's misses let
 // a sweep measure. Each has several CPUs in a domain, so its own processes could be the neighbours.
 func (p *Profiler) Unrivalled(s observe.Snapshot, inForce *grant.Set) (found []*observe.Workload) {
