@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [browser, lab, results]
+  build-tags: [browser, cluster, lab, results]
 linters:
   default: standard
   enable:

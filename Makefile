@@ -13,7 +13,7 @@ export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-browser test-chart test-lab bench bench-lab lab lint generate tables install uninstall package image
+.PHONY: build test test-browser test-chart test-lab test-cluster bench bench-lab lab lint generate tables install uninstall package image
 
 build:
 	go build -o bin/ ./cmd/...
@@ -35,6 +35,11 @@ test-lab: lab
 	go test -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)' ./test/lab
 	go -C test/kube test -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)' .
 
+# This needs Kubernetes and etcd on the PATH.
+test-cluster: lab
+	scripts/install-packages containernetworking-plugins
+	helm=$$(scripts/tool helm) && PATH=$${helm%/*}:$$PATH go -C test/kube test -tags lab,cluster -count 1 -timeout 60m -v -run Cluster .
+
 bench:
 	go test -p 1 -run - -bench . ./...
 
@@ -47,7 +52,7 @@ lab:
 
 lint:
 	set -e; for module in $(MODULES); do \
-		go -C $$module vet -tags browser,lab,manual,results ./...; \
+		go -C $$module vet -tags browser,cluster,lab,manual,results ./...; \
 		go -C $$module run $(GOLANGCI_LINT) run; \
 	done
 	shellcheck $(SCRIPTS)

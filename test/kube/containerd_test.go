@@ -50,10 +50,8 @@ func newNode(t *testing.T) *node {
 	require.NoError(t, unix.Mount("tmpfs", "/var/lib", "tmpfs", 0, "mode=755")) // an overlay cannot be another's upper layer
 	n.startContainerd(true)
 	t.Cleanup(func() {
-		if n.killContainerd(); t.Failed() {
-			lines := strings.Split(read(t, containerdLog), "\n")
-			t.Logf("the end of containerd's log:\n%s", strings.Join(lines[max(0, len(lines)-20):], "\n"))
-		}
+		n.killContainerd()
+		logEnd(t, containerdLog)
 	})
 	for _, archive := range []string{"cachepartd-image.tar", loadArchive} {
 		run(t, "ctr", "--namespace", "k8s.io", "images", "import", filepath.Join(guest.Bin, archive))
@@ -85,7 +83,17 @@ func (n *node) startContainerd(nri bool) {
 }
 
 // killContainerd leaves the containers running, as a crash or an upgrade does.
-func (n *node) killContainerd() {
-	_ = n.containerd.Process.Kill() // it may have ended by itself
-	_ = n.containerd.Wait()
+func (n *node) killContainerd() { stop(n.containerd) }
+
+func stop(command *exec.Cmd) {
+	_ = command.Process.Kill() // it may have ended by itself
+	_ = command.Wait()
+}
+
+// logEnd shows the last lines of a log, if the test has failed.
+func logEnd(t *testing.T, path string) {
+	if t.Failed() {
+		lines := strings.Split(read(t, path), "\n")
+		t.Logf("the end of %s:\n%s", path, strings.Join(lines[max(0, len(lines)-20):], "\n"))
+	}
 }
