@@ -148,13 +148,17 @@ func (o *Observer) Sample(waits bool) (Window, error) {
 	for w := range o.live {
 		w.young, w.asked = w.young[:0], 0
 	}
+	var times []cpuTime
 	for _, young := range []bool{false, true} { // an ancestor's own sample tells its cgroup
 		for i := range samples {
-			if samples[i].Young == young {
-				o.credit(&window, &samples[i], now)
+			if s := &samples[i]; s.Young == young {
+				if w := o.credit(&window, s, now); waits {
+					times = append(times, cpuTime{w, s.CPU, s.Time})
+				}
 			}
 		}
 	}
+	creditSiblings(o.machine, window, times)
 	for w, a := range window.All {
 		if waits && w.Listed {
 			a.Ran, a.Waited = o.sampleWaits(w)
@@ -165,7 +169,8 @@ func (o *Observer) Sample(waits bool) (Window, error) {
 	return window, nil
 }
 
-func (o *Observer) credit(window *Window, s *host.Sample, now time.Time) {
+// credit returns the workload that the sample counts for.
+func (o *Observer) credit(window *Window, s *host.Sample, now time.Time) *Workload {
 	w, domain := o.exited, o.domain(s.CPU)
 	if p, t := o.memberOf(s, now); p != nil {
 		if w = p.workload; t != nil {
@@ -187,7 +192,7 @@ func (o *Observer) credit(window *Window, s *host.Sample, now time.Time) {
 	}
 	a := window.activity(w)
 	if a.Add(s.Counts); domain == NoDomain {
-		return
+		return w
 	}
 	o.busyTime[domain] += s.Time
 	if w.Listed || w.active > 0 {
@@ -202,6 +207,7 @@ func (o *Observer) credit(window *Window, s *host.Sample, now time.Time) {
 			w.homeTime[domain] += s.Time.Seconds()
 		}
 	}
+	return w
 }
 
 func (o *Observer) creditThread(t *Thread, s *host.Sample, domain int) {

@@ -233,6 +233,9 @@ type Activity struct {
 	host.Counts
 	ByDomain    []host.Counts // nil for a workload that is not listed
 	Ran, Waited time.Duration // of the threads whose waiting was sampled
+	// SiblingExcess is how much longer it ran beside a busy SMT sibling than the average in its domains. It is
+	// known only in a window that samples waiting.
+	SiblingExcess time.Duration
 }
 
 // Contention is the time waited for each unit run.
@@ -253,7 +256,7 @@ func (a Activity) On(domain int) host.Counts {
 
 func (a *Activity) add(more *Activity) {
 	a.Add(more.Counts)
-	a.Ran, a.Waited = a.Ran+more.Ran, a.Waited+more.Waited
+	a.Ran, a.Waited, a.SiblingExcess = a.Ran+more.Ran, a.Waited+more.Waited, a.SiblingExcess+more.SiblingExcess
 	for len(a.ByDomain) < len(more.ByDomain) {
 		a.ByDomain = append(a.ByDomain, host.Counts{})
 	}

@@ -29,6 +29,7 @@ type Comparison struct {
 type pair struct {
 	cpus          float64
 	with, without reading
+	siblings      float64 // how much more of its time it had an SMT sibling with the plan, by the scheduler's choice
 }
 
 // reading holds logarithms.
@@ -55,7 +56,7 @@ func (c *Comparison) Add(with, without observe.Window) {
 		if !okWith || !okWithout {
 			continue
 		}
-		p := pair{(math.Exp(one.ran) + math.Exp(other.ran)) / 2, one, other}
+		p := pair{(math.Exp(one.ran) + math.Exp(other.ran)) / 2, one, other, a.SiblingExcess.Seconds()/a.Time.Seconds() - b.SiblingExcess.Seconds()/b.Time.Seconds()}
 		if w.Listed {
 			pairs[w] = p
 		} else {
@@ -151,6 +152,15 @@ type Result struct {
 	Unweighted    *float64 // the gain in throughput if every weight were 1; nil where they all are
 	Pairs         int
 	Of            map[*observe.Workload]Interval
+
+	siblings map[*observe.Workload]float64 // the mean of the pairs'
+}
+
+// allowance is the loss that a workload may be measured at. No measurement tells the last half of a point.
+// Any move makes the scheduler deal out the SMT siblings anew, and what a further one takes is not the plan's doing.
+func (r Result) allowance(w *observe.Workload) float64 {
+	const besideSibling = 0.5 // the least speed, where two threads divide a core without any gain
+	return 1 - (1-w.Policy.MaxLoss-0.005)*math.Pow(besideSibling, max(r.siblings[w], 0))
 }
 
 // Result scores every pair afresh, with what all of them teach about phases.
@@ -163,7 +173,7 @@ func (c *Comparison) Result() Result {
 			}
 		}
 	}
-	result, workloads := Result{Pairs: len(c.pairs), Of: map[*observe.Workload]Interval{}}, observe.Sorted(effects)
+	result, workloads := Result{Pairs: len(c.pairs), Of: map[*observe.Workload]Interval{}, siblings: map[*observe.Workload]float64{}}, observe.Sorted(effects)
 	var gains []float64
 	var unweighted float64
 	own := map[*observe.Workload][]float64{}
@@ -177,7 +187,7 @@ func (c *Comparison) Result() Result {
 		for _, w := range workloads {
 			if effect := effects[w][i]; !math.IsNaN(effect) {
 				add(w.Policy.Weight, pairs[w].cpus, c.Speed(w), effect)
-				own[w] = append(own[w], effect)
+				own[w], result.siblings[w] = append(own[w], effect), result.siblings[w]+pairs[w].siblings
 			}
 		}
 		// The worst slowdown is that of a workload, and the rest is none.
@@ -193,7 +203,7 @@ func (c *Comparison) Result() Result {
 		result.With, result.Without = result.With+a/float64(len(c.pairs)), result.Without+b/float64(len(c.pairs))
 	}
 	for w, effects := range own {
-		result.Of[w] = confidenceSequence(effects)
+		result.Of[w], result.siblings[w] = confidenceSequence(effects), result.siblings[w]/float64(len(effects))
 	}
 	if c.Objective != planner.Fairness && slices.ContainsFunc(workloads, func(w *observe.Workload) bool { return w.Policy.Weight != 1 }) {
 		result.Unweighted = new(math.Expm1(unweighted / float64(len(c.pairs))))

@@ -88,7 +88,7 @@ func (t *Trial) Scores(lowerIsBetter bool) Result {
 // SureVictims lists the workloads that lose more than their max_loss beyond doubt.
 func (r Result) SureVictims() (victims []*observe.Workload) {
 	for _, w := range observe.Sorted(r.Of) {
-		if r.Of[w].High < -allowance(w) {
+		if r.Of[w].High < -r.allowance(w) {
 			victims = append(victims, w)
 		}
 	}

@@ -145,15 +145,12 @@ func (v *Verifier) Alternation(run experiment.Run, s observe.Snapshot, p *plan.P
 func decided(r Result) bool {
 	const points, share, nothing = 0.008, 0.125, 0.003
 	for w, own := range r.Of {
-		if own.Gain < -allowance(w) && own.High >= -allowance(w) {
+		if own.Gain < -r.allowance(w) && own.High >= -r.allowance(w) {
 			return r.High < 0
 		}
 	}
 	return r.High < 0 || r.Low > 0 && r.Within(max(points, share*r.Gain)) || r.Within(nothing)
 }
-
-// allowance is the loss that a workload may be measured at. No measurement tells the last half of a point.
-func allowance(w *observe.Workload) float64 { return w.Policy.MaxLoss + 0.005 }
 
 func (v *Verifier) conclude(r Result, p *plan.Plan, now time.Time) {
 	v.verdict = &Verdict{Result: r, Plan: p, Outcome: status.Unclear, At: now}
@@ -165,7 +162,7 @@ func (v *Verifier) conclude(r Result, p *plan.Plan, now time.Time) {
 	}
 	for _, w := range observe.Sorted(r.Of) {
 		// The burden of proof is the plan's: a sure loss that seems too large is enough.
-		if own := r.Of[w]; own.High < 0 && own.Gain < -allowance(w) {
+		if own := r.Of[w]; own.High < 0 && own.Gain < -r.allowance(w) {
 			v.verdict.Victims = append(v.verdict.Victims, w)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/observe"
 	"github.com/cachepartd/cachepartd/internal/planner"
+	"github.com/cachepartd/cachepartd/internal/planner/plan"
 )
 
 const windowLength = 200 * time.Millisecond
@@ -126,6 +127,38 @@ func TestWaitingCountsWhereItCostsCPUTime(t *testing.T) {
 		}
 		if got := comparison.Result().Gain; math.Abs(got-c.gain) > 1e-3 {
 			t.Errorf("%s: the gain is %.3f, want %.3f", name, got, c.gain)
+		}
+	}
+}
+
+func TestAChanceSMTSiblingMakesNoVictim(t *testing.T) {
+	w := &observe.Workload{Listed: true}
+	w.Policy.Weight, w.Policy.MaxLoss = 1, 0.1
+	window := func(speed float64, excess time.Duration) observe.Window {
+		return observe.Window{Length: windowLength, All: map[*observe.Workload]*observe.Activity{w: {
+			Counts:        host.Counts{Time: windowLength, CoreTime: windowLength, CacheTime: windowLength, Cycles: 4e8, Instructions: uint64(4e8 * speed)},
+			SiblingExcess: excess,
+		}}}
+	}
+	const shared, alone = windowLength / 2, -windowLength / 2
+	for name, c := range map[string]struct {
+		with, without observe.Window
+		victims       int
+	}{
+		"it got a sibling":                    {window(0.62, shared), window(1, alone), 0},
+		"it lost more than a sibling takes":   {window(0.4, shared), window(1, alone), 1},
+		"it had one on both sides":            {window(0.8, shared), window(1, shared), 1},
+		"the plan fills every core":           {window(0.62, 0), window(1, 0), 1},
+		"it lost a sibling, and nothing else": {window(1, alone), window(1, shared), 0},
+	} {
+		comparison := newComparison()
+		for range minPairs {
+			comparison.Add(c.with, c.without)
+		}
+		var v Verifier
+		v.conclude(comparison.Result(), &plan.Plan{}, time.Time{})
+		if len(v.verdict.Victims) != c.victims || len(comparison.Result().SureVictims()) != c.victims {
+			t.Errorf("%s: got %+v", name, v.verdict)
 		}
 	}
 }
