@@ -133,9 +133,10 @@ func (s *Set) Throttled(domain int) bool {
 
 // Homeward returns s with pins that take threads back to where they ran before the moved workloads were
 // pinned, since the scheduler would leave them where they are. It is nil if no thread has to move.
+// Their steady threads that are at home stay pinned meanwhile, or a core that falls idle would pull them away.
 func (s *Set) Homeward(m host.Machine, moved map[*observe.Workload]bool) *Set {
 	const most = 256 // threads of one workload; the scheduler spreads a larger pool by itself
-	var set *Set
+	set, needed := &Set{Of: maps.Clone(s.Of), Default: s.Default}, false
 	for w, g := range s.Of {
 		if len(moved) == 0 || !g.Pin.Empty() || !moved[w] && (!w.Steady || w.WhyUnpinnable(m) != "") {
 			continue
@@ -144,7 +145,8 @@ func (s *Set) Homeward(m host.Machine, moved map[*observe.Workload]bool) *Set {
 		if !w.Steady {
 			threads = w.Threads()
 		}
-		if !slices.ContainsFunc(threads, func(t *observe.Thread) bool { return t.Domain != t.Home }) {
+		away := slices.ContainsFunc(threads, func(t *observe.Thread) bool { return t.Domain != t.Home })
+		if needed = needed || away; !away && (!moved[w] || !w.Steady) {
 			continue
 		}
 		g.Pin.Threads = map[*observe.Thread]cpuset.Set{}
@@ -153,10 +155,10 @@ func (s *Set) Homeward(m host.Machine, moved map[*observe.Workload]bool) *Set {
 				g.Pin.Threads[t] = m.Domains[t.Home].CPUs
 			}
 		}
-		if set == nil {
-			set = &Set{Of: maps.Clone(s.Of), Default: s.Default}
-		}
 		set.Of[w] = g
+	}
+	if !needed {
+		return nil
 	}
 	return set
 }
