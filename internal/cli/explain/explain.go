@@ -137,7 +137,7 @@ func planReason(s status.Status, planned bool) string {
 	case s.Plan.State == status.Unprofitable:
 		return "It has no class, because the best plan promises less than min_gain: " + view.Percent(s.Plan.PredictedGain) + " overall. A lower min_gain would apply it, and 'cachepartctl trial' measures it."
 	case s.Plan.State == status.FallenBack:
-		return "It has no class, because the plan lost to no partitioning. The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
+		return "It has no class, because the plan lost to no partitioning, or cost a workload more than its max_loss. The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
 	case s.Reason != nil:
 		return "Nothing is applied: " + *s.Reason + "."
 	case !planned:

@@ -66,7 +66,7 @@ func known(o history.Outcome) bool { return o.Measured != nil && o.Low != nil &&
 func unmeasured(in map[string]time.Duration) string {
 	switch {
 	case in[status.FallenBack] > 0:
-		return "No gain: the plan did not beat the host left alone, and was withdrawn"
+		return "No gain: the plan did not beat the host left alone or cost a workload too much, and was withdrawn"
 	case in[status.Unprofitable] > in[status.Applied]+in[status.Proposed]:
 		return "No gain: there was too little to win, so the host was left alone"
 	case in[status.Applied] > 0:

@@ -69,6 +69,9 @@ func plan(p status.Plan, objective string) string {
 		status.Proposed: "shown, not applied", status.Unprofitable: "not applied, too little to win",
 		status.FallenBack: "withdrawn, because it did not beat the host left alone",
 	}[p.State], p.State)
+	if p.State == status.FallenBack && p.MeasuredGain != nil && *p.MeasuredGain > 0 { // only a victim rejects such a plan
+		text = "withdrawn, because a workload lost more than its max_loss"
+	}
 	if p.PredictedGain != nil {
 		text += fmt.Sprintf("; %s predicted %s", objective, Percent(p.PredictedGain))
 	}

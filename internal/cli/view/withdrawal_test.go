@@ -1,0 +1,17 @@
+package view
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+)
+
+func TestAWithdrawalGivesItsTrueReason(t *testing.T) {
+	for gain, want := range map[float64]string{-0.02: "did not beat", 0.05: "max_loss"} {
+		p := status.Plan{State: status.FallenBack, MeasuredGain: &gain, Low: &gain, High: &gain}
+		if got := plan(p, "throughput"); !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q in it", got, want)
+		}
+	}
+}
