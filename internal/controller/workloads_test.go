@@ -67,6 +67,19 @@ func TestOnlyThreadsThatShareAreGathered(t *testing.T) {
 	}
 }
 
+func TestAPoolIsGatheredHoweverItWasSpread(t *testing.T) {
+	const parts = 12
+	for first := parts / 2; first <= parts; first++ {
+		job := pool("pool", 3)
+		job.Domains = append(slices.Repeat([]int{0}, first), slices.Repeat([]int{1}, parts-first)...)
+		r := newRig(t, jobs(shape(2, 8), job, team("team", 3, true), build(2), stream("a", 0)))
+		r.run(30 * time.Second)
+		if w := r.workload("pool"); !w.Pinned || len(w.Domains) != 1 {
+			t.Errorf("with %d of %d parts in one domain it is not gathered:\n%s", first, parts, r)
+		}
+	}
+}
+
 func TestAPoolGetsOneClassWithItsIdleThreads(t *testing.T) {
 	r := newRig(t, jobs(shape(1, 8), sim.Job{Program: sim.Hungry("pool", ways), Cgroup: "system.slice/db.service", Threads: 500, Active: 2, Shares: true}, stream("a", 0)))
 	r.run(20 * time.Second)

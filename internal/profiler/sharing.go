@@ -22,6 +22,10 @@ const (
 	leastContrast = 0.04
 )
 
+// Covers reports whether the curve was measured on so nearly that many CPUs that it holds for them
+// whether or not they share data. No probe could tell the difference.
+func (p *Profile) Covers(cpus float64) bool { return cpus < leastRegrouping*p.CPUs }
+
 // sharingProbes chooses probes for different domains.
 func (p *Profiler) sharingProbes(s observe.Snapshot, inForce *grant.Set, now time.Time) (batch []*probe) {
 	if len(s.Machine.Domains) == 1 {

@@ -96,7 +96,7 @@ func (t *task) place(mayMove func(*observe.Workload) bool) (placement, error) {
 // pieces is nil for a workload that nothing is to be won by moving, or nothing known.
 func (t *task) pieces(w *observe.Workload) []piece {
 	profile := t.curves[w]
-	together := slices.Max(w.Spread) >= (1-observe.Trace)*observe.Sum(w.Spread)
+	together := slices.Max(w.Spread) >= (1-observe.Trace)*observe.Sum(w.Spread) || !w.Steady && profile.Covers(w.Demand)
 	shares := profile.Sharing >= 0.5 && (profile.SharingMeasured || together)
 	switch {
 	case !profile.Measured && profile.Sensitive() && !t.settings.DryRun: // a guess is not worth a move
