@@ -121,6 +121,24 @@ func TestUnlikeMembersAreSplitOffAndMergedAgain(t *testing.T) {
 	}
 }
 
+// A thread that runs for a part of a tick, or changes domains in it, meets other phases and other masks than the rest.
+func TestAPoolWhoseThreadsTakeLongTurnsStaysOneWorkload(t *testing.T) {
+	for domains := 1; domains <= 2; domains++ {
+		for turn := 700 * time.Millisecond; turn < 12*time.Second; turn = turn * 3 / 2 {
+			job := pool("pool", 2*domains)
+			job.Turn, job.Restless = turn, 0.35
+			r := newRig(t, jobs(shape(domains, 8), job, stream("a", 0), stream("b", 0)))
+			r.run(30 * time.Second) // until the plan, the domains differ enough to part the threads
+			for range 60 {
+				if r.run(time.Second); len(r.status.Workloads) > 3 {
+					t.Errorf("on %d domains with turns of %v:\n%s", domains, turn, r)
+					break
+				}
+			}
+		}
+	}
+}
+
 func TestARuleThatNamesAThreadSplitsItOff(t *testing.T) {
 	r := newRig(t, func() *sim.Host {
 		h := sim.New(shape(1, 8))

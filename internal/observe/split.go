@@ -12,7 +12,7 @@ import (
 // mergeTicks to join it. On silicon IPC differs by 17% one time in ten between seconds, but seldom thrice in a row.
 const splitTicks, mergeTicks = 3, 10
 
-// A member that ran for only a part of the tick has met other phases than the rest, so it takes longer to leave.
+// Members that ran for different parts of the tick have met other phases, so there it takes longer to leave.
 const wholeTick, partTimeSplitTicks = 0.9, 10
 
 // splitMembers looks first at each workload's processes, and then at each process's threads. Under an
@@ -111,7 +111,9 @@ func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
 			if !o.disturbed {
 				u.unlike++
 			}
-			if !u.mayLeave(w, length) {
+			// Threads that change domains under an experiment have had different masks.
+			byMasks := o.disturbed && u.thread != nil && w.Listed && alikeUnderAnyMask(clusters[0][0], u, 1)
+			if byMasks || !u.mayLeave(w, clusters[0], length) {
 				continue
 			}
 			if to == nil {
@@ -122,11 +124,13 @@ func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
 	}
 }
 
-// mayLeave reports whether the unit has run unlike the rest for long enough. A newly busy one leaves at once.
-func (u unit) mayLeave(w *Workload, length time.Duration) bool {
-	partTime := !w.Steady && u.tick.Time.Seconds()/length.Seconds()*(1+w.Contention) < wholeTick
+// mayLeave reports whether the unit has run unlike those that stay for long enough. A newly busy one leaves at once.
+func (u unit) mayLeave(w *Workload, staying []unit, length time.Duration) bool {
+	throughout := func(u unit) bool { return u.tick.Time.Seconds()/length.Seconds()*(1+w.Contention) >= wholeTick }
+	partTime := !w.Steady && !throughout(u)
 	if u.thread != nil { // a pool's threads take turns, so one that ran for this whole tick may not in the next
-		partTime = w.Listed && !w.Steady || u.thread.Demand < wholeTick && (w.Listed || partTime)
+		turns := !w.Steady || !throughout(u) || !slices.ContainsFunc(staying, throughout)
+		partTime = w.Listed && turns || u.thread.Demand < wholeTick && (w.Listed || partTime)
 	}
 	switch {
 	case u.ticks < 2: // its first tick may cover only its start

@@ -18,16 +18,29 @@ type unit struct {
 	thread  *Thread
 }
 
+// otherName narrows the tolerances, since those who name threads apart often give them other work.
+const otherName = 3
+
+// alikeUnderAnyMask compares only what does not depend on the cache that a unit holds: its limits, and its
+// references per instruction.
+func alikeUnderAnyMask(a, b unit, strictness float64) bool {
+	const references = 0.12
+	if a.name != b.name {
+		strictness *= otherName
+	}
+	return a.limits == b.limits && math.Abs(a.rates.APKI-b.rates.APKI) <= references/strictness*(max(a.rates.APKI, b.rates.APKI)+4)
+}
+
 // alike reports whether two units could be one program. A strictness above 1 narrows the tolerances.
-//
-// References per instruction do not depend on the cache that a unit holds. IPC and misses do, so in
-// different domains they need only agree on a plausible cost of a miss.
+// In different domains their IPC and misses need only agree on a plausible cost of a miss.
 func alike(a, b unit, strictness float64) bool {
 	const (
-		references, speed, missRatio = 0.12, 0.15, 0.15
-		missRatioApart, missCycles   = 0.45, 120
-		otherName                    = 3 // those who name threads apart often give them other work
+		speed, missRatio           = 0.15, 0.15
+		missRatioApart, missCycles = 0.45, 120
 	)
+	if !alikeUnderAnyMask(a, b, strictness) {
+		return false
+	}
 	if a.name != b.name {
 		strictness *= otherName
 	}
@@ -37,10 +50,7 @@ func alike(a, b unit, strictness float64) bool {
 	x, y := a.rates, b.rates
 	apki := max(x.APKI, y.APKI)
 	slowdown, misses := x.IPC/y.IPC-1, (y.MPKI-x.MPKI)/(apki+1)
-	switch {
-	case a.limits != b.limits || math.Abs(x.APKI-y.APKI) > references/strictness*(apki+4):
-		return false
-	case a.domain == b.domain || strictness > 1:
+	if a.domain == b.domain || strictness > 1 {
 		return math.Abs(slowdown) <= speed/strictness && misses <= missRatio/strictness
 	}
 	return misses <= missRatioApart && slowdown >= -speed && slowdown <= speed+missCycles*(y.MPKI-x.MPKI)/1000*x.IPC

@@ -16,6 +16,7 @@ type Job struct {
 	Command  string        // the executable's name; "": the program's
 	Threads  int           // 0 means 1
 	Active   int           // how many run at a time, in turn; 0: all
+	Turn     time.Duration // how long each of those runs before it hands over; 0: one step
 	Shares   bool          // the threads work on the same data
 	Lifetime time.Duration // if set, Active child processes do the work, and each lives this long
 	Restless float64       // deviation of the logarithm of its cache traffic, from phase to phase
@@ -116,6 +117,9 @@ func (h *Host) runnable(threads []*Thread, p *Process) []*Thread {
 			threads = append(threads, child.Members[0])
 		}
 	case p.Active > 0:
+		if p.Turn > 0 {
+			p.turn = int(h.now.Sub(p.born)*time.Duration(p.Active)/p.Turn) % len(p.Members)
+		}
 		for range p.Active {
 			threads, p.turn = append(threads, p.Members[p.turn]), (p.turn+1)%len(p.Members)
 		}
