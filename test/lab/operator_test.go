@@ -54,7 +54,7 @@ func TestDoctorAgreesWithTheDaemon(t *testing.T) {
 }
 
 func TestAGroupMayReadAndOnlyRootMayPause(t *testing.T) {
-	guest.Run(t, guest.Machine(2, 3, ""), func() {
+	guest.Run(t, guest.Machine(2, 4, ""), func() {
 		shell(t, "chmod -R a+rx "+guest.Bin)
 		mount(t, "")
 		pids := startMix(t, 11)

@@ -120,15 +120,15 @@ func TestAutoPinsNeitherADriverNorABinder(t *testing.T) {
 }
 
 func TestAutoLiftsItsPinsOnceTheHostIsCrowded(t *testing.T) {
-	guest.Run(t, guest.Machine(2, 3, ""), func() {
+	guest.Run(t, guest.Machine(2, 4, ""), func() {
 		mount(t, "")
 		pids := startMix(t, 11)
-		pinned := func() bool { return slices.ContainsFunc(pids, func(pid int) bool { return cpusOf(pid) != "0-5" }) }
+		pinned := func() bool { return slices.ContainsFunc(pids, func(pid int) bool { return cpusOf(pid) != "0-7" }) }
 		launch(t)
 		if s := guest.AwaitPlan(t); !pinned() {
 			t.Fatalf("nothing is pinned:\n%s", view.Status(s, true))
 		}
-		for i := range 3 {
+		for i := range 5 {
 			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, guest.Line(sim.Light("background", 11), 0))
 		}
 		guest.Await(t, "a plan without pins", func(s status.Status) bool {
