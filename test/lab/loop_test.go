@@ -91,9 +91,13 @@ func TestProbesOnlyWhatChangedAndRemembersIt(t *testing.T) {
 func TestFortyThreadsOnEightCores(t *testing.T) {
 	guest.Run(t, guest.Machine(2, 4, "lab.megabytes=200"), func() {
 		mount(t, "")
+		// Each domain starts with as many of one kind as of the other. A chance deal can do part of the plan's work.
+		var tids, cpus []int
 		for i := range 40 {
-			startThread([]sim.Program{sim.Hungry("hungry", 11), sim.Streaming("stream", 11)}[i%2])
+			tids = append(tids, startThread([]sim.Program{sim.Hungry("hungry", 11), sim.Streaming("stream", 11)}[i/20]))
+			cpus = append(cpus, i%2*4+i/2%4)
 		}
+		place(t, tids, cpus)
 		time.Sleep(2 * time.Second)
 		before, unmanaged := snapshot(t), throughput(t, 3*time.Second)
 		d := launch(t, "log_level=debug", "busy_share=0.5")
