@@ -51,6 +51,7 @@ func (o *Observer) memberOf(s *host.Sample, now time.Time) (*Process, *Thread) {
 	}
 	p.born, t.comm, t.cgroup = cmp.Or(s.Born, p.born), s.Comm, s.Cgroup
 	if s.Cgroup != 0 && (p.cgroup == 0 || s.TID == s.PID) {
+		o.leaveCgroup(p)
 		p.cgroup, o.byCgroup[s.Cgroup] = s.Cgroup, p
 	}
 	if t.Name = cmp.Or(s.Comm.String(), t.Name); o.settings.NamesThreads() {
@@ -258,6 +259,11 @@ func (o *Observer) dropProcess(p *Process) {
 	}
 	o.moveProcess(p, nil)
 	delete(o.processes, p.PID)
+	o.leaveCgroup(p)
+}
+
+// leaveCgroup keeps the short-lived processes of a cgroup from counting for a process that has left it.
+func (o *Observer) leaveCgroup(p *Process) {
 	if o.byCgroup[p.cgroup] == p {
 		delete(o.byCgroup, p.cgroup)
 	}
@@ -294,7 +300,6 @@ func (o *Observer) forgetExited() {
 			o.dropThread(t)
 		}
 	}
-	maps.DeleteFunc(o.byCgroup, func(id uint64, p *Process) bool { return p.cgroup != id })
 }
 
 // refresh reads the new busy members again, and a few of those that were read longest ago.
