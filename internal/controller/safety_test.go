@@ -233,3 +233,25 @@ func TestBackingOffIsCheap(t *testing.T) {
 		t.Errorf("%d surveys in 90 s:\n%s", counted.count-before, r)
 	}
 }
+
+func TestEveryPinModeKeepsPlanningWhileProcessesComeAndGo(t *testing.T) {
+	for _, mode := range []string{config.PinAuto, config.PinDomain, config.PinCore} {
+		for seed := range uint64(8) {
+			var churn *sim.Churn
+			r := newRig(t, jobs(shape(2, 6)), pin(mode), func(o *Options) {
+				churn = sim.NewChurn(o.Host.(*sim.Host), seed)
+				o.Host = churn
+			})
+			changed := r.host.Now()
+			r.each = func() {
+				if r.host.Now().Sub(changed) >= time.Duration(1+seed%4)*200*time.Millisecond {
+					changed = r.host.Now()
+					churn.Change()
+				}
+			}
+			if r.run(time.Minute); r.status.Totals.Plans == 0 || r.status.Totals.Errors > 0 {
+				t.Errorf("pin: %s, seed %d: %+v\n%s", mode, seed, r.status.Totals, r)
+			}
+		}
+	}
+}

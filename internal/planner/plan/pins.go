@@ -13,6 +13,7 @@ import (
 // pin gives the placed workloads their CPUs. A thread that could run nowhere else needs no pin.
 func (t *task) pin(set *grant.Set, placed placement) {
 	oneEach := make([][]*observe.Thread, len(t.Machine.Domains))
+	owners := map[*observe.Thread]*observe.Workload{} // as of the tick: a thread may have moved on or exited since
 	for _, w := range observe.Sorted(placed.pieces) {
 		g, pieces := set.Of[w], placed.pieces[w]
 		g.Pin.Threads = map[*observe.Thread]cpuset.Set{}
@@ -25,7 +26,7 @@ func (t *task) pin(set *grant.Set, placed placement) {
 			}
 			for _, thread := range threads {
 				if g.Pin.Threads[thread] = cpus; w.Policy.Pin == config.PinCore {
-					oneEach[p.domain] = append(oneEach[p.domain], thread)
+					oneEach[p.domain], owners[thread] = append(oneEach[p.domain], thread), w
 				}
 			}
 		}
@@ -34,7 +35,7 @@ func (t *task) pin(set *grant.Set, placed placement) {
 	for domain, threads := range oneEach {
 		if len(threads) > 0 {
 			for thread, cpu := range corePins(t.Machine.Domains[domain].Cores, t.takenCPUs(set), threads) {
-				set.Of[thread.Workload()].Pin.Threads[thread] = cpu
+				set.Of[owners[thread]].Pin.Threads[thread] = cpu
 			}
 		}
 	}
