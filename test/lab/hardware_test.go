@@ -101,7 +101,8 @@ func TestRecoversFromHotplug(t *testing.T) {
 		mount(t, "")
 		startMix(t, 11)
 		before, unmanaged := snapshot(t), baseline(t)
-		d := launch(t)
+		// The CPUs' return deals the programs anew. From some deals the best placement wins too little for auto to pin.
+		d := launch(t, "pin=domain")
 		guest.AwaitPlan(t)
 		planOn := func(cpus ...string) status.Status {
 			return guest.Await(t, fmt.Sprint("a plan on CPUs ", cpus), func(s status.Status) bool {

@@ -54,12 +54,12 @@ func TestDoctorAgreesWithTheDaemon(t *testing.T) {
 }
 
 func TestAGroupMayReadAndOnlyRootMayPause(t *testing.T) {
-	guest.Run(t, guest.Machine(2, 4, ""), func() {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		shell(t, "chmod -R a+rx "+guest.Bin)
 		mount(t, "")
 		pids := startMix(t, 11)
 		before := snapshot(t)
-		launch(t, "socket_group=1000")
+		launch(t, "socket_group=1000", "pin=domain")
 		guest.AwaitPlan(t)
 		if listening := shell(t, "cat /proc/net/{tcp,udp}* 2>/dev/null | grep -v local_address || true"); listening != "" {
 			t.Errorf("it listens on the network:\n%s", listening)

@@ -119,16 +119,23 @@ func TestAutoPinsNeitherADriverNorABinder(t *testing.T) {
 	})
 }
 
+// The domains start equally busy and the best plan takes two moves, so the scheduler does not make pins needless.
 func TestAutoLiftsItsPinsOnceTheHostIsCrowded(t *testing.T) {
-	guest.Run(t, guest.Machine(2, 4, ""), func() {
+	guest.Run(t, guest.Machine(2, 6, ""), func() {
 		mount(t, "")
-		pids := startMix(t, 11)
-		pinned := func() bool { return slices.ContainsFunc(pids, func(pid int) bool { return cpusOf(pid) != "0-7" }) }
+		var pids []int
+		cpus := []int{1, 2, 3, 4, 7, 8, 9, 10}
+		for i, cpu := range cpus {
+			pids = append(pids, start(t, cpu, []sim.Program{sim.Cliff(fmt.Sprint("cliff-", i), 11), sim.Streaming(fmt.Sprint("stream-", i), 11)}[i/4]))
+			shell(t, "cd /sys/fs/cgroup; mkdir job-$1; echo $1 >job-$1/cgroup.procs", fmt.Sprint(pids[i]))
+		}
+		place(t, pids, cpus)
+		pinned := func() bool { return slices.ContainsFunc(pids, func(pid int) bool { return cpusOf(pid) != "0-11" }) }
 		launch(t)
 		if s := guest.AwaitPlan(t); !pinned() {
 			t.Fatalf("nothing is pinned:\n%s", view.Status(s, true))
 		}
-		for i := range 5 {
+		for i := range 6 {
 			startScript(t, "background", i, `renice 10 $$; echo "$1" >&3`, guest.Line(sim.Light("background", 11), 0))
 		}
 		guest.Await(t, "a plan without pins", func(s status.Status) bool {

@@ -73,7 +73,7 @@ const mixGain = 0.14
 
 // startMix needs two sockets of at least three cores. Both programs that need cache start on the first,
 // so the best plan needs a move as well as masks.
-// A test that needs that move takes four cores: in a full domain, any wake-up can make the scheduler do it first.
+// The scheduler may make that move first, so a test that needs a pin asks for one with pin=domain.
 func startMix(t testing.TB, ways int) []int {
 	t.Helper()
 	domains := must(topology.FS("/sys").Read()).Domains
