@@ -10,6 +10,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 )
 
@@ -100,6 +101,24 @@ func TestAPinThatDoesHarmIsLetGoWithinThreeSeconds(t *testing.T) {
 				t.Errorf("released after %v:\n%s", released, r)
 			}
 		})
+	}
+}
+
+func TestABanOnPinsEndsWhenTheCPUsChange(t *testing.T) {
+	r := newRig(t, mix(shape(2, 4)), pin(config.PinDomain))
+	r.run(30 * time.Second)
+	for _, w := range r.loop.snapshot.Managed {
+		r.loop.planner.BanPin(w, "its threads waited", r.host.Now())
+	}
+	if r.run(8 * time.Second); len(r.pinned()) > 0 {
+		t.Fatalf("the ban does not hold on the same CPUs:\n%s", r)
+	}
+	r.host.Cores++
+	for _, p := range r.host.Running {
+		p.Allowed = p.Allowed.Or(cpuset.Of(8, 9))
+	}
+	if r.run(8 * time.Second); len(r.pinned()) != len(r.host.Running) {
+		t.Errorf("the ban holds on other CPUs:\n%s", r)
 	}
 }
 

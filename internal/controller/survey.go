@@ -38,6 +38,9 @@ func (c *Controller) survey() error {
 	} else if m.Obstacle != was.Obstacle {
 		c.Log.Info("the host can be partitioned again")
 	}
+	if !m.HasCPUsOf(was) { // what a pin did on other CPUs, or while they went offline, tells nothing now
+		c.planner.LiftBans()
+	}
 	if m.Ways != was.Ways || m.WayBytes != was.WayBytes || m.Obstacle != was.Obstacle || m.Bandwidth != was.Bandwidth || !reflect.DeepEqual(m.Domains, was.Domains) {
 		c.Log.Info("machine", "domains", len(m.Domains), "ways", m.Ways, "classes", m.Classes, "counters", m.Counters)
 		c.stopExperiment()

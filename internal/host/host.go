@@ -4,6 +4,7 @@ package host
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
@@ -73,6 +74,11 @@ type Machine struct {
 	Occupancy   bool     // Usage reports occupancy
 	Traffic     bool     // Usage reports traffic
 	Notes       []string // limits that an operator should know of
+}
+
+// HasCPUsOf reports whether both machines have the same CPUs in the same domains.
+func (m Machine) HasCPUsOf(other Machine) bool {
+	return slices.EqualFunc(m.Domains, other.Domains, func(a, b Domain) bool { return a.CPUs == b.CPUs })
 }
 
 // BytesPerWay is the size of one way of the domain with that index, or 0 if it is unknown.

@@ -63,7 +63,7 @@ func New(h host.Host, settings config.Config) *Observer {
 
 // SetMachine takes on a new description. With other domains, all that was known by domain is void.
 func (o *Observer) SetMachine(m host.Machine) {
-	same := slices.EqualFunc(m.Domains, o.machine.Domains, func(a, b host.Domain) bool { return a.CPUs == b.CPUs })
+	same := m.HasCPUsOf(o.machine)
 	if o.machine = m; o.pending == nil {
 		o.pending, o.sampled, o.ticked = map[int]time.Time{}, o.host.Now(), o.host.Now()
 		for _, pid := range o.host.Processes() { // idle ones belong to their workloads too

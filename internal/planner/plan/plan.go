@@ -143,6 +143,13 @@ func (p *Planner) BanPin(w *observe.Workload, reason string, now time.Time) time
 	return r.ban
 }
 
+// LiftBans forgets every BanPin.
+func (p *Planner) LiftBans() {
+	for _, r := range p.records {
+		r.ban, r.bannedAt, r.banReason = 0, time.Time{}, ""
+	}
+}
+
 // Spare has later plans guarantee ways to a workload that lost more than its curve foretold: at least half
 // way back to what it holds on the host left alone, and more at each offence.
 func (p *Planner) Spare(w *observe.Workload, now time.Time) {
