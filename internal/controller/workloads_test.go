@@ -139,6 +139,27 @@ func TestAPoolWhoseThreadsTakeLongTurnsStaysOneWorkload(t *testing.T) {
 	}
 }
 
+// A thread that is split off in error takes turns with the rest, and each of its turns would make a new plan.
+func TestAThreadThatDifferedOnlyAtFirstReturnsToItsPool(t *testing.T) {
+	for _, turn := range []time.Duration{2500 * time.Millisecond, 3 * time.Second, 4 * time.Second} {
+		job := pool("pool", 2)
+		job.Threads, job.Turn = 6, turn
+		r := newRig(t, jobs(shape(1, 8), job, stream("a", 0), stream("b", 0)))
+		odd, most := r.host.Running[0].Members[1], 0
+		odd.Program = sim.Streaming("pool", ways)
+		r.each = func() {
+			if most = max(most, len(r.status.Workloads)); most > 3 {
+				odd.Program = job.Program
+			}
+		}
+		r.run(30 * time.Second)
+		plans := r.status.Totals.Plans
+		if r.run(time.Minute); most != 4 || r.workload("pool").Threads != 6 || r.status.Totals.Plans != plans || r.status.Plan.MeasuredGain == nil {
+			t.Errorf("with turns of %v there were %d workloads at most:\n%s", turn, most, r)
+		}
+	}
+}
+
 func TestARuleThatNamesAThreadSplitsItOff(t *testing.T) {
 	r := newRig(t, func() *sim.Host {
 		h := sim.New(shape(1, 8))

@@ -8,7 +8,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 )
 
-// A member must run unlike the rest for splitTicks to leave, and a workload like an older one for
+// A member must run unlike the rest for splitTicks to leave, and a workload like an older one for up to
 // mergeTicks to join it. On silicon IPC differs by 17% one time in ten between seconds, but seldom thrice in a row.
 const splitTicks, mergeTicks = 3, 10
 
@@ -74,7 +74,7 @@ func (o *Observer) keepOne(w *Workload, units []unit) {
 	for i, u := range units {
 		if kept >= 0 && i != kept {
 			if to == nil {
-				to = o.destination(w, u)
+				to = o.destination(w, u, mergeTicks)
 			}
 			o.transfer(u, w, to)
 		}
@@ -117,7 +117,7 @@ func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
 				continue
 			}
 			if to == nil {
-				to = o.destination(w, u)
+				to = o.destination(w, u, max(u.unlike, splitTicks))
 			}
 			o.transfer(u, w, to)
 		}
@@ -141,8 +141,8 @@ func (u unit) mayLeave(w *Workload, staying []unit, length time.Duration) bool {
 	return !w.Listed || u.unlike >= splitTicks || u.ticks <= splitTicks
 }
 
-// destination is a workload of the family that runs like the unit, or a new one.
-func (o *Observer) destination(from *Workload, u unit) *Workload {
+// destination is a workload of the family that runs like the unit, or a new one that stays for at least that many ticks.
+func (o *Observer) destination(from *Workload, u unit, stay int) *Workload {
 	for _, w := range o.families[from.key] {
 		if other, ok := w.asUnit(); ok && w != from && alike(other, u, 1) {
 			return w
@@ -153,7 +153,7 @@ func (o *Observer) destination(from *Workload, u unit) *Workload {
 		who = u.thread.identity()
 	}
 	w := o.newWorkload(from.key, who)
-	w.active, w.Contention = 1, from.Contention
+	w.active, w.Contention, w.alike = 1, from.Contention, max(mergeTicks-stay, 0)
 	return w
 }
 

@@ -166,7 +166,7 @@ func (o *Observer) review(w *Workload) {
 	case w.Listed && (busy || w.changed <= w.ThreadCount()/threadsPerTickToUnlist):
 		w.Demand = max(w.Demand, candidateShare)
 	case busy && w.changed > w.ThreadCount()/threadsPerTickToList:
-		w.Listed, w.unlisted, w.changed = true, 0, 0
+		w.Listed, w.changed = true, 0
 	default:
 		o.unlist(w)
 	}

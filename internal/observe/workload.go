@@ -63,8 +63,7 @@ type Workload struct {
 	active    int       // ticks in a row in which it used some CPU time
 	quiet     int       // ticks in a row in which it used none to speak of
 	changed   int       // ticks in a row in which it was busy but not listed, or the reverse
-	unlisted  int       // ticks since it was last listed
-	alike     int       // ticks in a row in which it ran like an older workload of its family
+	alike     int       // ticks in which it was idle or ran like an older workload of its family, less those in which it ran unlike
 	separate  bool      // see Separate
 	label     label
 }
