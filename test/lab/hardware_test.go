@@ -115,15 +115,8 @@ func TestRecoversFromHotplug(t *testing.T) {
 		guest.Await(t, "one domain", func(s status.Status) bool { return len(s.Domains) == 1 && s.Mode == status.Enforcing })
 		setOnline(t, true, 3, 4, 5)
 		wantEnforced(t, planOn("0-2", "3-5"))
-		// More plans follow while the demands settle, and each is compared with the host left alone.
-		var managed float64
-		eventually(t, "one plan to stay in force", func() bool {
-			first := guest.AwaitPlan(t)
-			managed = throughput(t, 2*time.Second)
-			last := guest.Await(t, "an answer", func(status.Status) bool { return true })
-			return guest.Verified(last) && last.Totals == first.Totals
-		})
-		wantRatio(t, managed, unmanaged, mixGain)
+		guest.AwaitPlan(t)
+		wantGain(t, unmanaged, mixGain)
 		d.stop()
 		before.wantUnchanged(t)
 	})

@@ -164,9 +164,10 @@ func (p period) p99(t testing.TB, server job) time.Duration {
 }
 
 // wantTrueGain checks the gain of the next few seconds, and that the status agrees with it.
-func wantTrueGain(t testing.TB, s status.Status, alone period, least float64) {
+func wantTrueGain(t testing.TB, alone period, least float64) {
 	t.Helper()
-	gain, worst := during(t, alone.to.at-alone.from.at).gains(alone)
+	var gain, worst float64
+	s := guest.UnderOnePlan(t, func() { gain, worst = during(t, alone.to.at-alone.from.at).gains(alone) })
 	said := *s.Plan.MeasuredGain
 	guest.Figure(t, "gain %+.1f%%, and status says %+.1f%%; worst job %+.1f%%", 100*gain, 100*said, 100*worst)
 	if gain < least || math.Abs(said-gain) > max(0.02, gain/4) || worst < -0.1 || *s.Plan.Verdict != status.Gain {

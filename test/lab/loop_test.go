@@ -40,7 +40,8 @@ func TestSparesAVictimOrElseFallsBack(t *testing.T) {
 				before, alone := snapshot(t), during(t, 2*time.Second)
 				launch(t, "max_loss="+maxLoss)
 				if maxLoss == "10%" {
-					wantTrueGain(t, guest.Await(t, "a second plan", func(s status.Status) bool { return guest.Verified(s) && s.Totals.Rollbacks > 0 }), alone, 0.06)
+					guest.Await(t, "a second plan", func(s status.Status) bool { return guest.Verified(s) && s.Totals.Rollbacks > 0 })
+					wantTrueGain(t, alone, 0.06)
 					return
 				}
 				plan := guest.Await(t, "the fall-back", func(s status.Status) bool { return s.Plan.State == status.FallenBack }).Plan

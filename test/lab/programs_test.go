@@ -152,12 +152,8 @@ func baseline(t testing.TB) float64 {
 
 func wantGain(t testing.TB, unmanaged, least float64) {
 	t.Helper()
-	wantRatio(t, throughput(t, 2*time.Second), unmanaged, least)
-}
-
-func wantRatio(t testing.TB, managed, unmanaged, least float64) {
-	t.Helper()
-	gain := managed/unmanaged - 1
+	var gain float64
+	guest.UnderOnePlan(t, func() { gain = throughput(t, 2*time.Second)/unmanaged - 1 })
 	if guest.Figure(t, "gain %+.2f%%", 100*gain); gain < least {
 		t.Errorf("the gain is %+.2f%%, want at least %+.2f%%", 100*gain, 100*least)
 	}

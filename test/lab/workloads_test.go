@@ -37,7 +37,7 @@ func TestTheInstalledServiceWinsOnAPool(t *testing.T) {
 		alone := during(t, 2*time.Second)
 		shell(t, "systemctl enable --now cachepartd")
 		s := guest.AwaitPlan(t)
-		wantTrueGain(t, s, alone, 0.145)
+		wantTrueGain(t, alone, 0.145)
 		db := workloadIn(t, s, "db.service") // its demand also has the waits of threads that wake in vain, which the scheduler decides
 		if db.Threads != 25 || math.Abs(db.Used-2) > 0.2 || db.Pinned || db.Domains[0].Mask.Count() < 9 {
 			t.Errorf("got %+v", db)
@@ -65,7 +65,7 @@ func TestShortLivedProcessesCountWithTheirAncestor(t *testing.T) {
 		alone := during(t, 2*time.Second)
 		d := launch(t)
 		s := guest.AwaitPlan(t)
-		wantTrueGain(t, s, alone, 0.095)
+		wantTrueGain(t, alone, 0.095)
 		if w := workloadIn(t, s, "build.service"); len(s.Workloads) != 2 || !w.Forks || math.Abs(w.Used-3) > 0.2 || w.Curve.Source != status.Measured {
 			t.Errorf("got:\n%s", view.Status(s, true))
 		}
@@ -87,7 +87,7 @@ func TestOnlySharedDataIsGathered(t *testing.T) {
 				before, alone := snapshot(t), during(t, 2*time.Second)
 				d := launch(t)
 				s := guest.AwaitPlan(t)
-				wantTrueGain(t, s, alone, c.least)
+				wantTrueGain(t, alone, c.least)
 				for _, name := range []string{"a.service", "b.service"} {
 					if w := workloadIn(t, s, name); w.Sharing == nil || (*w.Sharing < 0.5) != c.private || (len(w.Domains) == 2) != c.private {
 						t.Errorf("got %+v:\n%s", w.Sharing, view.Status(s, true))
@@ -129,8 +129,9 @@ func TestWinsThroughPhases(t *testing.T) {
 		startJobs(t, jobs...)
 		alone := during(t, 4*time.Second)
 		launch(t, "interval=1s")
-		s := guest.AwaitPlan(t)
-		gain, _ := during(t, 4*time.Second).gains(alone)
+		guest.AwaitPlan(t)
+		var gain float64
+		s := guest.UnderOnePlan(t, func() { gain, _ = during(t, 4*time.Second).gains(alone) })
 		// Twice the interval's width is many standard errors, so that only a biased estimate fails.
 		if guest.Figure(t, "gain %+.1f%%, and status says %+.1f%%", 100*gain, 100**s.Plan.MeasuredGain); gain < 0.12 || math.Abs(*s.Plan.MeasuredGain-gain) > *s.Plan.High-*s.Plan.Low {
 			t.Errorf("got:\n%s", view.Status(s, false))

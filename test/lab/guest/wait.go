@@ -50,6 +50,22 @@ func AwaitPlan(t testing.TB) status.Status {
 	})
 }
 
+// UnderOnePlan measures while one verified plan stays in force, and returns that plan's status. A probe or a
+// comparison lifts the plan, so a measurement that met one is void, whatever it read.
+func UnderOnePlan(t testing.TB, measure func()) (s status.Status) {
+	t.Helper()
+	Within(t, Patience, "one plan to stay in force", func() bool {
+		first := Await(t, "a verified plan", Verified)
+		measure()
+		if s = Await(t, "an answer", func(status.Status) bool { return true }); Verified(s) && s.Totals == first.Totals {
+			return true
+		}
+		AwaitPlan(t)
+		return false
+	})
+	return s
+}
+
 // Verified reports whether a plan is in force and has been measured.
 func Verified(s status.Status) bool {
 	return s.Mode == status.Enforcing && s.Activity == status.Watching && s.Plan.State == status.Applied && s.Plan.MeasuredGain != nil
