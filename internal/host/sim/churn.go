@@ -13,13 +13,12 @@ type Churn struct {
 	*Host
 	Counted time.Duration // CPU time in the last samples
 
-	random  *rand.Rand
-	cgroups map[int]uint64 // by PID
+	random *rand.Rand
 }
 
 // NewChurn takes over a host on which nothing runs yet.
 func NewChurn(h *Host, seed uint64) *Churn {
-	return &Churn{Host: h, random: rand.New(rand.NewPCG(seed, 0)), cgroups: map[int]uint64{}}
+	return &Churn{Host: h, random: rand.New(rand.NewPCG(seed, 0))}
 }
 
 // Change makes at most one change.
@@ -41,18 +40,17 @@ func (c *Churn) Change() {
 }
 
 func (c *Churn) moveToAnyCgroup(p *Process) {
-	c.cgroups[p.PID] = 1 + c.random.Uint64N(4)
-	p.Thread.Cgroup = fmt.Sprintf("/unit-%d.service", c.cgroups[p.PID])
+	p.Thread.Cgroup = fmt.Sprintf("/unit-%d.service", 1+c.random.Uint64N(4))
 }
 
-// Count adds the cgroups' ids, as the BPF program does. No process has an ancestor that can be read.
+// Count marks every new process as short-lived. None has an ancestor that can be read.
 func (c *Churn) Count() ([]host.Sample, error) {
 	samples, err := c.Host.Count()
 	c.Counted = 0
 	for i := range samples {
 		s := &samples[i]
 		t := c.threads[s.TID]
-		s.Cgroup, s.Young = c.cgroups[s.PID], t != nil && c.now.Sub(t.process.born) < host.ShortLived
+		s.Young = t != nil && c.now.Sub(t.process.born) < host.ShortLived
 		c.Counted += s.Time
 	}
 	return samples, err

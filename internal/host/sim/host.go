@@ -55,6 +55,7 @@ type Host struct {
 	now      time.Time
 	nextTID  int
 	threads  map[int]*Thread
+	cgroups  map[string]uint64
 	exited   []host.Sample
 	progress time.Duration
 	cached   []*data
@@ -66,7 +67,7 @@ type Host struct {
 func New(shape Shape) *Host {
 	shape.MinBits = max(shape.MinBits, 1)
 	return &Host{
-		Shape: shape, now: time.Unix(0, 0), nextTID: 1000, threads: map[int]*Thread{},
+		Shape: shape, now: time.Unix(0, 0), nextTID: 1000, threads: map[int]*Thread{}, cgroups: map[string]uint64{},
 		random: rand.New(rand.NewPCG(1+shape.Seed, 2)), traffic: map[[2]int]float64{},
 	}
 }
@@ -152,7 +153,7 @@ func (h *Host) appendSamples(samples []host.Sample, p *Process) []host.Sample {
 				continue
 			}
 			s := host.Sample{Counts: counts, PID: p.PID, TID: t.TID, CPU: h.cpuOf(t, domain), Latest: domain == t.lastDomain, Comm: host.CommOf(t.Name)}
-			if p.parent != nil {
+			if s.Cgroup = h.cgroupID(p.Thread.Cgroup); p.parent != nil {
 				s.Ancestor, s.Young = p.parent.PID, h.now.Sub(p.born) < host.ShortLived
 			}
 			samples = append(samples, s)
@@ -160,6 +161,14 @@ func (h *Host) appendSamples(samples []host.Sample, p *Process) []host.Sample {
 		clear(t.counts)
 	}
 	return samples
+}
+
+// cgroupID is never 0, which a sample has where BPF is refused.
+func (h *Host) cgroupID(path string) uint64 {
+	if h.cgroups[path] == 0 {
+		h.cgroups[path] = uint64(len(h.cgroups)) + 1
+	}
+	return h.cgroups[path]
 }
 
 func (h *Host) cpuOf(t *Thread, domain int) int { return domain*h.Cores + t.TID%h.Cores }
