@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -105,7 +106,14 @@ func (c *Controller) sendHome(was, next *grant.Set) error {
 }
 
 // LetGo takes moved threads back to where they were found. It is for after Run, and before the caller undoes the rest.
-func (c *Controller) LetGo() error { return c.sendHome(c.applier.InForce(), nil) }
+func (c *Controller) LetGo() error {
+	inForce := c.applier.InForce()
+	if len(inForce.Pinned()) == 0 {
+		return nil
+	}
+	_, err := c.observer.Sample(false) // the pins may have moved threads since the last window
+	return errors.Join(err, c.sendHome(inForce, nil))
+}
 
 // judge keeps a plan, or withdraws it in favour of one that spares its victims, one without pins, or none.
 func (c *Controller) judge(v *verify.Verdict) {

@@ -253,6 +253,27 @@ func TestBackingOffIsCheap(t *testing.T) {
 	}
 }
 
+// A comparison may end on either side, and the stop then comes before the loop has seen the pins take effect again.
+func TestAStopRightAfterAComparisonTakesThreadsHome(t *testing.T) {
+	for seed := range uint64(8) {
+		r := newRig(t, mix(shape(2, 6)), func(o *Options) { o.Seed = seed })
+		for range 200 {
+			if r.run(0); r.status.Plan.MeasuredGain != nil {
+				break
+			}
+		}
+		atHome := func() bool {
+			return slices.EqualFunc(r.host.Running, r.twin.Running, func(a, b *sim.Process) bool { return a.Members[0].Domain == b.Members[0].Domain })
+		}
+		if atHome() {
+			t.Fatalf("seed %d: nothing was moved:\n%s", seed, r)
+		}
+		if err := r.loop.LetGo(); err != nil || !atHome() {
+			t.Errorf("seed %d: threads stay away; error %v", seed, err)
+		}
+	}
+}
+
 func TestEveryPinModeKeepsPlanningWhileProcessesComeAndGo(t *testing.T) {
 	for _, mode := range []string{config.PinAuto, config.PinDomain, config.PinCore} {
 		for seed := range uint64(8) {
