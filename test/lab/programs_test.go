@@ -68,6 +68,15 @@ func unpin(t testing.TB, tid int) {
 	check(t, affinity.Set(tid, cpuset.All().Minus(must(topology.FS("/sys").Read()).Isolated)))
 }
 
+// stepAside moves this process, and so a daemon that it starts, to the isolated CPUs. Elsewhere their brief
+// turns unbalance the domains, the scheduler moves a busy thread across, and an earlier baseline no longer holds.
+func stepAside(t testing.TB) {
+	t.Helper()
+	for _, tid := range tidsOf(os.Getpid()) {
+		check(t, affinity.Set(tid, must(topology.Sys.Read()).Isolated))
+	}
+}
+
 // mixGain is a little under what the daemon wins on startMix.
 const mixGain = 0.14
 

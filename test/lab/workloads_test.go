@@ -79,10 +79,11 @@ func TestOnlySharedDataIsGathered(t *testing.T) {
 		least   float64
 	}{"shared": {false, 0.235}, "private": {true, 0.075}} {
 		t.Run(name, func(t *testing.T) {
-			guest.Run(t, guest.Machine(2, 6, ""), func() {
+			guest.Run(t, guest.Machine(2, 7, "isolcpus=6,13"), func() {
 				mount(t, "")
 				team := func(name string) job { return job{program: sim.Hungry(name, 11), threads: 4, private: c.private} }
 				pids := startJobs(t, team("a"), team("b"), streamer("c"), streamer("d"))
+				stepAside(t)
 				spreadEvenly(t, pids)
 				before, alone := snapshot(t), during(t, 2*time.Second)
 				d := launch(t)
