@@ -50,10 +50,12 @@ func (j job) start(t testing.TB) int {
 	path, cgroup := "/run/jobs/"+name, "/sys/fs/cgroup/"+cmp.Or(j.cgroup, "jobs.slice/"+name+".service")
 	shell(t, `mkdir -p /run/jobs "$2"; cp /run/bin/load "$1"`, path, cgroup)
 	write(t, path+".phases", j.phases)
-	cpus := must(topology.Sys.Online())
+	machine := must(topology.Sys.Read())
+	cpus := machine.Online
 	if j.domain != nil {
-		cpus = must(topology.Sys.Read()).Domains[*j.domain].CPUs
+		cpus = machine.Domains[*j.domain].CPUs
 	}
+	cpus = cpus.Minus(machine.Isolated) // a job that may use those looks pinned by its owner
 	args := []string{
 		"-c", `echo $$ >"$1/cgroup.procs"; exec taskset -c "${@:2}"`, "-", cgroup, cpus.String(), path, cmp.Or(j.kind, "team"), fmt.Sprint(max(j.threads, 1)),
 		fmt.Sprint(j.active), fmt.Sprint(cmp.Or(j.piece, 8*time.Millisecond).Microseconds()), path + ".phases", j.key(),
