@@ -78,7 +78,7 @@ func TestCorePinsFillPhysicalCoresFirst(t *testing.T) {
 		d := launch(t, "pin=core")
 		guest.AwaitPlan(t)
 		pins := must(affinity.Get(hungry)).Or(must(affinity.Get(streaming)))
-		for _, core := range must(topology.FS("/sys").Read()).Domains[0].Cores {
+		for _, core := range must(topology.Sys.Read()).Domains[0].Cores {
 			if len(pins.List()) != 2 || core == pins {
 				t.Errorf("the two threads are on CPUs %v, and a core is %v", pins, core)
 			}

@@ -65,7 +65,7 @@ func startThread(p sim.Program) int {
 
 func unpin(t testing.TB, tid int) {
 	t.Helper()
-	check(t, affinity.Set(tid, cpuset.All().Minus(must(topology.FS("/sys").Read()).Isolated)))
+	check(t, affinity.Set(tid, cpuset.All().Minus(must(topology.Sys.Read()).Isolated)))
 }
 
 // stepAside moves this process, and so a daemon that it starts, to the isolated CPUs. Elsewhere their brief
@@ -85,7 +85,7 @@ const mixGain = 0.14
 // The scheduler may make that move first, so a test that needs a pin asks for one with pin=domain.
 func startMix(t testing.TB, ways int) []int {
 	t.Helper()
-	domains := must(topology.FS("/sys").Read()).Domains
+	domains := must(topology.Sys.Read()).Domains
 	var pids, cpus []int
 	for i, p := range []sim.Program{
 		sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("stream-1", ways), sim.Streaming("stream-2", ways), sim.Light("light", ways),
