@@ -105,7 +105,8 @@ func (c *Controller) sendHome(was, next *grant.Set) error {
 	return nil
 }
 
-// LetGo takes moved threads back to where they were found. It is for after Run, and before the caller undoes the rest.
+// LetGo takes moved threads back to where they were found, before the caller undoes the rest.
+// It must run on the loop, or after Run has returned.
 func (c *Controller) LetGo() error {
 	inForce := c.applier.InForce()
 	if len(inForce.Pinned()) == 0 {
