@@ -18,7 +18,7 @@ import (
 func openPerCPU(t testing.TB) *PerCPU {
 	t.Helper()
 	proc, procErr := threads.NewFS("/proc")
-	online, onlineErr := topology.FS("/sys").Online()
+	online, onlineErr := topology.Sys.Online()
 	if err := errors.Join(procErr, onlineErr); err != nil {
 		t.Fatal(err)
 	}
