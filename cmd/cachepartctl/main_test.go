@@ -14,13 +14,14 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/cachepartd/cachepartd/internal/api"
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
-	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
 func TestMain(m *testing.M) {
@@ -54,8 +55,8 @@ func serveIdle(script *testscript.TestScript, _ bool, _ []string) {
 func serveSettled(script *testscript.TestScript, machine *sim.Host, settings config.Config) {
 	settled, stopped := make(chan struct{}), make(chan struct{})
 	loop := controller.New(controller.Options{
-		Host: machine, Config: settings, Curves: &curvestore.Store{}, Log: slog.New(slog.DiscardHandler),
-		Watch: func(s status.Status) {
+		Host: machine, Config: settings, Log: slog.New(slog.DiscardHandler),
+		Watch: func(s model.Report) {
 			if !machine.Paced && machine.Now().Unix() > 30 && s.Activity == status.Watching {
 				machine.Paced = true
 				close(settled)
@@ -63,7 +64,7 @@ func serveSettled(script *testscript.TestScript, machine *sim.Host, settings con
 		},
 	})
 	script.Check(loop.Start())
-	server, err := api.Serve(api.Socket{Path: script.MkAbs("s"), Group: api.NoGroup}, loop, api.Monitoring{Metrics: http.NotFoundHandler()})
+	server, err := api.Serve(api.Socket{Path: script.MkAbs("s"), Group: api.NoGroup}, report.Daemon{Loop: loop}, api.Monitoring{Metrics: http.NotFoundHandler()})
 	script.Check(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	go func() { loop.Run(ctx); close(stopped) }()

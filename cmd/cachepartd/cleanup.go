@@ -27,7 +27,9 @@ func cleanupCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			_, lock, err := takeOver(proc, logs.New(os.Stderr, slog.LevelInfo))
+			log, queue := logs.New(os.Stderr, slog.LevelInfo)
+			defer queue.Close()
+			_, lock, err := takeOver(proc, log)
 			if err != nil {
 				return err
 			}

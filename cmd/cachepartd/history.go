@@ -6,15 +6,17 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/about"
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/history"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // remembered is the loop with its history, as the socket offers them.
 type remembered struct {
-	*controller.Controller
+	report.Daemon
 	recorder *history.Recorder // nil if no history is kept
 	dir      string
 	scratch  bool // the folder goes when the daemon stops
@@ -42,9 +44,13 @@ func (s *service) remember(options *controller.Options) *remembered {
 	limits := history.Limits{Age: time.Duration(s.Config.HistoryDays) * 24 * time.Hour, Bytes: int64(s.Config.HistoryMegabytes) * 1e6}
 	r.recorder = history.Record(r.dir, limits, fmt.Sprintf("cachepartd %s started", about.Version()), s.Log)
 	watch, record := options.Watch, options.Record
-	options.Watch = func(now status.Status) { watch(now); r.recorder.Status(now) }
-	options.Record = func(e status.Event) {
-		if r.recorder.Event(e); record != nil {
+	options.Watch = func(now model.Report) {
+		watch(now)
+		r.recorder.Status(report.Status(now))
+	}
+	options.Record = func(e model.Event) {
+		r.recorder.Event(status.Event(e))
+		if record != nil {
 			record(e)
 		}
 	}
@@ -55,7 +61,7 @@ func (r *remembered) HistoryDir() string { return r.dir }
 
 // Status also says what keeps the history from being written.
 func (r *remembered) Status() status.Status {
-	s := r.Controller.Status()
+	s := r.Daemon.Status()
 	if r.recorder != nil && r.recorder.Trouble() != "" {
 		s.Notes = append(slices.Clone(s.Notes), r.recorder.Trouble())
 	}

@@ -54,6 +54,7 @@ func run(command *cobra.Command, _ []string) error {
 	ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGTERM, syscall.SIGINT)
 	defer stop()
 	s, err := newService(command.Flags())
+	defer s.logs.Close()
 	if err != nil {
 		return exit.BadInput(err)
 	}

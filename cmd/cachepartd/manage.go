@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"sync"
 	"syscall"
 
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
@@ -28,6 +29,7 @@ func manage(ctx context.Context, s *service) (err error) {
 		return err
 	}
 	access := linux.Options{Proc: proc, Sys: topology.Sys, Counters: options.Config.Counters}
+	undo := func() error { return nil }
 	switch {
 	case options.Config.DryRun:
 	case os.Geteuid() != 0:
@@ -38,8 +40,9 @@ func manage(ctx context.Context, s *service) (err error) {
 			return err
 		}
 		defer lock.Close()
+		undo = sync.OnceValue(access.Enforcer.Undo)
 		defer func() {
-			if undoErr := access.Enforcer.Undo(); undoErr != nil {
+			if undoErr := undo(); undoErr != nil {
 				err = errors.Join(err, fmt.Errorf("%w; run 'cachepartd cleanup' to undo the rest", undoErr))
 			}
 		}()
@@ -50,7 +53,7 @@ func manage(ctx context.Context, s *service) (err error) {
 	machine := linux.New(access)
 	defer machine.Close()
 	options.Host, s.manages = machine, access.Enforcer != nil
-	_, err = s.run(ctx)
+	_, err = s.run(ctx, func() { _ = undo() }) // The deferred call reports the result.
 	return err
 }
 
@@ -72,12 +75,10 @@ func takeOver(proc threads.FS, log *slog.Logger) (*enforce.Enforcer, io.Closer, 
 func loadCurves(options *controller.Options, writable bool) error {
 	path, log := options.Config.CurvesFile, options.Log
 	if path == "" {
-		options.Curves = &curvestore.Store{}
 		return nil
 	}
 	if info, err := os.Lstat(path); err == nil && writable && (!info.Mode().IsRegular() || info.Sys().(*syscall.Stat_t).Uid != 0) {
 		log.Warn("running without saved curves, and saving none; make curves_file a plain file that root owns", "file", path)
-		options.Curves = &curvestore.Store{}
 		return nil
 	}
 	curves, err := curvestore.Load(path)
@@ -97,7 +98,7 @@ func loadCurves(options *controller.Options, writable bool) error {
 	if err != nil {
 		log.Warn("running without saved curves, and saving none", "error", err)
 	} else if writable {
-		options.Save = func() error { return curves.Save(path) }
+		options.Save = func(curves curvestore.Store) error { return curves.Save(path) }
 	}
 	return nil
 }

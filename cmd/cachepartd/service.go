@@ -17,17 +17,19 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/api/metrics"
-	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/cli/about"
 	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/kube"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // service is what surrounds the control loop: its settings, its log and its sockets.
 type service struct {
 	controller.Options
+	logs       *logs.Queue
 	flags      *pflag.FlagSet
 	level      slog.LevelVar
 	hangups    chan os.Signal
@@ -43,8 +45,10 @@ func newService(flags *pflag.FlagSet) (*service, error) {
 	if err == nil && (settings.DryRun || settings.Simulate) && flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir {
 		err = errors.New("that --history-dir is the service's; give a dry run or a simulation another folder")
 	}
-	s.Log, s.Watch = logs.New(os.Stderr, &s.level), func(status.Status) {}
-	if s.take(settings); !settings.Simulate { // a simulation repeats
+	s.Log, s.logs = logs.New(os.Stderr, &s.level)
+	s.Watch = func(model.Report) {}
+	s.take(settings)
+	if !settings.Simulate { // A simulation repeats.
 		s.Seed = rand.Uint64()
 	}
 	return s, err
@@ -58,14 +62,16 @@ func (s *service) take(settings config.Config) {
 	}
 }
 
-// run returns the loop once the context has ended.
-func (s *service) run(ctx context.Context) (*controller.Controller, error) {
+// run returns the loop once the context has ended. It calls undo as soon as the loop has stopped, before it waits
+// for any disk.
+func (s *service) run(ctx context.Context, undo func()) (*controller.Controller, error) {
 	options := supervised(s.Options)
+	options.Log = logs.Rationed(s.Log, s.Host.Now)
 	offered := s.remember(&options)
 	defer offered.close()
 	alive := heartbeat(&options)
 	loop := controller.New(options)
-	offered.Controller = loop
+	offered.Loop = loop
 	if err := loop.Start(); err != nil {
 		return nil, err
 	}
@@ -73,7 +79,7 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 	if err != nil {
 		return nil, err
 	}
-	scrapes := api.Monitoring{Metrics: metrics.Handler(loop.Status), Alive: alive}
+	scrapes := api.Monitoring{Metrics: metrics.Handler(offered.Daemon.Status), Alive: alive}
 	socket, err := api.Serve(api.Socket{Path: s.Config.Socket, Group: group}, offered, scrapes)
 	if err != nil {
 		return nil, err
@@ -86,7 +92,7 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 		}
 		defer endpoint.Close()
 	}
-	s.Log.Info("started; see 'cachepartctl status'", "mode", loop.Status().Mode, "version", about.Version())
+	s.Log.Info("started; see 'cachepartctl status'", "mode", report.Mode(loop.Report()), "version", about.Version())
 	notify(daemon.SdNotifyReady)
 	if socket := s.Config.NRISocket; socket != "" && !s.Config.Simulate {
 		go kube.Follow(ctx, socket, s.Log, func(state kube.State) {
@@ -94,20 +100,23 @@ func (s *service) run(ctx context.Context) (*controller.Controller, error) {
 		})
 	}
 	go s.reloadWhenDue(ctx, loop)
+	defer loop.Close()
+	defer undo() // after a panic too
 	loop.Run(ctx)
-	if err := loop.LetGo(); err != nil {
-		s.Log.Warn("moved threads stay where they are", "error", err)
-	}
+	_ = loop.LetGo() // The loop reports its own failures, and undo tries again.
 	notify(daemon.SdNotifyStopping)
 	return loop, nil
 }
 
-// heartbeat has the options' Watch note each status, and returns whether the loop has given one lately.
+// heartbeat has the options' Watch note each report, and returns whether the loop has given one lately.
 func heartbeat(options *controller.Options) (alive func() bool) {
 	const silence = 3 * time.Minute // three of the longest intervals
 	var last atomic.Pointer[time.Time]
 	last.Store(new(time.Now()))
 	watch := options.Watch
-	options.Watch = func(s status.Status) { watch(s); last.Store(new(time.Now())) }
+	options.Watch = func(r model.Report) {
+		watch(r)
+		last.Store(new(time.Now()))
+	}
 	return func() bool { return time.Since(*last.Load()) < silence }
 }

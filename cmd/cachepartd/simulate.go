@@ -5,19 +5,20 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
-	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // simulate tells what the loop does on the built-in host, and ends with the gain over an unmanaged twin.
 func simulate(ctx context.Context, s *service, out io.Writer) error {
 	machine, twin := sim.Demo(), sim.Demo()
 	machine.Paced = true
-	s.Host, s.Curves = machine, &curvestore.Store{}
+	s.Host = machine
 	start := machine.Now()
 	fmt.Fprintf(out, "A simulated host: %d sockets of %d cores, each with a cache of %d ways.\n", machine.Domains, machine.Cores, machine.Ways)
 
@@ -25,14 +26,15 @@ func simulate(ctx context.Context, s *service, out io.Writer) error {
 		fmt.Fprint(out, printable.Wrap(fmt.Sprintf("%5.1f s  ", machine.Now().Sub(start).Seconds()), text))
 	}
 	var last status.Status
-	s.Watch = func(now status.Status) {
+	s.Watch = func(r model.Report) {
+		now := report.Status(r)
 		for _, finding := range findings(last, now) {
 			tell(finding)
 		}
 		last = now
 	}
-	s.Record = func(e status.Event) { tell(e.Kind + ": " + e.Reason) }
-	loop, err := s.run(ctx)
+	s.Record = func(e model.Event) { tell(e.Kind + ": " + e.Reason) }
+	loop, err := s.run(ctx, func() {})
 	if err != nil {
 		return err
 	}

@@ -6,10 +6,11 @@ import (
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
-	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // notify does nothing outside systemd. If a message is lost, systemd's own time-outs report that.
@@ -22,11 +23,11 @@ func supervised(options controller.Options) controller.Options {
 		options.Host = &feeding{Host: options.Host, every: timeout / feedsPerTimeout}
 	}
 	watch, shown := options.Watch, ""
-	options.Watch = func(s status.Status) {
-		watch(s)
-		line := s.Mode + "; plan: " + s.Plan.State
-		if s.Reason != nil {
-			line = s.Mode + ": " + printable.Text(*s.Reason)
+	options.Watch = func(r model.Report) {
+		watch(r)
+		line := report.Mode(r) + "; plan: " + report.PlanState(r)
+		if r.Reason != "" {
+			line = report.Mode(r) + ": " + printable.Text(r.Reason)
 		}
 		if line != shown {
 			notify("STATUS=" + line)

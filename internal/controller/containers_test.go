@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -63,7 +64,7 @@ func TestGuaranteedPodsArePartitionedUnderTheirNames(t *testing.T) {
 		strings.Count(n.log.String(), "does not get what it asks for") != 1 || *n.status.NRI != status.Connected || len(n.status.Containers) != 3 {
 		t.Errorf("got:\n%s", n)
 	}
-	if pods := n.loop.Decision().Threads; !strings.HasPrefix(pods[0].Pod, "shop/") {
+	if pods := report.Decision(n.loop.Decision()).Threads; !strings.HasPrefix(pods[0].Pod, "shop/") {
 		t.Errorf("the decision has %+v", pods[0])
 	}
 

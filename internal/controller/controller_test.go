@@ -15,9 +15,9 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/experiment"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
@@ -148,7 +148,7 @@ func TestProbingKeepsToItsBudget(t *testing.T) {
 		r.host.Start(sim.Hungry(fmt.Sprint("job-", i), ways), 0)
 		r.run(5 * time.Second)
 	}
-	if most := time.Duration(budget * float64(length+experiment.BudgetMemory)); r.probing > most+3*time.Second || r.probing < most/2 {
+	if most := time.Duration(budget * float64(length+model.BudgetMemory)); r.probing > most+3*time.Second || r.probing < most/2 {
 		t.Errorf("probed for %v; the budget is %v", r.probing, most)
 	}
 }
@@ -221,17 +221,17 @@ func (h plainVM) Count() ([]host.Sample, error) {
 func TestDryRunWithoutCountersPlansOnlyFromSavedCurves(t *testing.T) {
 	measured := newRig(t, mix(shape(2, 3)))
 	measured.run(20 * time.Second)
-	inVM := func(curves *curvestore.Store) *rig {
+	inVM := func(curves curvestore.Store) *rig {
 		r := newRig(t, mix(shape(2, 3)), func(o *Options) {
 			o.Config.DryRun, o.Host, o.Curves = true, plainVM{o.Host.(*sim.Host)}, curves
 		})
 		r.run(5 * time.Second)
 		return r
 	}
-	if r := inVM(&curvestore.Store{}); r.status.Plan.State != status.NoPlan || r.workload("cliff").Curve != nil || r.workload("cliff").IPC != nil {
+	if r := inVM(curvestore.Store{}); r.status.Plan.State != status.NoPlan || r.workload("cliff").Curve != nil || r.workload("cliff").IPC != nil {
 		t.Errorf("without curves:\n%s", r)
 	}
-	if r := inVM(measured.loop.Curves); r.status.Plan.State != status.Proposed || r.workload("cliff").Curve.Origin != status.FromUnchecked {
+	if r := inVM(measured.loop.curves()); r.status.Plan.State != status.Proposed || r.workload("cliff").Curve.Origin != status.FromUnchecked {
 		t.Errorf("with curves:\n%s", r)
 	}
 }
@@ -360,10 +360,10 @@ func TestACurveIsMeasuredAgainInALargerCache(t *testing.T) {
 		return h
 	})
 	r.run(time.Minute)
-	sweeps := r.loop.profiler.Sweeps
+	sweeps := r.status.Totals.Probes
 	r.wantGain(5*time.Minute, 0.105) // together in the large cache they win 7.7%
-	if r.loop.profiler.Sweeps != sweeps {
-		t.Errorf("%d further sweeps of steady programs", r.loop.profiler.Sweeps-sweeps)
+	if r.status.Totals.Probes != sweeps {
+		t.Errorf("%d further sweeps of steady programs", r.status.Totals.Probes-sweeps)
 	}
 	for i := range 2 {
 		if got, want := r.workload(fmt.Sprint("steep-", i)).Curve.IPC[7], steep.IPC[8]; math.Abs(got/want-1) > 0.03 {

@@ -8,11 +8,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
-	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 const ways = 11
@@ -50,8 +52,8 @@ func newRig(t testing.TB, build func() *sim.Host, adjust ...func(*Options)) *rig
 	t.Helper()
 	r := &rig{t: t, host: build(), twin: build()}
 	options := Options{
-		Host: r.host, Config: config.Default(), Curves: &curvestore.Store{},
-		Log: slog.New(slog.NewTextHandler(&r.log, nil)), Watch: func(s status.Status) { r.status = s },
+		Host: r.host, Config: config.Default(), Log: logs.Rationed(slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{ReplaceAttr: r.onItsClock})), r.host.Now),
+		Watch: func(now model.Report) { r.status = report.Status(now) },
 	}
 	for _, change := range adjust {
 		change(&options)
@@ -61,6 +63,13 @@ func newRig(t testing.TB, build func() *sim.Host, adjust ...func(*Options)) *rig
 		t.Fatal(err)
 	}
 	return r
+}
+
+func (r *rig) onItsClock(_ []string, a slog.Attr) slog.Attr {
+	if a.Key == slog.TimeKey {
+		return slog.Duration("at", r.host.Now().Sub(time.Unix(0, 0)).Round(100*time.Millisecond))
+	}
+	return a
 }
 
 // run lets at least that much time pass, stopping between two steps, and returns the gain over the twin in it.

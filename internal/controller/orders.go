@@ -2,114 +2,102 @@ package controller
 
 import (
 	"context"
-	"sync"
+	"reflect"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // Pause undoes every change to the host, and holds that until Resume. It returns once all is undone.
 func (c *Controller) Pause(ctx context.Context) error {
-	return c.inbox.post(ctx, func() {
-		if c.state != paused {
-			_ = c.LetGo() // the undoing that follows reports any failure
-			c.state = paused
-			c.planner.Drop()
-			c.Log.Info("paused")
-			c.record(status.EventPause, "an operator paused the daemon, so the plan is lifted")
-		}
-	})
+	return c.inbox.post(ctx, func() { c.orders.Paused = true })
 }
 
 // Resume ends a pause. The next plan starts from where the threads are by then.
 func (c *Controller) Resume(ctx context.Context) error {
-	return c.inbox.post(ctx, func() {
-		if c.state == paused {
-			c.state = observing
-			c.planner.Drop()
-			c.Log.Info("resumed")
-			c.record(status.EventResume, "an operator resumed the daemon")
-		}
-	})
+	return c.inbox.post(ctx, func() { c.orders.Paused = false })
 }
 
-// Reload takes on new settings. The note stays in the status until the next reload.
+// Reload takes on new settings. The note stays in the report until the next reload.
+// Settings that are the same as before interrupt nothing.
 func (c *Controller) Reload(ctx context.Context, settings config.Config, note string) error {
-	return c.inbox.post(ctx, func() {
-		c.stopExperiment()
-		if settings.Enforce != c.Config.Enforce {
-			_ = c.LetGo() // the undoing that follows reports any failure
-			c.planner.Drop()
-			c.planned = c.Host.Now()
+	return c.inbox.post(ctx, func() { c.reload(settings, note) })
+}
+
+func (c *Controller) reload(settings config.Config, note string) {
+	c.reloadNote = note
+	if reflect.DeepEqual(settings, c.Config) {
+		return
+	}
+	c.Config, c.orders.Settings = settings, settings
+	c.orders.Reloads++
+	c.observer.Configure(settings)
+	c.reviewContainers()
+}
+
+// trialClient is the one who waits for the last trial's progress.
+type trialClient struct {
+	number  int
+	updates chan model.Trial // holds only the latest
+}
+
+// send never waits for the client.
+func (t trialClient) send(update model.Trial) {
+	select {
+	case <-t.updates:
+	default:
+	}
+	t.updates <- update
+}
+
+// Trial alternates the plan with the host left alone, and shows its progress until that is Done. When the context
+// ends or show fails, normal running is restored.
+func (c *Controller) Trial(ctx context.Context, order model.TrialOrder, show func(model.Trial) error) error {
+	updates, refusal := make(chan model.Trial, 1), make(chan error, 1)
+	c.inbox.leave(func() { refusal <- c.admit(order, updates) })
+	defer c.inbox.leave(func() {
+		if c.client.updates == updates {
+			c.orders.Trial = TrialRequest{}
 		}
-		c.Config, c.reloadNote = settings, note
-		c.profiler.Settings, c.verifier.Settings, c.tuner.Settings = settings, settings, settings
-		c.observer.Configure(settings)
-		c.planner.Configure(settings)
-		c.reviewContainers()
+	})
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case err := <-refusal:
+			if err != nil {
+				return err
+			}
+		case update := <-updates:
+			if err := show(update); err != nil || update.Done {
+				return err
+			}
+		}
+	}
+}
+
+func (c *Controller) admit(order model.TrialOrder, updates chan model.Trial) error {
+	if err := c.state.WhyNoTrial(c.orders.Trial); err != nil {
+		return err
+	}
+	c.client = trialClient{c.client.number + 1, updates}
+	c.orders.Trial = TrialRequest{TrialOrder: order, Number: c.client.number}
+	return nil
+}
+
+// Score gives a trial the number for a turn, which must be above 0. One for a turn that is over is dropped.
+func (c *Controller) Score(turn int, value float64) {
+	c.inbox.leave(func() {
+		if turn == c.state.heldTurn() {
+			c.orders.Trial.Turn, c.orders.Trial.Score = turn, value
+		}
 	})
 }
 
-// sleep is cut short by an order.
-func (c *Controller) sleep(ctx context.Context, length time.Duration) error {
+// sleep is false if an order, or the context's end, has cut it short.
+func (c *Controller) sleep(ctx context.Context, length time.Duration) bool {
 	ctx, stop := c.inbox.untilOrdered(ctx)
 	defer stop()
-	return c.Host.Sleep(ctx, length)
-}
-
-// inbox carries orders from other goroutines to the loop's.
-type inbox struct {
-	mu        sync.Mutex
-	waiting   []order
-	interrupt context.CancelFunc
-	obeyed    []order // the loop's alone
-}
-
-type order struct {
-	change func()
-	done   chan error
-}
-
-// post returns once the host and the status show the change.
-func (i *inbox) post(ctx context.Context, change func()) error {
-	done := make(chan error, 1)
-	i.mu.Lock()
-	if i.waiting = append(i.waiting, order{change, done}); i.interrupt != nil {
-		i.interrupt()
-	}
-	i.mu.Unlock()
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (i *inbox) untilOrdered(ctx context.Context) (context.Context, context.CancelFunc) {
-	i.mu.Lock()
-	defer i.mu.Unlock()
-	if ctx, i.interrupt = context.WithCancel(ctx); len(i.waiting) > 0 {
-		i.interrupt()
-	}
-	return ctx, i.interrupt
-}
-
-// obey is false if there was no order.
-func (i *inbox) obey() bool {
-	i.mu.Lock()
-	i.obeyed, i.waiting = i.waiting, nil
-	i.mu.Unlock()
-	for _, o := range i.obeyed {
-		o.change()
-	}
-	return len(i.obeyed) > 0
-}
-
-func (i *inbox) answer(err error) {
-	for _, o := range i.obeyed {
-		o.done <- err
-	}
-	i.obeyed = nil
+	return c.Host.Sleep(ctx, max(length, 0)) == nil
 }

@@ -7,8 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
@@ -34,8 +36,8 @@ func (r *rig) orderDuring(activity string, order func(context.Context) error) er
 	}
 	watch := r.loop.Watch
 	defer func() { r.loop.Watch = watch }()
-	r.loop.Watch = func(s status.Status) {
-		if watch(s); len(r.loop.inbox.obeyed) > 0 {
+	r.loop.Watch = func(now model.Report) {
+		if watch(now); len(r.loop.inbox.obeyed) > 0 {
 			cancel()
 		}
 	}
@@ -117,7 +119,7 @@ func TestADecisionReplaysFromItsJSON(t *testing.T) {
 		})
 		for range 2 { // a first plan, then a replan
 			r.run(30 * time.Second)
-			text, jsonErr := json.Marshal(r.loop.Decision())
+			text, jsonErr := json.Marshal(report.Decision(r.loop.Decision()))
 			file, parseErr := planfile.ParseJSON(text)
 			problem, problemErr := file.Problem()
 			seats, solveErr := planner.Solve(problem, file.Options.Over(planner.Options{}))

@@ -4,84 +4,94 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
-	"github.com/cachepartd/cachepartd/internal/api/report"
-	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/observe"
-	"github.com/cachepartd/cachepartd/internal/planner/planfile"
+	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/planner/plan"
 )
 
-// Status is the latest snapshot. It must not be changed.
-func (c *Controller) Status() status.Status { return *c.latest.Load() }
+// published is what other goroutines may read.
+type published struct {
+	report   model.Report
+	decision plan.Decision
+}
 
-// Decision is the problem that the planner last solved, or nil if there is none.
-func (c *Controller) Decision() *planfile.File { return c.decision.Load() }
+// Report is the latest.
+func (c *Controller) Report() model.Report { return c.latest.Load().report }
+
+// Decision is the problem that the plan answers, with the report of the same moment. It is zero without a plan.
+func (c *Controller) Decision() (plan.Decision, model.Report) {
+	latest := c.latest.Load()
+	return latest.decision, latest.report
+}
 
 // Layout is what the plan asks of the host, without any experiment that is under way. It is for after Run.
 func (c *Controller) Layout() host.Layout {
-	if p := c.planner.Current(); p.Wanted() {
-		return c.applier.Groups(c.snapshot.Machine, p.Grants).Layout(p.Grants)
-	}
-	return host.Layout{}
+	s, grants := c.state.snapshot, c.state.plan.WantedGrants()
+	return grant.Layout(s, grants, c.applier.Groups(s, grants))
 }
 
 func (c *Controller) publish() {
-	p, now := c.planner.Current(), c.Host.Now()
-	in := report.Input{
-		Snapshot: c.snapshot, Settings: c.Config, Profiler: c.profiler, Plan: p, Verdict: c.verifier.Verdict(p),
-		Applied: c.grantsInForce() != nil,
+	r := c.state.Report(c.Host.Now())
+	if grants := c.state.plan.WantedGrants(); !grants.Empty() {
+		r.Groups = c.applier.Groups(r.Snapshot, grants)
 	}
-	if wait, verdict := c.verifier.BackingOff(now); wait > 0 {
-		in.Retry, in.Verdict = wait, verdict
+	if r.Applied {
+		r.Usage = c.applier.Usage()
 	}
-	if p.Wanted() {
-		in.Groups = c.applier.Groups(c.snapshot.Machine, p.Grants)
-		in.Usage = c.applier.Readings(p.Grants, now)
-	}
-	s := in.Status()
-	s.Mode, s.Activity, s.Paused, s.Totals, s.Notes = c.mode(), c.activity(), c.state == paused, c.totals, c.notes()
-	if reason := cmp.Or(c.obstacle(), c.fault); reason != "" {
-		s.Reason = &reason
-	}
-	s.Stale = c.reloadNote != ""
-	c.describeRuntime(&s)
-	s.Totals.Probes = c.profiler.Sweeps
-	c.latest.Store(&s)
-	c.Watch(s)
+	r.Stale, r.Runtime = c.reloadNote != "", c.runtime.Runtime
+	r.Notes = slices.DeleteFunc(append([]string{c.reloadNote, c.saver.note()}, r.Notes...), func(note string) bool { return note == "" })
+	r.Totals.Errors += int(c.saver.failures.Load())
+	c.latest.Store(&published{r, c.state.plan.Decision})
+	c.Watch(r)
 }
 
-func (c *Controller) mode() string {
-	switch {
-	case c.Config.DryRun:
-		return status.DryRun
-	case c.Config.Simulate:
-		return status.Simulated
-	case c.obstacle() != "" || c.fault != "":
-		return status.Observing
+// Report leaves out what only the loop knows: the groups, their monitors, the container runtime and the disk.
+func (s State) Report(now time.Time) model.Report {
+	r := model.Report{
+		Snapshot: s.snapshot, Settings: s.orders.Settings, Curves: s.profiler.Curves(s.snapshot), CacheEvents: s.profiler.HasEvents(s.snapshot.Machine),
+		Plan: s.plan.Plan, Applied: s.inForce(now).Exists(),
+		Activity: s.layout.use.activity, Paused: s.orders.Paused, Reason: cmp.Or(s.Obstacle(), s.fault), Notes: s.notes(), Totals: s.totals,
 	}
-	return status.Enforcing
+	r.Totals.Probes = s.profiler.Sweeps
+	if r.Applied {
+		r.Evidence = s.ledger.Evidence()
+	}
+	if w := s.withdrawal; w.rest.Holds(now) {
+		r.Plan, r.Evidence, r.Retry = w.plan, w.evidence, w.rest.Left(now)
+	}
+	if s.mayChange() {
+		r.Recent = s.ledger.Recent()
+	}
+	return r
 }
 
-func (c *Controller) notes() []string {
-	s, p := c.snapshot, c.planner.Current()
-	notes := append([]string{c.reloadNote, c.saveErr, c.tuner.Note(p), c.profiler.Distrust()}, s.Machine.Notes...)
-	if p != nil {
-		notes = append(notes, p.Trouble)
+// notes may hold empty ones.
+func (s State) notes() []string {
+	m := s.snapshot.Machine
+	notes := append([]string{s.profiler.Distrust(), s.plan.Trouble}, m.Notes...)
+	if !s.tuned.at.IsZero() && s.tuned.grants.Equal(s.plan.Grants) && !s.plan.Grants.Throttled() {
+		notes = append(notes, "throttling memory bandwidth was measured and does not pay, so it is off")
 	}
-	if s.Surplus > 0 {
-		notes = append(notes, fmt.Sprintf("only the %d most active workloads are managed, and %d others are left alone", observe.MaxManaged, s.Surplus))
+	if s.snapshot.Surplus > 0 {
+		notes = append(notes, fmt.Sprintf("only the %d most active workloads are managed, and %d others are left alone", model.MaxManaged, s.snapshot.Surplus))
 	}
-	for _, rule := range c.observer.UnusedRules() {
+	for _, rule := range s.snapshot.UnusedRules {
 		notes = append(notes, fmt.Sprintf("rule %d matches nothing that has run here", rule))
 	}
-	running := slices.DeleteFunc(slices.Clone(s.Managed), func(w *observe.Workload) bool { return w.CPUs == 0 })
-	switch {
-	case len(running) == 0:
-	case s.Machine.HasPMU && !slices.ContainsFunc(running, func(w *observe.Workload) bool { return w.HasRates }):
+	running, counted := false, false
+	for _, w := range s.snapshot.Workloads {
+		if w.Managed() && w.CPUs > 0 {
+			running, counted = true, counted || w.HasRates
+		}
+	}
+	switch counters := model.CapabilitiesOf(m).Counters; {
+	case running && counters && !counted:
 		notes = append(notes, host.ErrImplausible.Error())
-	case c.Config.DryRun && !s.Machine.HasPMU && p == nil:
+	case running && !counters && s.orders.Settings.DryRun && !s.plan.Exists():
 		notes = append(notes, "there are no curves to plan from; bring some from another host with --curves-file")
 	}
-	return slices.DeleteFunc(notes, func(note string) bool { return note == "" })
+	return notes
 }

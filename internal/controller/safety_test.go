@@ -12,6 +12,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 func (r *rig) pinned() (names []string) {
@@ -91,7 +92,7 @@ func TestAPinThatDoesHarmIsLetGoWithinThreeSeconds(t *testing.T) {
 			}
 			harm(r.host)
 			since, released := r.host.Now(), time.Hour
-			r.loop.Record = func(e status.Event) {
+			r.loop.Record = func(e model.Event) {
 				if e.Kind == status.EventRelease {
 					released = min(released, e.Time.Sub(since))
 				}
@@ -107,9 +108,11 @@ func TestAPinThatDoesHarmIsLetGoWithinThreeSeconds(t *testing.T) {
 func TestABanOnPinsEndsWhenTheCPUsChange(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)), pin(config.PinDomain))
 	r.run(30 * time.Second)
-	for _, w := range r.loop.snapshot.Managed {
-		r.loop.planner.BanPin(w, "its threads waited", r.host.Now())
+	banning := turn{State: r.loop.state, now: r.host.Now()}
+	for _, w := range banning.snapshot.Workloads {
+		banning.banPin(w.ID, "its threads waited")
 	}
+	r.loop.state = banning.State
 	if r.run(8 * time.Second); len(r.pinned()) > 0 {
 		t.Fatalf("the ban does not hold on the same CPUs:\n%s", r)
 	}
@@ -132,7 +135,7 @@ func TestAnUnpinnedWorkloadHasAFittingMaskOnEveryDomain(t *testing.T) {
 		for i, p := range r.host.Running {
 			for domain := range 2 {
 				class := r.host.Layout.Of(p.Leader, p.TID).Class
-				if class == host.NoClass || (r.host.Layout.Classes[class][domain].Mask.Count() > ways/2) != (i < 2) {
+				if class == host.NoClass || (r.host.Layout.Classes[class][host.DomainID(domain)].Mask.Count() > ways/2) != (i < 2) {
 					t.Errorf("%d classes: %s is in class %d of %v", classes, p.Name, class, r.host.Layout.Classes)
 				}
 			}
@@ -200,14 +203,16 @@ func TestUnmanagedWorkCountsInTheVerdict(t *testing.T) {
 	}
 }
 
-func TestAVerdictBelongsToOnePlanAndOneSetOfWorkloads(t *testing.T) {
+func TestAVerdictIsDroppedWhenTheLoadChangesMuch(t *testing.T) {
 	r := newRig(t, jobs(shape(1, 8), pool("pool", 3), stream("a", 0), stream("b", 0)))
 	r.run(20 * time.Second)
 	old := *r.status.Plan.MeasuredGain
 	r.host.Stop(r.host.Running[2])
 	watch, voided := r.loop.Watch, false
-	r.loop.Watch = func(s status.Status) {
-		if watch(s); len(s.Workloads) == 2 && s.Plan.MeasuredGain != nil && *s.Plan.MeasuredGain == old {
+	r.loop.Watch = func(now model.Report) {
+		watch(now)
+		s := r.status
+		if len(s.Workloads) == 2 && s.Plan.MeasuredGain != nil && *s.Plan.MeasuredGain == old {
 			t.Errorf("the old verdict is shown:\n%s", r)
 		}
 		voided = voided || s.Plan.State == status.Applied && s.Plan.MeasuredGain == nil

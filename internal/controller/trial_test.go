@@ -7,24 +7,33 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachepartd/cachepartd/internal/api/report"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // try runs a trial to its end, and calls each at every step of the simulation.
-func (r *rig) try(order status.TrialOrder, each func(*trial)) status.Trial {
+func (r *rig) try(order status.TrialOrder, each func(shown status.Trial)) status.Trial {
 	r.t.Helper()
-	t := &trial{TrialOrder: order, updates: make(chan status.Trial, 1)}
-	if err := r.loop.admit(t); err != nil {
+	updates, shown := make(chan model.Trial, 1), status.Trial{}
+	if err := r.loop.admit(model.TrialOrder(order), updates); err != nil {
 		r.t.Fatal(err)
 	}
-	r.each = func() { each(t) }
-	for !t.shown.Done {
+	r.each = func() {
+		select {
+		case update := <-updates:
+			shown = report.Trial(update, r.loop.Report())
+		default:
+		}
+		each(shown)
+	}
+	for !shown.Done {
 		r.run(time.Second)
 	}
 	r.each = nil
-	return <-t.updates
+	return shown
 }
 
 func aMinute() status.TrialOrder { return status.TrialOrder{Length: time.Minute} }
@@ -33,7 +42,7 @@ func TestATrialCoversTheTruth(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)), func(o *Options) { o.Config.VerifyInterval = time.Hour })
 	r.run(30 * time.Second)
 	truth := r.run(2 * time.Minute)
-	got := r.try(aMinute(), func(*trial) {})
+	got := r.try(aMinute(), func(status.Trial) {})
 	if got.Verdict != status.Gain || *got.Low > truth || *got.High < truth || *got.High-*got.Low > 0.01 || len(got.Workloads) != 6 || got.Plans != 1 {
 		t.Errorf("the truth is %.4f, and the trial says %.4f to %.4f in %+v", truth, *got.Low, *got.High, got)
 	}
@@ -43,7 +52,7 @@ func TestATrialCoversTheTruth(t *testing.T) {
 func TestAnUnprofitablePlanIsTriedAndThenLifted(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)), pin(config.PinDomain), func(o *Options) { o.Config.MinGain = 100 })
 	r.run(30 * time.Second)
-	got := r.try(aMinute(), func(*trial) {})
+	got := r.try(aMinute(), func(status.Trial) {})
 	if got.Verdict != status.Gain || r.status.Plan.State != status.Unprofitable || !strings.Contains(got.Notes[0], "too little") {
 		t.Errorf("got %+v\n%s", got, r)
 	}
@@ -57,8 +66,8 @@ func TestAnUnprofitablePlanIsTriedAndThenLifted(t *testing.T) {
 func TestATrialOutlastsAPlanAndSaysSo(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)))
 	r.run(30 * time.Second)
-	got := r.try(aMinute(), func(running *trial) {
-		if running.shown.Seconds > 20 && len(r.host.Running) == 6 {
+	got := r.try(aMinute(), func(shown status.Trial) {
+		if shown.Seconds > 20 && len(r.host.Running) == 6 {
 			r.host.Start(sim.Hungry("late", ways), 1)
 		}
 	})
@@ -74,9 +83,9 @@ func TestASideIsHeldUntilItsScoreComes(t *testing.T) {
 		var turn int
 		var since time.Time
 		var before time.Duration
-		got := r.try(status.TrialOrder{Length: time.Minute, Scored: true, LowerIsBetter: lower}, func(running *trial) {
-			if now := r.host.Now(); running.shown.Turn != turn {
-				turn, since, before = running.shown.Turn, now, r.host.Progress()
+		got := r.try(status.TrialOrder{Length: time.Minute, Scored: true, LowerIsBetter: lower}, func(shown status.Trial) {
+			if now := r.host.Now(); shown.Turn != turn {
+				turn, since, before = shown.Turn, now, r.host.Progress()
 				r.loop.Score(turn-1, 1e9) // too late
 			} else if turn > 0 && now.Sub(since) >= time.Second {
 				r.loop.Score(turn, float64(r.host.Progress()-before)/float64(now.Sub(since)))
@@ -91,7 +100,7 @@ func TestASideIsHeldUntilItsScoreComes(t *testing.T) {
 func TestAScoreThatNeverComesEndsTheTrial(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)))
 	r.run(30 * time.Second)
-	if got := r.try(status.TrialOrder{Length: time.Minute, Scored: true}, func(*trial) {}); got.Stopped == nil || got.Gain != nil || got.Seconds > 35 {
+	if got := r.try(status.TrialOrder{Length: time.Minute, Scored: true}, func(status.Trial) {}); got.Stopped == nil || got.Gain != nil || got.Seconds > 35 {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -99,12 +108,12 @@ func TestAScoreThatNeverComesEndsTheTrial(t *testing.T) {
 func TestAPauseEndsATrialAndRefusesTheNext(t *testing.T) {
 	r := newRig(t, mix(shape(2, 4)))
 	r.run(30 * time.Second)
-	got := r.try(aMinute(), func(running *trial) {
-		if running.shown.Seconds > 10 {
-			r.loop.orderAndForget(func() { r.loop.state = paused; r.loop.planner.Drop() })
+	got := r.try(aMinute(), func(shown status.Trial) {
+		if shown.Seconds > 10 {
+			r.loop.orders.Paused = true
 		}
 	})
-	if r.wantUntouched(); got.Stopped == nil || !strings.Contains(*got.Stopped, "paused") || r.loop.admit(&trial{}) == nil {
+	if r.wantUntouched(); got.Stopped == nil || !strings.Contains(*got.Stopped, "paused") || r.loop.admit(model.TrialOrder{}, nil) == nil {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -114,7 +123,7 @@ func TestAVanishedClientEndsItsTrial(t *testing.T) {
 	r.run(30 * time.Second)
 	ended := make(chan error, 1)
 	go func() {
-		ended <- r.loop.Trial(t.Context(), status.TrialOrder{Length: time.Hour}, func(status.Trial) error { return gone })
+		ended <- r.loop.Trial(t.Context(), model.TrialOrder{Length: time.Hour}, func(model.Trial) error { return gone })
 	}()
 	for !strings.Contains(r.log.String(), "a trial has ended") {
 		r.run(time.Second)
@@ -131,8 +140,8 @@ func TestAHarmfulPinIsReleasedDuringATrial(t *testing.T) {
 	s.NUMA = true
 	r := newRig(t, mix(s), pin(config.PinDomain), func(o *Options) { o.Config.MinGain = 100 })
 	r.run(30 * time.Second)
-	got := r.try(aMinute(), func(running *trial) {
-		if running.shown.Seconds > 5 {
+	got := r.try(aMinute(), func(shown status.Trial) {
+		if shown.Seconds > 5 {
 			for _, p := range r.host.Running[3:] {
 				p.Priority = 0.1
 			}

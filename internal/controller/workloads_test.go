@@ -12,7 +12,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
@@ -181,7 +181,7 @@ func TestASavedCurveFitsTheSameWorkloadAfterARestart(t *testing.T) {
 	first := newRig(t, start)
 	first.run(30 * time.Second)
 	path := t.TempDir() + "/curves.json"
-	if err := first.loop.Curves.Save(path); err != nil {
+	if err := first.loop.curves().Save(path); err != nil {
 		t.Fatal(err)
 	}
 	saved, err := curvestore.Load(path)
@@ -196,7 +196,7 @@ func TestTheLeastActiveWorkloadsAreLeftUnmanaged(t *testing.T) {
 	const surplus = 10
 	r := newRig(t, func() *sim.Host {
 		h := sim.New(shape(24, 24))
-		for i := range observe.MaxManaged + surplus {
+		for i := range model.MaxManaged + surplus {
 			job := sim.Job{Program: sim.Light(fmt.Sprint("job-", i), ways), Threads: 2, Domains: []int{i % 24}}
 			if i < surplus {
 				job.Threads = 1
@@ -234,7 +234,7 @@ func BenchmarkFirstPlan(b *testing.B) {
 			return h
 		})
 		var first time.Duration
-		r.loop.Record = func(e status.Event) {
+		r.loop.Record = func(e model.Event) {
 			if first == 0 && e.Kind == status.EventPlan {
 				first = e.Time.Sub(time.Unix(0, 0))
 			}
@@ -316,8 +316,8 @@ func TestProcessesThatJoinAMeasuredOneAreNotTakenToShareItsData(t *testing.T) {
 	r.run(10 * time.Second)
 	r.host.StartJob(job)
 	r.run(30 * time.Second)
-	w := r.loop.snapshot.Managed[0]
-	if profile := r.loop.profiler.Curves()[w]; len(w.Busy) != 2 || profile.Sharing != 0 {
-		t.Errorf("got %+v:\n%s", profile.Traits, r)
+	w := r.loop.Report().Snapshot.Workloads[0]
+	if curve := r.loop.Report().Curves[w.ID]; len(w.Busy) != 2 || curve.Sharing != 0 {
+		t.Errorf("got %+v:\n%s", curve.Traits, r)
 	}
 }

@@ -87,7 +87,8 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 // Apply makes the kernel match the layout. It writes only what differs from the last one, and passes over
 // threads that have exited or that someone else has taken. If the journal cannot be written, it changes nothing.
 func (e *Enforcer) Apply(layout host.Layout) error {
-	if e.layout = layout; layout.Empty() {
+	e.layout = layout
+	if layout.Empty() {
 		return e.undo(false)
 	}
 	return e.pass(false)
@@ -116,7 +117,7 @@ func (e *Enforcer) Audit() error {
 
 // pass trusts what it last wrote, unless it is thorough or a group has vanished.
 func (e *Enforcer) pass(thorough bool) (err error) {
-	v, err := e.look(e.layout.Empty())
+	v, err := e.look(e.layout.Empty() || e.layout.Undoing)
 	if err != nil {
 		return err
 	}
@@ -157,7 +158,7 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 }
 
 // Undo restores every affinity, mask and group, and then deletes the journal. It needs no free disk
-// space, and does not wait for ever for the resctrl lock. What fails stays in the journal, for the next attempt.
+// space, and does not wait for the resctrl lock. What fails stays in the journal, for the next attempt.
 func (e *Enforcer) Undo() error {
 	e.layout = host.Layout{}
 	return e.undo(true)
@@ -167,7 +168,7 @@ func (e *Enforcer) undo(final bool) error {
 	if !e.changed && (!final || len(e.pins) == 0) {
 		return nil
 	}
-	v, err := e.look(final)
+	v, err := e.look(true)
 	if err != nil {
 		return err
 	}

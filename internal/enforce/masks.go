@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
@@ -71,7 +72,7 @@ func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
 		for domain, share := range class {
 			setWays(want, info, domain, share.Mask)
 			if share.Throttle > 0 {
-				want[resctrl.Slot{Resource: resctrl.MB, Domain: domain}] = uint64(share.Throttle)
+				want[resctrl.Slot{Resource: resctrl.MB, Domain: int(domain)}] = uint64(share.Throttle)
 			}
 		}
 		m.groups[resctrl.GroupName(index)] = want
@@ -92,9 +93,9 @@ func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
 	return m, nil
 }
 
-func setWays(schemata resctrl.Schemata, info resctrl.Info, domain int, mask cbm.Mask) {
+func setWays(schemata resctrl.Schemata, info resctrl.Info, domain host.DomainID, mask cbm.Mask) {
 	for _, resource := range info.L3 {
-		schemata[resctrl.Slot{Resource: resource, Domain: domain}] = uint64(mask)
+		schemata[resctrl.Slot{Resource: resource, Domain: int(domain)}] = uint64(mask)
 	}
 }
 

@@ -11,9 +11,6 @@ import (
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
-// lockPatience outlasts a run of pqos, and keeps the loop responsive beside a tool that hangs.
-const lockPatience = 2 * time.Second
-
 // view is the kernel's state for the length of one pass, read under the resctrl lock.
 type view struct {
 	resctrl resctrl.FS
@@ -24,8 +21,9 @@ type view struct {
 	unlock  func()
 }
 
-// look gives up on a lock that another tool keeps, unless it must go on.
-func (e *Enforcer) look(must bool) (*view, error) {
+// look fails at once where another tool holds the lock. Undoing goes on without it, since removing our own
+// groups spoils nothing that another tool has read.
+func (e *Enforcer) look(undoing bool) (*view, error) {
 	mounts, mountsErr := e.proc.Mounts()
 	online, onlineErr := e.sys.Online()
 	if err := errors.Join(mountsErr, onlineErr); err != nil {
@@ -35,12 +33,12 @@ func (e *Enforcer) look(must bool) (*view, error) {
 	if v.resctrl, v.mounted = resctrl.Find(mounts); !v.mounted || !e.changed && e.layout.Empty() {
 		return v, nil
 	}
-	if unlock, err := v.resctrl.Lock(lockPatience); err == nil {
+	unlock, err := v.resctrl.Lock(0)
+	if err == nil {
 		v.unlock = unlock
-	} else if !must {
+	} else if !undoing {
 		return nil, err
 	}
-	var err error
 	if v.groups, _, err = v.resctrl.Groups(); err != nil {
 		v.unlock()
 		return nil, fmt.Errorf("list the resctrl groups: %w", err)

@@ -31,6 +31,7 @@ type HostPoint struct {
 	Ways      *int      `json:"ways"` // of the cache
 	State     string    `json:"state"`
 	Outcome
+	Recent *status.Recent `json:"recent"`
 }
 
 // Outcome is Gains under the names that a status has.
@@ -113,7 +114,8 @@ func (a *Answer) add(samples []*Sample, profiles map[string]Profile) {
 	byName := map[string]*Workload{}
 	a.Host = make([]HostPoint, len(samples))
 	for i, s := range samples {
-		if a.Host[i] = (HostPoint{s.Time, s.Mode, s.Objective, nil, s.State, Outcome(s.Gains)}); s.Ways > 0 {
+		a.Host[i] = HostPoint{Time: s.Time, Mode: s.Mode, Objective: s.Objective, State: s.State, Outcome: Outcome(s.Gains), Recent: s.Recent}
+		if s.Ways > 0 {
 			a.Host[i].Ways = new(s.Ways)
 		}
 		for _, row := range s.Workloads {

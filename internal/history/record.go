@@ -29,7 +29,8 @@ type Sample struct {
 	Ways      int       `json:"ways,omitzero"`
 	State     string    `json:"state"` // of the plan
 	Gains
-	Workloads []Row `json:"workloads"`
+	Recent    *status.Recent `json:"recent,omitzero"`
+	Workloads []Row          `json:"workloads"`
 }
 
 // Gains are shares over the host left alone. What is not known is nil.
@@ -71,6 +72,9 @@ func sampleOf(s status.Status, now time.Time) Sample {
 	sample := Sample{
 		Time: now, Mode: s.Mode, Objective: s.Objective, State: s.Plan.State, Workloads: make([]Row, len(s.Workloads)),
 		Gains: Gains{rounded(s.Plan.PredictedGain), rounded(s.Plan.MeasuredGain), rounded(s.Plan.Low), rounded(s.Plan.High)},
+	}
+	if r := s.Recent; r != nil {
+		sample.Recent = &status.Recent{Gain: *rounded(&r.Gain), Low: *rounded(&r.Low), High: *rounded(&r.High), Seconds: r.Seconds}
 	}
 	if s.Ways != nil {
 		sample.Ways = *s.Ways

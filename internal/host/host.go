@@ -4,12 +4,16 @@ package host
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
+
+// ErrLocked means that nothing was changed, and that it may be tried again at once.
+var ErrLocked = errors.New("another tool holds the resctrl lock")
 
 // Host is a real or simulated machine, with its clock. It is for one goroutine.
 type Host interface {
@@ -35,19 +39,23 @@ type Host interface {
 	// PinObstacle says why a process with these threads must not be pinned, or is "".
 	PinObstacle(process ThreadID, tids []int) string
 
-	// Apply makes the host match the layout.
+	// Apply makes the host match the layout. Like Audit, it does not wait for a lock.
 	Apply(layout Layout) error
 	// Audit corrects what has drifted from the last layout. It limits its own cost.
 	Audit() error
-	// Usage reads the monitors of one class, or of NoClass, on the domain with that ID.
-	Usage(class, domain int) Usage
+	// Usage reads the monitors of one class, or of NoClass, on one domain.
+	Usage(class int, domain DomainID) Usage
 	// Migrate starts to move a process's pages between NUMA nodes. Any goroutine may call done.
 	Migrate(process ThreadID, from, to int, done func(error))
 }
 
+// DomainID is the kernel's number for an L3 cache. Unlike a domain's index, it stays the same when others go offline.
+type DomainID int
+
 // Domain is one L3 cache, with the CPUs and ways that cachepartd may use.
 type Domain struct {
-	ID, Node  int
+	ID        DomainID
+	Node      int
 	CPUs      cpuset.Set
 	Cores     []cpuset.Set // SMT siblings
 	Ways      cbm.Mask     // contiguous; 0 if unknown or none is left
@@ -79,6 +87,27 @@ type Machine struct {
 // HasCPUsOf reports whether both machines have the same CPUs in the same domains.
 func (m Machine) HasCPUsOf(other Machine) bool {
 	return slices.EqualFunc(m.Domains, other.Domains, func(a, b Domain) bool { return a.CPUs == b.CPUs })
+}
+
+// HasCachesOf reports whether a mask or a throttle means the same on both machines.
+func (m Machine) HasCachesOf(other Machine) bool {
+	return m.Ways == other.Ways && m.WayBytes == other.WayBytes && m.Bandwidth == other.Bandwidth &&
+		slices.EqualFunc(m.Domains, other.Domains, Domain.equal)
+}
+
+func (d Domain) equal(other Domain) bool {
+	sameCPUs := d.ID == other.ID && d.Node == other.Node && d.CPUs == other.CPUs && slices.Equal(d.SliceCPUs, other.SliceCPUs)
+	return sameCPUs && d.Ways == other.Ways && d.Shareable == other.Shareable && d.WayBytes == other.WayBytes && d.Throttle == other.Throttle
+}
+
+// HasSMT reports whether any core has several CPUs.
+func (m Machine) HasSMT() bool {
+	return slices.ContainsFunc(m.Domains, func(d Domain) bool { return len(d.CPUs.List()) > len(d.Cores) })
+}
+
+// DomainOf is the index of the first domain that has one of the CPUs, or -1.
+func (m Machine) DomainOf(cpus cpuset.Set) int {
+	return slices.IndexFunc(m.Domains, func(d Domain) bool { return !d.CPUs.And(cpus).Empty() })
 }
 
 // BytesPerWay is the size of one way of the domain with that index, or 0 if it is unknown.

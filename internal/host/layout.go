@@ -11,8 +11,8 @@ type Share struct {
 	Throttle int // in the machine's BandwidthUnit; 0 keeps the default group's limit
 }
 
-// Class is a resctrl group: its Share by domain ID. Elsewhere it has what the default group has.
-type Class map[int]Share
+// Class is a resctrl group: its Share of each domain. Elsewhere it has what the default group has.
+type Class map[DomainID]Share
 
 // NoClass stands for the default group.
 const NoClass = -1
@@ -40,8 +40,10 @@ func (p Process) Of(tid int) Placement {
 // Layout is the whole of what cachepartd wants changed. The zero value is the host as it was found.
 type Layout struct {
 	Classes   []Class
-	Processes map[ThreadID]Process // by first thread
-	Default   map[int]cbm.Mask     // the default group's mask by domain ID, where it is to shrink
+	Processes map[ThreadID]Process  // by first thread
+	Default   map[DomainID]cbm.Mask // the default group's mask, where it is to shrink
+	// Undoing marks the last layout before the empty one, which takes threads home. No lock holds it up.
+	Undoing bool
 }
 
 // Of is the placement of one thread of a process.

@@ -24,16 +24,16 @@ func TestAllTimeIsCreditedWhileProcessesComeGoAndChangeCgroups(t *testing.T) {
 			if err := c.Sleep(t.Context(), 500*time.Millisecond); err != nil {
 				t.Fatal(err)
 			}
-			window, err := o.Sample(true)
+			window, err := o.Sample(Conditions{Waits: true})
 			var credited time.Duration
-			for _, a := range window.All {
+			for _, a := range window.Of {
 				credited += a.Time
 			}
 			if err != nil || credited != c.Counted {
 				t.Fatalf("seed %d, step %d: %v of %v is credited; error %v", seed, step, credited, c.Counted, err)
 			}
 			if step%2 == 0 {
-				o.Tick()
+				o.Tick(nil)
 			}
 			if step%17 == 0 {
 				settings.Rules = rules[step%len(rules)]

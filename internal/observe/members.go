@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 const (
@@ -22,10 +23,10 @@ const (
 )
 
 // memberOf gives the lasting process that a sample counts for, or nil. The thread is nil for a short-lived process.
-func (o *Observer) memberOf(s *host.Sample, now time.Time) (*Process, *Thread) {
+func (o *Observer) memberOf(s *host.Sample, now time.Time) (*process, *thread) {
 	t := o.threads[s.TID]
-	if t != nil && t.Process.PID == s.PID && t.comm == s.Comm && t.cgroup == s.Cgroup && (s.Born == 0 || s.Born == t.Process.born) {
-		return t.Process, t
+	if t != nil && t.process.PID == s.PID && t.comm == s.Comm && t.cgroup == s.Cgroup && (s.Born == 0 || s.Born == t.process.born) {
+		return t.process, t
 	}
 	p := o.processes[s.PID]
 	if s.Young && (p == nil || s.Born != p.born) {
@@ -41,12 +42,12 @@ func (o *Observer) memberOf(s *host.Sample, now time.Time) (*Process, *Thread) {
 			return o.processes[s.Ancestor], nil
 		}
 	}
-	if t = o.threads[s.TID]; t != nil && t.Process != p {
+	if t = o.threads[s.TID]; t != nil && t.process != p {
 		o.dropThread(t)
 		t = nil
 	}
 	if t == nil {
-		t = &Thread{TID: s.TID, Process: p, Name: p.Process, Domain: NoDomain, Home: NoDomain, Allowed: p.Allowed, excluded: p.Excluded}
+		t = newThread(p, s.TID)
 		o.threads[s.TID], p.threads[s.TID] = t, t
 	}
 	p.born, t.comm, t.cgroup = cmp.Or(s.Born, p.born), s.Comm, s.Cgroup
@@ -61,7 +62,7 @@ func (o *Observer) memberOf(s *host.Sample, now time.Time) (*Process, *Thread) {
 }
 
 // ownerOf is a short-lived process's ancestor, or else another process of its cgroup, or nil.
-func (o *Observer) ownerOf(s *host.Sample) *Process {
+func (o *Observer) ownerOf(s *host.Sample) *process {
 	ancestor := o.processes[s.Ancestor]
 	if ancestor == nil {
 		ancestor = o.inspect(s.Ancestor, s.Ancestor)
@@ -75,7 +76,7 @@ func (o *Observer) ownerOf(s *host.Sample) *Process {
 }
 
 // inspect reads a process, through the given thread if its first one has exited. It is nil if the process is gone.
-func (o *Observer) inspect(pid, tid int) *Process {
+func (o *Observer) inspect(pid, tid int) *process {
 	p := o.processes[pid]
 	if o.inspections <= 0 {
 		return p
@@ -93,7 +94,7 @@ func (o *Observer) inspect(pid, tid int) *Process {
 		return nil
 	}
 	if p == nil {
-		p = &Process{threads: map[int]*Thread{}, lastTick: o.ticks}
+		p = &process{threads: map[int]*thread{}, lastTick: o.ticks, began: o.beginningOf(pid)}
 		o.processes[pid] = p
 	}
 	if found.Container = o.containers.Of(found.Cgroup); found.Container == nil && found.Cgroup == p.Cgroup {
@@ -105,11 +106,20 @@ func (o *Observer) inspect(pid, tid int) *Process {
 	return p
 }
 
+// beginningOf is about when a process that is read for the first time began. It is zero for one that was there
+// before the daemon.
+func (o *Observer) beginningOf(pid int) time.Time {
+	if since, known := o.pending[pid]; known {
+		return since
+	}
+	return o.windowBegan
+}
+
 // inspectThread reads what can set a busy thread apart from its process.
-func (o *Observer) inspectThread(t *Thread) {
-	found, ok := t.Process.Thread, true
-	if t.TID != found.TID || !t.Process.inspected.Equal(o.sampled) {
-		found, ok = o.host.Inspect(t.Process.PID, t.TID)
+func (o *Observer) inspectThread(t *thread) {
+	found, ok := t.process.Thread, true
+	if t.TID != found.TID || !t.process.inspected.Equal(o.sampled) {
+		found, ok = o.host.Inspect(t.process.PID, t.TID)
 	}
 	if !ok {
 		o.dropThread(t)
@@ -134,8 +144,8 @@ func (o *Observer) keyOf(t host.Thread) key {
 }
 
 // identity is the thread as a rule sees it.
-func (t *Thread) identity() host.Thread {
-	who := t.Process.Thread
+func (t *thread) identity() host.Thread {
+	who := t.process.Thread
 	if who.Name = t.Name; !t.inspected.IsZero() {
 		who.Excluded = t.excluded
 	}
@@ -143,20 +153,20 @@ func (t *Thread) identity() host.Thread {
 }
 
 // representative is any member, since all have the same key.
-func (w *Workload) representative() host.Thread {
-	if len(w.Busy) > 0 {
-		return w.Busy[0].identity()
+func (w *workload) representative() host.Thread {
+	if len(w.busyThreads) > 0 {
+		return w.busyThreads[0].identity()
 	}
-	if processes := w.Processes(); len(processes) > 0 {
+	if processes := w.memberProcesses(); len(processes) > 0 {
 		return processes[0].Thread
 	}
-	return w.Split()[0].identity()
+	return w.splitThreads()[0].identity()
 }
 
 // classify moves a process whose key has changed to the oldest workload of its new family.
-func (o *Observer) classify(p *Process) {
+func (o *Observer) classify(p *process) {
 	if k := o.keyOf(p.Thread); p.workload == nil || p.workload.key != k {
-		o.moveProcess(p, o.oldest(k, p.Thread))
+		o.moveProcess(p, o.oldest(k, p.Thread, p.began))
 	}
 	for _, t := range p.threads {
 		if t.own != nil || t.busy || o.settings.NamesThreads() {
@@ -165,36 +175,37 @@ func (o *Observer) classify(p *Process) {
 	}
 }
 
-func (o *Observer) classifyThread(t *Thread) {
-	if k := o.keyOf(t.identity()); k == t.Process.workload.key && t.Workload().key != k {
-		o.moveThread(t, t.Process.workload)
-	} else if t.Workload().key != k {
-		o.moveThread(t, o.oldest(k, t.identity()))
+func (o *Observer) classifyThread(t *thread) {
+	if k := o.keyOf(t.identity()); k == t.process.workload.key && t.workload().key != k {
+		o.moveThread(t, t.process.workload)
+	} else if t.workload().key != k {
+		o.moveThread(t, o.oldest(k, t.identity(), t.process.began))
 	}
 }
 
-func (o *Observer) oldest(k key, who host.Thread) *Workload {
+func (o *Observer) oldest(k key, who host.Thread, began time.Time) *workload {
 	if family := o.families[k]; len(family) > 0 {
 		return family[0]
 	}
-	w := o.newWorkload(k, who)
+	w := o.newWorkload(k, who, began)
 	if k.excluded == "" {
 		o.succeed(w, who)
 	}
 	return w
 }
 
-func (o *Observer) newWorkload(k key, who host.Thread) *Workload {
+func (o *Observer) newWorkload(k key, who host.Thread, began time.Time) *workload {
 	o.lastID++
-	w := &Workload{
-		ID: o.lastID, Cgroup: k.cgroup, Container: who.Container, Program: who.Program, Command: who.Process, Policy: o.settings.PolicyFor(who),
-		key: k, processes: map[int]*Process{}, threads: map[int]*Thread{},
+	w := &workload{key: k, processes: map[int]*process{}, threads: map[int]*thread{}}
+	w.Workload = model.Workload{
+		ID: o.lastID, Cgroup: k.cgroup, Unit: cmp.Or(k.container, Unit(k.cgroup)), Container: who.Container,
+		Program: who.Program, Command: who.Process, Policy: o.settings.PolicyFor(who), Foreign: k.excluded != "", Began: began,
 	}
 	o.families[k] = append(o.families[k], w)
 	return w
 }
 
-func (o *Observer) moveProcess(p *Process, to *Workload) {
+func (o *Observer) moveProcess(p *process, to *workload) {
 	from := p.workload
 	if p.workload = to; to != nil {
 		to.processes[p.PID] = p
@@ -211,13 +222,13 @@ func (o *Observer) moveProcess(p *Process, to *Workload) {
 }
 
 // moveThread takes nil for a thread that is being dropped.
-func (o *Observer) moveThread(t *Thread, to *Workload) {
-	from, p := t.Workload(), t.Process
+func (o *Observer) moveThread(t *thread, to *workload) {
+	from, p := t.workload(), t.process
 	delete(from.threads, t.TID)
 	delete(p.split, t.TID)
 	if t.own = nil; to != nil && to != p.workload {
 		if p.split == nil {
-			p.split = map[int]*Thread{}
+			p.split = map[int]*thread{}
 		}
 		t.own, to.threads[t.TID], p.split[t.TID] = to, t, t
 	}
@@ -225,35 +236,35 @@ func (o *Observer) moveThread(t *Thread, to *Workload) {
 }
 
 // moved notes a change of members, and ends a workload that has none left.
-func (o *Observer) moved(workloads ...*Workload) {
+func (o *Observer) moved(workloads ...*workload) {
 	for _, w := range workloads {
-		if w == nil || w.Gone {
+		if w == nil || w.gone {
 			continue
 		}
-		if w.Managed() {
+		if w.managed() {
 			o.generation++
 		}
-		if w.Gone = len(w.processes)+len(w.threads) == 0; w.Gone {
+		if w.gone = len(w.processes)+len(w.threads) == 0; w.gone {
 			o.unlist(w)
-			if o.families[w.key] = slices.DeleteFunc(o.families[w.key], func(other *Workload) bool { return other == w }); len(o.families[w.key]) == 0 {
+			if o.families[w.key] = slices.DeleteFunc(o.families[w.key], func(other *workload) bool { return other == w }); len(o.families[w.key]) == 0 {
 				delete(o.families, w.key)
 			}
 		}
 	}
 }
 
-func (o *Observer) dropThread(t *Thread) {
+func (o *Observer) dropThread(t *thread) {
 	if t.own != nil {
 		o.moveThread(t, nil)
 	}
 	t.busy = false
-	delete(t.Process.threads, t.TID)
+	delete(t.process.threads, t.TID)
 	if o.threads[t.TID] == t {
 		delete(o.threads, t.TID)
 	}
 }
 
-func (o *Observer) dropProcess(p *Process) {
+func (o *Observer) dropProcess(p *process) {
 	for _, t := range p.threads {
 		o.dropThread(t)
 	}
@@ -263,7 +274,7 @@ func (o *Observer) dropProcess(p *Process) {
 }
 
 // leaveCgroup keeps the short-lived processes of a cgroup from counting for a process that has left it.
-func (o *Observer) leaveCgroup(p *Process) {
+func (o *Observer) leaveCgroup(p *process) {
 	if o.byCgroup[p.cgroup] == p {
 		delete(o.byCgroup, p.cgroup)
 	}
@@ -303,9 +314,9 @@ func (o *Observer) forgetExited() {
 }
 
 // refresh reads the new busy members again, and a few of those that were read longest ago.
-func (o *Observer) refresh(active []*Process, busy []*Thread) {
+func (o *Observer) refresh(active []*process, busy []*thread) {
 	stale := func(at time.Time) bool { return o.sampled.Sub(at) >= refreshAfter }
-	slices.SortStableFunc(active, func(a, b *Process) int { return a.inspected.Compare(b.inspected) })
+	slices.SortStableFunc(active, func(a, b *process) int { return a.inspected.Compare(b.inspected) })
 	for i, p := range active {
 		if p.workload == nil || p.ticks > 1 && !p.inspected.IsZero() && (i >= refreshes || !stale(p.inspected)) {
 			continue
@@ -322,20 +333,20 @@ func (o *Observer) refresh(active []*Process, busy []*Thread) {
 			}
 		}
 	}
-	slices.SortStableFunc(busy, func(a, b *Thread) int { return a.inspected.Compare(b.inspected) })
+	slices.SortStableFunc(busy, func(a, b *thread) int { return a.inspected.Compare(b.inspected) })
 	left := refreshes
 	for _, t := range busy {
-		switch free := t.TID == t.Process.TID && t.Process.inspected.Equal(o.sampled); {
+		switch free := t.TID == t.process.TID && t.process.inspected.Equal(o.sampled); {
 		case !t.busy:
 		case free || t.inspected.IsZero():
 			o.inspectThread(t)
-		case left > 0 && stale(t.inspected) && t.TID != t.Process.TID:
+		case left > 0 && stale(t.inspected) && t.TID != t.process.TID:
 			left--
 			o.inspectThread(t)
 		}
 	}
 }
 
-func sortedProcesses(processes map[int]*Process) []*Process {
-	return slices.SortedFunc(maps.Values(processes), func(a, b *Process) int { return cmp.Compare(a.PID, b.PID) })
+func sortedProcesses(processes map[int]*process) []*process {
+	return slices.SortedFunc(maps.Values(processes), func(a, b *process) int { return cmp.Compare(a.PID, b.PID) })
 }

@@ -1,35 +1,36 @@
 package observe
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // isAway reports whether a pin has moved one of the workload's busy threads. Merged, it could not be taken back.
-func (o *Observer) isAway(w *Workload) bool {
-	return o.pinned[w] && slices.ContainsFunc(w.Busy, func(t *Thread) bool { return t.Domain != t.Home })
+func (o *Observer) isAway(w *workload) bool {
+	return o.under.Pins(w.ID) && slices.ContainsFunc(w.busyThreads, func(t *thread) bool { return t.Domain != t.Home })
 }
 
 // mergeWorkloads returns a workload's members to an older one of its family, once it has been idle or has run like
 // that one in mergeTicks more ticks than it has run unlike. These need not come in a row, as a pool's threads take turns.
 func (o *Observer) mergeWorkloads() {
-	var younger []*Workload
+	var younger []*workload
 	for _, family := range o.families {
 		younger = append(younger, family[1:]...)
 	}
-	slices.SortFunc(younger, func(a, b *Workload) int { return a.ID - b.ID })
+	slices.SortFunc(younger, func(a, b *workload) int { return cmp.Compare(a.ID, b.ID) })
 	for _, w := range younger {
 		into, unlike := o.likeness(w)
-		if unlike {
-			w.alike = max(w.alike-1, 0)
+		if into != nil || unlike {
+			w.alike = w.alike.Count(into != nil, 1.0/mergeTicks)
 		}
-		if into == nil {
+		mustWait := w.listed && (o.disturbed || o.isAway(w))
+		if into == nil || !w.alike.Fired() || mustWait {
 			continue
 		}
-		if w.alike = min(w.alike+1, mergeTicks); w.alike < mergeTicks || w.Listed && (o.disturbed || o.isAway(w)) {
-			continue
-		}
-		for _, t := range w.Split() {
+		for _, t := range w.splitThreads() {
 			o.moveThread(t, into)
 		}
-		for _, p := range w.Processes() {
+		for _, p := range w.memberProcesses() {
 			o.moveProcess(p, into)
 		}
 	}
@@ -37,11 +38,11 @@ func (o *Observer) mergeWorkloads() {
 
 // likeness is the older workload that this tick gives w a reason to join, or else whether w ran unlike all of them.
 // A tick may show neither.
-func (o *Observer) likeness(w *Workload) (into *Workload, unlike bool) {
+func (o *Observer) likeness(w *workload) (into *workload, unlike bool) {
 	const strictness = 2 // so that what has merged does not split again
 	family := o.families[w.key]
 	elders := family[:slices.Index(family, w)]
-	if len(elders) > 0 && (!w.Listed || w.active == 0) {
+	if len(elders) > 0 && (!w.listed || w.Ticks == 0) {
 		return elders[0], false
 	}
 	own, ok := w.asUnit()

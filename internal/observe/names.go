@@ -14,10 +14,10 @@ type label struct{ command, thread string }
 
 // name gives a listed workload the shortest free one of its unit, its command, its thread's name and its id.
 // It keeps the name for as long as it is listed and these stay the same.
-func (o *Observer) name(w *Workload) {
+func (o *Observer) name(w *workload) {
 	now, id := label{command: w.Command}, 0
 	if len(w.processes) == 0 {
-		t := w.Split()[0]
+		t := w.splitThreads()[0]
 		if id = t.TID; t.Name != w.Command {
 			now.thread = t.Name
 		}
@@ -25,14 +25,14 @@ func (o *Observer) name(w *Workload) {
 	if o.names[w.Name] == w && now == w.label {
 		return
 	}
-	if len(w.Busy) > 0 {
-		id = w.Busy[0].TID
+	if len(w.busyThreads) > 0 {
+		id = w.busyThreads[0].TID
 	} else if id == 0 {
-		id = w.Processes()[0].PID
+		id = w.memberProcesses()[0].PID
 	}
 	var choices []string
 	full := w.Command
-	if unit := w.Unit(); unit != "" {
+	if unit := w.Unit; unit != "" {
 		choices, full = []string{unit}, unit+"/"+w.Command
 	}
 	if now.thread != "" {

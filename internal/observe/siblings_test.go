@@ -1,11 +1,13 @@
 package observe
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 func TestSiblingExcessIsAgainstTheDomainsAverage(t *testing.T) {
@@ -16,17 +18,15 @@ func TestSiblingExcessIsAgainstTheDomainsAverage(t *testing.T) {
 		{CPUs: cpuset.Of(8, 9), Cores: []cpuset.Set{cpuset.Of(8), cpuset.Of(9)}},
 	}}
 	want := map[int]time.Duration{0: half, 1: half, 2: -half, 5: -half, 6: 0, 7: 0, 8: 0, 9: 0}
-	window := Window{Length: time.Second, All: map[*Workload]*Activity{}}
 	var times []cpuTime
 	for cpu := range want {
-		w := &Workload{}
-		window.activity(w)
-		times = append(times, cpuTime{w, cpu, time.Second})
+		times = append(times, cpuTime{&model.Activity{}, cpu, time.Second})
 	}
-	creditSiblings(m, window, times)
+	creditSiblings(m, time.Second, times)
 	for _, ran := range times {
-		if got := window.Of(ran.workload).SiblingExcess; got != want[ran.cpu] {
-			t.Errorf("on CPU %d: got %v, want %v", ran.cpu, got, want[ran.cpu])
+		shared := slices.Contains([]int{0, 1, 6, 7}, ran.cpu)
+		if ran.of.SiblingExcess != want[ran.cpu] || (ran.of.BesideSibling == time.Second) != shared {
+			t.Errorf("on CPU %d: got %+v, want an excess of %v", ran.cpu, *ran.of, want[ran.cpu])
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // A member must run unlike the rest for splitTicks to leave, and a workload like an older one for up to
@@ -17,12 +18,12 @@ const wholeTick, partTimeSplitTicks = 0.9, 10
 
 // splitMembers looks first at each workload's processes, and then at each process's threads. Under an
 // experiment the domains differ too much, so then only the newly busy are looked at.
-func (o *Observer) splitMembers(length time.Duration) {
+func (o *Observer) splitMembers(length time.Duration, separate []model.WorkloadID) {
 	busy := func(c host.Counts, contention float64) (host.Rates, bool) {
 		rates, ok := c.Rates()
 		return rates, ok && c.Time.Seconds() >= candidateShare*length.Seconds() && o.isBusy(false, c.Time.Seconds()/length.Seconds()*(1+contention))
 	}
-	processes := map[*Workload][]unit{}
+	processes := map[*workload][]unit{}
 	for _, p := range o.ranProcesses {
 		if w := p.workload; w != nil && w.key.excluded == "" {
 			if rates, ok := busy(p.tick, w.Contention); ok {
@@ -30,18 +31,18 @@ func (o *Observer) splitMembers(length time.Duration) {
 			}
 		}
 	}
-	threads := func() map[*Workload][]unit {
-		units := map[*Workload][]unit{}
+	threads := func() map[*workload][]unit {
+		units := map[*workload][]unit{}
 		for _, t := range o.ranThreads {
-			if t.busy && t.HasRates && t.Workload().key.excluded == "" && !t.isProcess() {
-				units[t.Workload()] = append(units[t.Workload()], t.asUnit())
+			if t.busy && t.HasRates && t.workload().key.excluded == "" && !t.isProcess() {
+				units[t.workload()] = append(units[t.workload()], t.asUnit())
 			}
 		}
 		return units
 	}
-	for _, find := range []func() map[*Workload][]unit{func() map[*Workload][]unit { return processes }, threads} {
+	for _, find := range []func() map[*workload][]unit{func() map[*workload][]unit { return processes }, threads} {
 		units := find()
-		for _, w := range Sorted(units) {
+		for _, w := range oldestFirst(units) {
 			slices.SortFunc(units[w], func(a, b unit) int { return cmp.Compare(a.id(), b.id()) })
 			rest := w.tick.Counts
 			for _, u := range units[w] {
@@ -49,28 +50,24 @@ func (o *Observer) splitMembers(length time.Duration) {
 			}
 			if rates, ok := busy(rest, w.Contention); ok {
 				first := units[w][0]
-				units[w] = slices.Insert(units[w], 0, unit{member: &member{tick: rest, domain: NoDomain}, rates: rates, name: first.name, limits: first.limits})
+				units[w] = slices.Insert(units[w], 0, unit{member: &member{tick: rest, domain: model.NoDomain}, rates: rates, name: first.name, limits: first.limits})
 			}
-			if w.separate && units[w][0].process != nil && units[w][0].thread == nil {
+			if slices.Contains(separate, w.ID) && units[w][0].process != nil && units[w][0].thread == nil {
 				o.keepOne(w, units[w])
 			} else {
 				o.split(w, units[w], length)
 			}
-			w.separate = false
 		}
 	}
 }
 
-// Separate has the next tick leave the workload one of its busy processes, and make the others a workload
+// keepOne leaves the workload a process that has another beside it in its domain, and makes the others a workload
 // of their own. They return once they have run alike for long enough.
-func (o *Observer) Separate(w *Workload) { w.separate = true }
-
-// keepOne keeps a process that has another beside it in its domain.
-func (o *Observer) keepOne(w *Workload, units []unit) {
+func (o *Observer) keepOne(w *workload, units []unit) {
 	kept := slices.IndexFunc(units, func(u unit) bool {
 		return slices.ContainsFunc(units, func(other unit) bool { return other.member != u.member && other.domain == u.domain })
 	})
-	var to *Workload
+	var to *workload
 	for i, u := range units {
 		if kept >= 0 && i != kept {
 			if to == nil {
@@ -82,7 +79,7 @@ func (o *Observer) keepOne(w *Workload, units []unit) {
 }
 
 // split sorts the units into clusters. The one with the rest of the workload stays, or else the busiest.
-func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
+func (o *Observer) split(w *workload, units []unit, length time.Duration) {
 	var clusters [][]unit
 	for _, u := range units {
 		if i := slices.IndexFunc(clusters, func(cluster []unit) bool {
@@ -94,55 +91,69 @@ func (o *Observer) split(w *Workload, units []unit, length time.Duration) {
 		}
 	}
 	if units[0].process != nil {
-		veterans := func(cluster []unit) (count int) {
+		seniority := func(cluster []unit) (count int) {
 			for _, u := range cluster {
 				count += min(u.ticks, splitTicks+1)
 			}
 			return count
 		}
-		slices.SortStableFunc(clusters, func(a, b []unit) int { return veterans(b) - veterans(a) })
+		slices.SortStableFunc(clusters, func(a, b []unit) int { return seniority(b) - seniority(a) })
 	}
 	for _, u := range clusters[0] {
-		u.unlike = 0
+		u.unlike = u.unlike.Quiet()
 	}
 	for _, cluster := range clusters[1:] {
-		var to *Workload
+		var to *workload
 		for _, u := range cluster {
+			patience := splitTicks
+			partTime := u.runsPartTime(w, clusters[0], length)
+			if partTime {
+				patience = partTimeSplitTicks
+			}
 			if !o.disturbed {
-				u.unlike++
+				u.unlike = u.unlike.Count(true, 1/float64(patience))
 			}
 			// Threads that change domains under an experiment have had different masks.
-			byMasks := o.disturbed && u.thread != nil && w.Listed && alikeUnderAnyMask(clusters[0][0], u, 1)
-			if byMasks || !u.mayLeave(w, clusters[0], length) {
+			byMasks := o.disturbed && u.thread != nil && w.listed && alikeUnderAnyMask(clusters[0][0], u, 1)
+			if byMasks || !u.mayLeave(w, partTime) {
 				continue
 			}
 			if to == nil {
-				to = o.destination(w, u, max(u.unlike, splitTicks))
+				to = o.destination(w, u, patience)
 			}
 			o.transfer(u, w, to)
 		}
 	}
 }
 
-// mayLeave reports whether the unit has run unlike those that stay for long enough. A newly busy one leaves at once.
-func (u unit) mayLeave(w *Workload, staying []unit, length time.Duration) bool {
+// runsPartTime reports whether the unit may differ from those that stay only because it ran at other times.
+func (u unit) runsPartTime(w *workload, staying []unit, length time.Duration) bool {
 	throughout := func(u unit) bool { return u.tick.Time.Seconds()/length.Seconds()*(1+w.Contention) >= wholeTick }
-	partTime := !w.Steady && !throughout(u)
-	if u.thread != nil { // a pool's threads take turns, so one that ran for this whole tick may not in the next
-		turns := !w.Steady || !throughout(u) || !slices.ContainsFunc(staying, throughout)
-		partTime = w.Listed && turns || u.thread.Demand < wholeTick && (w.Listed || partTime)
-	}
 	switch {
-	case u.ticks < 2: // its first tick may cover only its start
+	case u.thread == nil:
+		return !w.Steady && !throughout(u)
+	case !w.listed:
+		return u.thread.Demand < wholeTick && !w.Steady && !throughout(u)
+	case u.thread.Demand < wholeTick:
+		return true
+	}
+	// A pool's threads take turns, so one that ran for this whole tick may not in the next.
+	return !w.Steady || !throughout(u) || !slices.ContainsFunc(staying, throughout)
+}
+
+// mayLeave reports whether the unit has run unlike those that stay for long enough. A newly busy one leaves at once.
+func (u unit) mayLeave(w *workload, partTime bool) bool {
+	switch {
+	case u.ticks < 2: // Its first tick may cover only its start.
 		return false
 	case partTime:
-		return u.unlike >= partTimeSplitTicks
+		return u.unlike.Fired()
 	}
-	return !w.Listed || u.unlike >= splitTicks || u.ticks <= splitTicks
+	return !w.listed || u.unlike.Fired() || u.ticks <= splitTicks
 }
 
 // destination is a workload of the family that runs like the unit, or a new one that stays for at least that many ticks.
-func (o *Observer) destination(from *Workload, u unit, stay int) *Workload {
+func (o *Observer) destination(from *workload, u unit, stay int) *workload {
 	for _, w := range o.families[from.key] {
 		if other, ok := w.asUnit(); ok && w != from && alike(other, u, 1) {
 			return w
@@ -152,21 +163,22 @@ func (o *Observer) destination(from *Workload, u unit, stay int) *Workload {
 	if u.thread != nil {
 		who = u.thread.identity()
 	}
-	w := o.newWorkload(from.key, who)
-	w.active, w.Contention, w.alike = 1, from.Contention, max(mergeTicks-stay, 0)
+	w := o.newWorkload(from.key, who, u.process.began)
+	w.Ticks, w.Contention = 1, from.Contention
+	w.alike = w.alike.Count(true, float64(mergeTicks-stay)/mergeTicks)
 	return w
 }
 
 // transfer takes the unit's counts of this tick along.
-func (o *Observer) transfer(u unit, from, to *Workload) {
-	u.unlike, o.live[to] = 0, true
+func (o *Observer) transfer(u unit, from, to *workload) {
+	u.unlike, o.live[to] = u.unlike.Quiet(), true
 	from.tick.Subtract(u.tick)
 	to.tick.Add(u.tick)
-	if u.domain != NoDomain && u.domain < len(from.tick.ByDomain) {
+	if u.domain != model.NoDomain && u.domain < len(from.tick.ByDomain) {
 		from.tick.ByDomain[u.domain].Subtract(u.tick)
-		part := Activity{ByDomain: make([]host.Counts, len(from.tick.ByDomain))}
+		part := model.Activity{ByDomain: make([]host.Counts, len(from.tick.ByDomain))}
 		part.ByDomain[u.domain] = u.tick
-		to.tick.add(&part)
+		to.tick = to.tick.Plus(part)
 	}
 	from.homeTime = nil
 	if u.thread != nil {

@@ -14,8 +14,8 @@ type unit struct {
 	rates   host.Rates
 	name    string
 	limits  string // on its CPUs; a workload is pinned as one, so only members with the same limits are alike
-	process *Process
-	thread  *Thread
+	process *process
+	thread  *thread
 }
 
 // otherName narrows the tolerances, since those who name threads apart often give them other work.
@@ -69,22 +69,22 @@ func stem(name string) string {
 }
 
 // asUnit stands for a workload whose members are alike by its first busy thread.
-func (w *Workload) asUnit() (unit, bool) {
-	if !w.Listed || len(w.Busy) == 0 || !w.Busy[0].HasRates {
+func (w *workload) asUnit() (unit, bool) {
+	if !w.listed || len(w.busyThreads) == 0 || !w.busyThreads[0].HasRates {
 		return unit{}, false
 	}
-	return w.Busy[0].asUnit(), true
+	return w.busyThreads[0].asUnit(), true
 }
 
-func (t *Thread) asUnit() unit {
+func (t *thread) asUnit() unit {
 	name := stem(t.Name)
 	if t.isProcess() {
-		name = t.Process.Process
+		name = t.process.Process
 	}
-	return unit{&t.member, t.Rates, name, t.Process.limitsWith(t.Allowed), t.Process, t}
+	return unit{&t.member, t.Rates, name, t.process.limitsWith(t.Allowed), t.process, t}
 }
 
 // isProcess reports whether the thread is all that is known of its process, and has not been split off.
-func (t *Thread) isProcess() bool { return t.own == nil && len(t.Process.threads) <= 1 }
+func (t *thread) isProcess() bool { return t.own == nil && len(t.process.threads) <= 1 }
 
-func (p *Process) limitsWith(allowed cpuset.Set) string { return p.obstacle + allowed.String() }
+func (p *process) limitsWith(allowed cpuset.Set) string { return p.obstacle + allowed.String() }

@@ -22,21 +22,21 @@ type waits struct {
 }
 
 // sampleWaits returns what some of the workload's threads have run and waited since they were last read.
-func (o *Observer) sampleWaits(w *Workload) (ran, waited time.Duration) {
+func (o *Observer) sampleWaits(w *workload) (ran, waited time.Duration) {
 	const idleTicks = 3
-	w.panel = slices.DeleteFunc(w.panel, func(t *Thread) bool {
-		left := o.threads[t.TID] != t || t.Workload() != w || o.ticks-t.lastTick > idleTicks
+	w.panel = slices.DeleteFunc(w.panel, func(t *thread) bool {
+		left := o.threads[t.TID] != t || t.workload() != w || o.ticks-t.lastTick > idleTicks
 		t.waits.known = t.waits.known && !left
 		return left
 	})
-	for _, t := range slices.Concat(w.Busy, w.recent) {
-		if (len(w.panel) < panel || t.busy && len(w.panel) < busyPanel) && t.Workload() == w && !slices.Contains(w.panel, t) {
+	for _, t := range slices.Concat(w.busyThreads, w.recent) {
+		if (len(w.panel) < panel || t.busy && len(w.panel) < busyPanel) && t.workload() == w && !slices.Contains(w.panel, t) {
 			w.panel = append(w.panel, t)
 		}
 	}
 	for _, t := range w.panel {
 		last := &t.waits
-		nowRan, nowWaited, ok := o.host.Times(t.Process.PID, t.TID)
+		nowRan, nowWaited, ok := o.host.Times(t.process.PID, t.TID)
 		if ok && last.known && nowRan >= last.ran && nowWaited >= last.waited {
 			last.tickRan, last.tickWaited = last.tickRan+nowRan-last.ran, last.tickWaited+nowWaited-last.waited
 			ran, waited = ran+nowRan-last.ran, waited+nowWaited-last.waited
@@ -53,23 +53,23 @@ func (o *Observer) sampleWaits(w *Workload) (ran, waited time.Duration) {
 
 // tickWaits samples a pinned or new workload at every tick, and any other at every fourth. It needs no
 // reading to know that threads which never left their CPUs did not wait.
-func (o *Observer) tickWaits(w *Workload, length time.Duration) {
+func (o *Observer) tickWaits(w *workload, length time.Duration) {
 	const every, always = 4, 0.97
-	running := func(t *Thread) bool { return t.tick.Time.Seconds() >= always*length.Seconds() }
+	running := func(t *thread) bool { return t.tick.Time.Seconds() >= always*length.Seconds() }
 	switch {
 	case w.tick.Ran > 0 && o.disturbed:
-	case !o.pinned[w] && w.Steady && !slices.ContainsFunc(w.Busy, func(t *Thread) bool { return !running(t) }):
+	case !o.under.Pins(w.ID) && w.Steady && !slices.ContainsFunc(w.busyThreads, func(t *thread) bool { return !running(t) }):
 		w.Contention = 0
 		for _, t := range w.panel {
 			t.waits = waits{}
 		}
-	case o.pinned[w] || w.Steady || w.active < every || (o.ticks+w.ID)%every == 0:
+	case o.under.Pins(w.ID) || w.Steady || w.Ticks < every || (o.ticks+int(w.ID))%every == 0:
 		ran, waited := o.sampleWaits(w)
 		w.tick.Ran, w.tick.Waited = w.tick.Ran+ran, w.tick.Waited+waited
 	}
 	if w.tick.Ran > 0 {
 		w.Contention = w.tick.Contention()
-		if !o.pinned[w] && !o.displaced {
+		if !o.under.Pins(w.ID) && !o.displaced {
 			w.usual.Ran, w.usual.Waited = w.usual.Ran*3/4+w.tick.Ran, w.usual.Waited*3/4+w.tick.Waited
 			w.UsualContention = w.usual.Contention()
 		}
@@ -77,9 +77,9 @@ func (o *Observer) tickWaits(w *Workload, length time.Duration) {
 }
 
 // contention is the thread's own where it was sampled, and otherwise its workload's.
-func (t *Thread) contention() float64 {
+func (t *thread) contention() float64 {
 	if t.waits.tickRan > 0 {
 		return t.waits.tickWaited.Seconds() / t.waits.tickRan.Seconds()
 	}
-	return t.Workload().Contention
+	return t.workload().Contention
 }

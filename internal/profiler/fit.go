@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/profiler/curve"
 )
 
@@ -15,9 +16,9 @@ const (
 	fade = 0.75
 )
 
-// Fit makes a profile for a cache of that many ways. It needs at least one point.
-func Fit(points []Point, ways int) *Profile {
-	points = slices.SortedFunc(slices.Values(points), func(a, b Point) int { return cmp.Compare(a.Ways, b.Ways) })
+// Fit makes a curve for a cache of that many ways. It needs at least one point.
+func Fit(points []model.Point, ways int) model.Curve {
+	points = slices.SortedFunc(slices.Values(points), func(a, b model.Point) int { return cmp.Compare(a.Ways, b.Ways) })
 	smoothed, missCycles := alongMisses(points)
 	var speeds, hits []curve.Point
 	for _, p := range smoothed {
@@ -25,29 +26,29 @@ func Fit(points []Point, ways int) *Profile {
 		hits = append(hits, curve.Point{X: p.Ways, Y: -p.MPKI, Error: max(p.Error, 0.01) * (p.MPKI + 0.1)})
 	}
 	speed, hit := curve.Fit(speeds), curve.Fit(hits)
-	slowest := slices.MinFunc(points, func(a, b Point) int { return cmp.Compare(a.IPC, b.IPC) }).IPC
+	slowest := slices.MinFunc(points, func(a, b model.Point) int { return cmp.Compare(a.IPC, b.IPC) }).IPC
 	for i := range speed.Y {
 		speed.Y[i] = max(speed.Y[i], slowest/2) // wild points could pull a knot below zero
 	}
 	first, last := points[0], points[len(points)-1]
 	first.IPC, first.MPKI = speed.Y[0], max(-hit.Y[0], 0)
 
-	p := &Profile{Points: points, Cliffs: speed.Cliffs}
+	p := model.Curve{Points: points, Cliffs: speed.Cliffs}
 	const fewWays = 2.5
-	p.Measured = last.Ways-first.Ways >= 0.5 || first.exhausted() && first.Ways <= max(fewWays, float64(ways)/4)
+	p.Measured = last.Ways-first.Ways >= 0.5 || exhausted(first) && first.Ways <= max(fewWays, float64(ways)/4)
 	for way := 1; way <= ways; way++ {
 		x := float64(way)
 		ipc, mpki := speed.At(x), -hit.At(x)
 		switch {
 		case len(points) == 1:
-			ipc, mpki = first.project(x, missCycles)
+			ipc, mpki = project(first, x, missCycles)
 		case x < first.Ways:
 			// Misses often grow by a steady factor with each way lost. Believe the worse of the two guesses.
 			const maxFactor, noMisses = 4, 0.02
 			factor := min((first.MPKI+noMisses)/(noMisses+max(-hit.At(first.Ways+1), 0)), maxFactor)
-			_, mpki = first.project(x, missCycles)
+			_, mpki = project(first, x, missCycles)
 			mpki = max(mpki, min(first.MPKI*math.Pow(factor, first.Ways-x), first.APKI))
-			ipc = first.ipcAt(mpki, missCycles)
+			ipc = ipcAt(first, mpki, missCycles)
 		case x > last.Ways:
 			reach := fade * (1 - math.Pow(fade, x-last.Ways)) / (1 - fade)
 			if speed.Cliffs == 0 || lastSlope(speed) < firstSlope(speed) { // a cliff does not go on
@@ -73,13 +74,13 @@ func lastSlope(c curve.Curve) float64 {
 }
 
 // exhausted reports whether so few misses are left that more cache cannot matter.
-func (p Point) exhausted() bool {
+func exhausted(p model.Point) bool {
 	const worstMissCycles, negligible = 200, 0.01
 	return p.MPKI*p.IPC/1000*worstMissCycles < negligible
 }
 
 // project moves a point to another size, supposing that hits and misses stand in proportion to the size.
-func (p Point) project(ways, missCycles float64) (ipc, mpki float64) {
+func project(p model.Point, ways, missCycles float64) (ipc, mpki float64) {
 	const minMissRatio = 0.02
 	misses := p.MPKI
 	if ways < p.Ways { // no misses at one size say nothing of a smaller one
@@ -88,10 +89,10 @@ func (p Point) project(ways, missCycles float64) (ipc, mpki float64) {
 	if misses > 0 {
 		mpki = p.APKI / (1 + (p.APKI-misses)/misses*ways/p.Ways)
 	}
-	return p.ipcAt(mpki, missCycles), mpki
+	return ipcAt(p, mpki, missCycles), mpki
 }
 
-func (p Point) ipcAt(mpki, missCycles float64) float64 {
+func ipcAt(p model.Point, mpki, missCycles float64) float64 {
 	const maxSpeedup = 2
 	return 1 / max(1/p.IPC+missCycles*(mpki-p.MPKI)/1000, 1/p.IPC/maxSpeedup)
 }
@@ -99,9 +100,10 @@ func (p Point) ipcAt(mpki, missCycles float64) float64 {
 // alongMisses fits cycles per instruction as a line in misses per instruction, which are far less
 // noisy. Where the points agree with the line within their errors, they are moved onto it.
 // The slope is the cost of a miss.
-func alongMisses(points []Point) (smoothed []Point, missCycles float64) {
+func alongMisses(points []model.Point) (smoothed []model.Point, missCycles float64) {
 	const minPoints, maxMisfit = 3, 2.5 // chi-squared for each degree of freedom
-	if level := levelled(points); level != nil {
+	level := levelled(points)
+	if level != nil {
 		return level, 0
 	}
 	if len(points) < minPoints {
@@ -129,13 +131,13 @@ func alongMisses(points []Point) (smoothed []Point, missCycles float64) {
 }
 
 // levelled gives all points their mean IPC, if their misses differ too little to explain any slope. Otherwise it is nil.
-func levelled(points []Point) []Point {
-	byMisses := func(a, b Point) int { return cmp.Compare(a.MPKI, b.MPKI) }
-	spread := Point{
-		IPC:  mean(points, func(p Point) float64 { return p.IPC }),
+func levelled(points []model.Point) []model.Point {
+	byMisses := func(a, b model.Point) int { return cmp.Compare(a.MPKI, b.MPKI) }
+	spread := model.Point{
+		IPC:  mean(points, func(p model.Point) float64 { return p.IPC }),
 		MPKI: slices.MaxFunc(points, byMisses).MPKI - slices.MinFunc(points, byMisses).MPKI,
 	}
-	if len(points) == 1 || !spread.exhausted() {
+	if len(points) == 1 || !exhausted(spread) {
 		return nil
 	}
 	level := slices.Clone(points)

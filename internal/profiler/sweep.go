@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 const (
@@ -59,21 +60,22 @@ type sample struct {
 }
 
 // NewSweep starts at the smallest size.
-func NewSweep(r Range) *Sweep {
+func NewSweep(r Range) Sweep {
 	r.Patience = max(r.Patience, minPatience)
-	return &Sweep{Range: r, ways: r.Low, surplus: r.Held * float64(r.Span-r.Low) / float64(r.Span)}
+	return Sweep{Range: r, ways: r.Low, surplus: r.Held * float64(r.Span-r.Low) / float64(r.Span)}
 }
 
 // Ways is the size to give the workload for the next window, or 0 when the sweep is done.
-func (s *Sweep) Ways() int { return s.ways }
+func (s Sweep) Ways() int { return s.ways }
 
 // CPUs is how many the workload used in the domain, on average.
-func (s *Sweep) CPUs() float64 { return mean(s.all, func(x sample) float64 { return x.cpus }) }
+func (s Sweep) CPUs() float64 { return mean(s.all, func(x sample) float64 { return x.cpus }) }
 
-// Feed takes in one window.
-func (s *Sweep) Feed(w Window) {
+// After is the sweep once it has taken in one more window.
+func (s Sweep) After(w Window) Sweep {
 	s.windows++
-	size, before, drained := float64(s.ways), s.inside, s.surplus <= s.slack() || s.Loose
+	size, before := float64(s.ways), s.inside
+	drained := s.Loose || s.surplus <= s.slack()
 	decay, unfilled := 0.0, 0.0
 	if s.WayBytes > 0 {
 		decay = math.Exp(-w.Evicted / (float64(s.Span-s.ways) * s.WayBytes))
@@ -83,34 +85,64 @@ func (s *Sweep) Feed(w Window) {
 	s.inside = min(max(size-(size-s.inside)*unfilled, w.Occupancy-s.surplus), size)
 
 	if rates, counted := w.Own.Rates(); counted {
-		now := sample{rates, (before + s.inside) / 2, w.CPUs}
-		const full, still = 0.9, 0.02
-		filled := before >= full*size || s.inside-before <= still*size || s.windows >= s.Patience/2
-		switch {
-		case !s.Private || s.Loose && w.Occupancy >= 0:
-			now.ways = w.Occupancy
-		case s.Loose:
-			now.ways += s.surplus / 2 // that is an upper bound
-		default:
-			drained = drained && w.Occupancy <= size+2*s.slack()
-			now.ways = s.leftByIntruders(now.ways, w)
-		}
-		if s.all = append(s.all, now); drained && filled && s.windows > 1 && now.ways > 0 {
-			s.settled = append(s.settled, now)
+		now := sample{rates, s.held(before, w), w.CPUs}
+		s.all = append(slices.Clip(s.all), now)
+		monitorAgrees := s.Loose || !s.Private || w.Occupancy <= size+2*s.slack()
+		if drained && monitorAgrees && s.hasFilled(before) && s.windows > 1 && now.ways > 0 {
+			s.settled = append(slices.Clip(s.settled), now)
 		}
 	}
-	hopeless := !s.Loose && s.windows > 2 && s.surplus*math.Pow(decay, float64(s.Patience-s.windows)) > s.slack()
-	switch count := len(s.settled); {
-	case count >= maxSamples, count > 1 && len(s.visits) > 0 && ipcNoise(append(slices.Clip(s.visits), s.settled))/math.Sqrt(float64(count)) <= goodError:
-		s.visits = append(s.visits, s.settled)
+	switch {
+	case s.hasPoint():
+		s.visits = append(slices.Clip(s.visits), s.settled)
 		s.resize(s.next())
-	case count == 0 && hopeless, s.windows >= s.Patience+maxSamples:
+	case s.cannotDrain(decay), s.windows >= s.Patience+maxSamples:
 		s.resize(s.next())
 	}
+	return s
+}
+
+// held is the ways that the workload held during the window, at whose start it held that many inside its mask.
+func (s Sweep) held(before float64, w Window) float64 {
+	inside := (before + s.inside) / 2
+	switch {
+	case !s.Private, s.Loose && w.Occupancy >= 0:
+		return w.Occupancy
+	case s.Loose:
+		return inside + s.surplus/2 // The surplus is an upper bound.
+	}
+	return s.leftByIntruders(inside, w)
+}
+
+// hasFilled reports whether the workload held all of its ways that it ever will, at the start of the window.
+func (s Sweep) hasFilled(before float64) bool {
+	const full, still = 0.9, 0.02
+	size := float64(s.ways)
+	return before >= full*size || s.inside-before <= still*size || s.windows >= s.Patience/2
+}
+
+// hasPoint reports whether the settled windows at this size are enough.
+func (s Sweep) hasPoint() bool {
+	count := len(s.settled)
+	switch {
+	case count >= maxSamples:
+		return true
+	case count < 2 || len(s.visits) == 0:
+		return false
+	}
+	return ipcNoise(append(slices.Clip(s.visits), s.settled))/math.Sqrt(float64(count)) <= goodError
+}
+
+// cannotDrain reports whether the lost ways would outlast the sweep's patience, decaying by that factor in each window.
+func (s Sweep) cannotDrain(decay float64) bool {
+	if s.Loose || s.windows <= 2 || len(s.settled) > 0 {
+		return false
+	}
+	return s.surplus*math.Pow(decay, float64(s.Patience-s.windows)) > s.slack()
 }
 
 // leftByIntruders is how much of those ways the workload holds, where others can fill them too.
-func (s *Sweep) leftByIntruders(ways float64, w Window) float64 {
+func (s Sweep) leftByIntruders(ways float64, w Window) float64 {
 	const negligible = 0.1
 	own := w.Own.Fetched() + 1
 	share := own / (own + w.Intruded*float64(s.ways)/float64(s.Span))
@@ -124,10 +156,11 @@ func (s *Sweep) leftByIntruders(ways float64, w Window) float64 {
 }
 
 // slack is how many ways a workload may hold beyond its mask, and still count as settled.
-func (s *Sweep) slack() float64 { return 0.05 + 0.05*float64(s.ways) }
+func (s Sweep) slack() float64 { return 0.05 + 0.05*float64(s.ways) }
 
 func (s *Sweep) resize(ways int) {
-	if lost := s.inside * max(1-float64(ways)/float64(s.ways), 0); ways < s.ways {
+	if ways < s.ways {
+		lost := s.inside * (1 - float64(ways)/float64(s.ways))
 		s.inside, s.surplus = s.inside-lost, s.surplus+lost
 	} else {
 		regained := s.surplus * float64(ways-s.ways) / float64(s.Span-s.ways)
@@ -137,11 +170,11 @@ func (s *Sweep) resize(ways int) {
 }
 
 // Points is the settled points, by size.
-func (s *Sweep) Points() []Point {
+func (s Sweep) Points() []model.Point {
 	noise := ipcNoise(s.visits)
-	var points []Point
+	var points []model.Point
 	for _, visit := range s.visits {
-		point := Point{
+		point := model.Point{
 			Ways:  mean(visit, func(x sample) float64 { return x.ways }),
 			IPC:   mean(visit, func(x sample) float64 { return x.IPC }),
 			APKI:  mean(visit, func(x sample) float64 { return x.APKI }),
@@ -154,39 +187,57 @@ func (s *Sweep) Points() []Point {
 		}
 		points = append(points, point)
 	}
-	slices.SortStableFunc(points, func(a, b Point) int { return cmp.Compare(a.Ways, b.Ways) })
+	slices.SortStableFunc(points, func(a, b model.Point) int { return cmp.Compare(a.Ways, b.Ways) })
 	if restless(s.visits) {
 		return withoutPhases(points, s.all)
 	}
 	return points
 }
 
-// next climbs by half each time, and leaps to the top where the curve has gone flat. Then it looks into any
-// cliff, and for a restless workload goes between the two ends until the effect of the ways stands out.
+// next is the size to try, or 0. The sweep climbs, then looks into any cliff, and then revisits its two ends.
 func (s *Sweep) next() int {
-	const flat, goodEffect = 0.005, 0.02
 	points := s.Points()
-	n := len(points)
-	s.topped = s.topped || s.ways == s.High || n > 0 && points[n-1].exhausted()
-	if s.topped {
-		if ways := s.zoom(points); ways > 0 || n < 2 || !restless(s.visits) {
-			return ways
-		}
-		if s.revisits++; s.revisits > maxRevisits || points[0].Error <= goodEffect && s.revisits > 1 {
-			return 0
-		}
-		return []int{min(int(math.Ceil(points[n-1].Ways)), s.High), s.Low}[s.revisits%2]
+	s.topped = s.topped || s.ways == s.High || len(points) > 0 && exhausted(points[len(points)-1])
+	if !s.topped {
+		return s.climb(points)
 	}
-	ways := max(s.ways+1, (3*s.ways+1)/2)
-	if n > 1 && points[n-1].IPC < points[n-2].IPC*(1+flat) && points[n-1].MPKI > 0.9*points[n-2].MPKI || ways >= s.High-1 {
+	if ways := s.zoom(points); ways > 0 {
+		return ways
+	}
+	return s.revisit(points)
+}
+
+// climb goes up by half each time, and leaps to the top where the curve has gone flat.
+func (s Sweep) climb(points []model.Point) int {
+	const flatIPC, flatMisses = 1.005, 0.9
+	ways, n := max(s.ways+1, (3*s.ways+1)/2), len(points)
+	flat := n > 1 && points[n-1].IPC < flatIPC*points[n-2].IPC && points[n-1].MPKI > flatMisses*points[n-2].MPKI
+	if flat || ways >= s.High-1 {
 		return s.High
 	}
 	return ways
 }
 
+// revisit takes a restless workload between the two ends, until the effect of the ways stands out from its phases.
+func (s *Sweep) revisit(points []model.Point) int {
+	const goodEffect = 0.02
+	if len(points) < 2 || !restless(s.visits) {
+		return 0
+	}
+	s.revisits++
+	switch {
+	case s.revisits > maxRevisits, s.revisits > 1 && points[0].Error <= goodEffect:
+		return 0
+	case s.revisits%2 == 1:
+		return s.Low
+	}
+	return min(int(math.Ceil(points[len(points)-1].Ways)), s.High)
+}
+
 // zoom halves the gap over which IPC rises most beyond what the slope before it allows.
-func (s *Sweep) zoom(points []Point) int {
-	if s.zooms++; s.zooms > maxZooms || !s.Private || s.revisits > 0 {
+func (s *Sweep) zoom(points []model.Point) int {
+	s.zooms++
+	if s.zooms > maxZooms || !s.Private || s.revisits > 0 {
 		return 0
 	}
 	ways, steepest := 0, minCliff

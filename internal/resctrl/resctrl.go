@@ -13,6 +13,8 @@ import (
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
+
+	"github.com/cachepartd/cachepartd/internal/host"
 )
 
 // Prefix starts the name of each group that is ours.
@@ -45,10 +47,8 @@ func Find(mounts []*procfs.MountInfo) (found FS, mounted bool) {
 	return found, mounted
 }
 
-// ErrLocked means that another tool kept the lock past our patience.
-var ErrLocked = errors.New("another tool holds the resctrl lock")
-
-// Lock takes the flock on the mount point, which pqos and the kernel's documents agree on.
+// Lock takes the flock on the mount point, which pqos and the kernel's documents agree on. Past the
+// patience it fails with host.ErrLocked.
 func (f FS) Lock(patience time.Duration) (unlock func(), err error) {
 	const poll = 10 * time.Millisecond
 	dir, err := os.Open(f.Path)
@@ -64,7 +64,7 @@ func (f FS) Lock(patience time.Duration) (unlock func(), err error) {
 			if time.Now().Before(deadline) {
 				continue
 			}
-			err = ErrLocked
+			err = host.ErrLocked
 		}
 		dir.Close()
 		return nil, fmt.Errorf("lock %s: %w", f.Path, err)

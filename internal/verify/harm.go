@@ -5,9 +5,8 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // Time waited for each unit run. A thread that shares its CPU with one other waits for 1, and one that
@@ -22,58 +21,82 @@ type Priorities interface {
 	Priority(pid, tid int) (float64, bool)
 }
 
-// Harm returns the workloads whose pins make threads wait for no good reason, each with what was seen.
-// It is to be called at every tick.
-func (v *Verifier) Harm(s observe.Snapshot, inForce *grant.Set, priorities Priorities) map[*observe.Workload]string {
-	harmed, strikes := map[*observe.Workload]string{}, map[*observe.Workload]int{}
-	watch := watch{s, priorities, map[int]float64{}}
-	for w := range inForce.Pinned() {
-		pin := inForce.Of[w].Pin
-		if !w.Managed() || len(w.Active) == 0 {
+// Stall is a pin that made threads wait for no good reason, in one tick.
+type Stall struct {
+	Wait   float64 // for each unit run
+	Reason string
+}
+
+// Stalls looks at each pinned workload in the snapshot's tick. It reads priorities only where a thread has waited.
+func Stalls(s model.Snapshot, grants model.Grants, priorities Priorities) map[model.WorkloadID]Stall {
+	stalls, h := map[model.WorkloadID]Stall{}, watch{s, priorities, map[int]float64{}}
+	for _, id := range grants.Pinned() {
+		w, listed := s.Workload(id)
+		if !listed || !w.Managed() || len(w.Active) == 0 {
 			continue
 		}
-		for cpus, thread := range waiters(w, pin) {
-			waits := thread.Contention
+		for cpus, thread := range waiters(w, grants.Of[id].Pin) {
+			wait := thread.Contention
 			if !w.Steady {
-				waits = watch.excessWait(w, cpus)
+				wait = h.excessWait(w, cpus)
 			}
-			if waits < mildWait {
+			if wait < max(mildWait, stalls[id].Wait) {
 				continue
 			}
-			if reason := watch.betterUse(w, thread, cpus); reason != "" {
-				if strikes[w] = v.strikes[w] + 1; strikes[w] > 1 || waits >= severeWait {
-					harmed[w] = reason
-				}
+			if reason := h.betterUse(w, thread, cpus); reason != "" {
+				stalls[id] = Stall{wait, reason}
 			}
 		}
 	}
-	v.strikes = strikes
-	return harmed
+	return stalls
+}
+
+// PinWatch follows the stalls from tick to tick. The zero value has seen none.
+type PinWatch struct {
+	of map[model.WorkloadID]model.Detector
+}
+
+// After takes in one tick, and returns the workloads whose pins do harm.
+func (p PinWatch) After(stalls map[model.WorkloadID]Stall) (PinWatch, []model.WorkloadID) {
+	next := PinWatch{map[model.WorkloadID]model.Detector{}}
+	var harmed []model.WorkloadID
+	for _, id := range model.IDs(stalls) {
+		ticks := 2.0
+		if stalls[id].Wait >= severeWait {
+			ticks = 1
+		}
+		next.of[id] = p.of[id].Count(true, 1/ticks)
+		if next.of[id].Fired() {
+			harmed = append(harmed, id)
+		}
+	}
+	return next, harmed
 }
 
 // waiters gives, for each set of pinned CPUs, the thread that waits most there. The pins of a pool are all alike.
-func waiters(w *observe.Workload, pin grant.Pin) map[cpuset.Set]*observe.Thread {
-	found := map[cpuset.Set]*observe.Thread{}
-	for t, cpus := range pin.Threads {
-		if w.Steady && t.Workload() == w && t.Share > 0 && (found[cpus] == nil || t.Contention > found[cpus].Contention) {
+func waiters(w model.Workload, pin model.Pin) map[cpuset.Set]model.Thread {
+	found := map[cpuset.Set]model.Thread{}
+	for _, t := range w.Busy {
+		cpus, pinned := pin.Threads[t.ThreadRef]
+		if worst, known := found[cpus]; pinned && w.Steady && t.Share > 0 && (!known || t.Contention > worst.Contention) {
 			found[cpus] = t
 		}
 	}
 	if len(found) == 0 {
-		found[cmp.Or(pin.Of(w.Active[0]), pin.Union())] = w.Active[0]
+		found[cmp.Or(pin.Of(w.Active[0].ThreadRef), pin.Union())] = w.Active[0]
 	}
 	return found
 }
 
 type watch struct {
-	observe.Snapshot
+	model.Snapshot
 	priorities Priorities
 	known      map[int]float64 // by TID
 }
 
 // excessWait is what a pool waits because of its pin. Threads that wake each other always wait a little, and only
 // some of them are sampled. While the pinned CPUs have room, only a burst can be the pin's fault, so more is asked.
-func (h watch) excessWait(w *observe.Workload, cpus cpuset.Set) float64 {
+func (h watch) excessWait(w model.Workload, cpus cpuset.Set) float64 {
 	const doubt = 2
 	if h.hasRoom(cpus) {
 		return (w.Contention - doubt*w.UsualContention - severeWait) / doubt
@@ -94,7 +117,7 @@ func (h watch) hasRoom(cpus cpuset.Set) bool {
 
 // betterUse says what the CPUs that the pin keeps a waiting thread from are doing, if the scheduler would
 // have given them to it. It is "" if they run work of its own priority.
-func (h watch) betterUse(w *observe.Workload, waiting *observe.Thread, pin cpuset.Set) string {
+func (h watch) betterUse(w model.Workload, waiting model.Thread, pin cpuset.Set) string {
 	const (
 		noticeable = 0.2  // CPUs
 		lower      = 0.85 // one step of nice is 0.8
@@ -103,7 +126,8 @@ func (h watch) betterUse(w *observe.Workload, waiting *observe.Thread, pin cpuse
 	outside := w.Allowed.Minus(pin)
 	idle, beyond := 0.0, make([]bool, len(h.Busy))
 	for i, d := range h.Machine.Domains {
-		if beyond[i] = !d.CPUs.And(outside).Empty(); beyond[i] {
+		beyond[i] = !d.CPUs.And(outside).Empty()
+		if beyond[i] {
 			idle += max(float64(len(d.CPUs.List()))-h.Busy[i], 0)
 		}
 	}
@@ -114,19 +138,20 @@ func (h watch) betterUse(w *observe.Workload, waiting *observe.Thread, pin cpuse
 		return "its threads waited for a CPU on a host with none to spare"
 	}
 	own, yielded := h.priority(waiting.Process.PID, waiting.TID), 0.0
-	running := slices.DeleteFunc(slices.Clone(h.Running), func(t *observe.Thread) bool { return !outside.Has(t.CPU) })
-	slices.SortStableFunc(running, func(a, b *observe.Thread) int { return cmp.Compare(b.Share, a.Share) })
+	running := slices.DeleteFunc(slices.Clone(h.Running), func(t model.Thread) bool { return !outside.Has(t.CPU) })
+	slices.SortStableFunc(running, func(a, b model.Thread) int { return cmp.Compare(b.Share, a.Share) })
 	for _, t := range running[:min(len(running), mostAsked)] {
 		if h.priority(t.Process.PID, t.TID) < lower*own {
 			yielded += t.Share
 		}
 	}
-	for _, other := range h.Listed { // pools and short-lived processes have no thread that runs much
-		if pid, tid, ok := other.Example(); ok && !other.Steady && other != w && h.priority(pid, tid) < lower*own {
-			for i, cpus := range other.Spread {
-				if beyond[i] {
-					yielded += cpus / (1 + other.Contention)
-				}
+	for _, other := range h.Workloads { // Pools and short-lived processes have no thread that runs much.
+		if other.Steady || other.ID == w.ID || other.Worker.TID == 0 || h.priority(other.Worker.PID, other.Worker.TID) >= lower*own {
+			continue
+		}
+		for i, cpus := range other.Spread {
+			if beyond[i] {
+				yielded += cpus / (1 + other.Contention)
 			}
 		}
 	}

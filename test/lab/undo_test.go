@@ -191,7 +191,7 @@ func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
 		before, proc := snapshot(t), must(threads.NewFS("/proc"))
 		enforcer := must(enforce.Recover(proc, topology.Sys, journalDir(t), slog.New(slog.DiscardHandler)))
 		layout := host.Layout{
-			Classes: []host.Class{{0: {Mask: 0x3}}, {0: {Mask: 0x50}}}, Default: map[int]cbm.Mask{0: 0x700},
+			Classes: []host.Class{{0: {Mask: 0x3}}, {0: {Mask: 0x50}}}, Default: map[host.DomainID]cbm.Mask{0: 0x700},
 			Processes: map[host.ThreadID]host.Process{must(proc.Stat(hungry, hungry)).ThreadID: {Placement: host.Placement{Class: 1, CPUs: cpuset.Of(0)}}},
 		}
 		if err := enforcer.Apply(layout); err == nil || !strings.Contains(err.Error(), "non-consecutive") {

@@ -45,6 +45,11 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 		}
 	}
 	out.gauge("unweighted_gain_ratio", "The measured gain if every weight were 1. It is absent where they all are.", s.Plan.UnweightedGain, nil)
+	if r := s.Recent; r != nil {
+		out.gauge("recent_gain_ratio", "What managing has won over the last five minutes, across all plans.", &r.Gain, nil)
+		out.gauge("recent_gain_low_ratio", "The lower bound of the recent gain.", &r.Low, nil)
+		out.gauge("recent_gain_high_ratio", "The upper bound of the recent gain.", &r.High, nil)
+	}
 	out.gauge("stale_settings", "1 if the last reload was refused, or needs a restart.", truth(s.Stale), nil)
 	out.gauge("contention_loss_ratio", "The share of throughput that sharing the caches still costs, by the model.", s.ContentionLoss, nil)
 	if s.NRI != nil {
@@ -53,7 +58,7 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 	out.workloads(s.Workloads)
 	out.containers(s)
 	out.counter("released_pins_total", "Pins lifted because they made threads wait.", s.Totals.Releases)
-	out.counter("plans_total", "Plans that differed from the one before.", s.Totals.Plans)
+	out.counter("plans_total", "Plans that changed some workload's masks or pins.", s.Totals.Plans)
 	out.counter("probes_total", "Sweeps of a workload's mask.", s.Totals.Probes)
 	out.counter("moves_total", "Threads and pools that a plan moved to another domain.", s.Totals.Moves)
 	out.counter("rollbacks_total", "Plans withdrawn because they lost, or after an error.", s.Totals.Rollbacks)

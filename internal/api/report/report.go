@@ -1,89 +1,99 @@
-// Package report puts what the loop's stages know into a status.
+// Package report puts what the loop knows into the forms that go over the control socket.
 package report
 
 import (
 	"cmp"
+	"math"
 	"slices"
-	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/observe"
-	"github.com/cachepartd/cachepartd/internal/planner/plan"
-	"github.com/cachepartd/cachepartd/internal/profiler"
-	"github.com/cachepartd/cachepartd/internal/verify"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
-// Input is the stages' values at one moment.
-type Input struct {
-	observe.Snapshot
-	Settings config.Config
-	Profiler *profiler.Profiler
-	Plan     *plan.Plan // may be nil
-	Applied  bool
-	Groups   grant.Groups // the plan's, if it is wanted
-	Usage    map[grant.Slot]grant.Reading
-	Verdict  *verify.Verdict // on that plan, or on the withdrawn one while Retry lasts; may be nil
-	Retry    time.Duration
-}
+// reporter gives the functions of this package the report that they describe.
+type reporter struct{ model.Report }
 
-// Status leaves out what only the loop knows: its mode, activity, notes and totals.
-func (in Input) Status() status.Status {
-	m := in.Machine
+// Status describes a report.
+func Status(r model.Report) status.Status {
+	in, m := reporter{r}, r.Snapshot.Machine
 	s := status.Status{
-		Objective: in.Settings.Objective, Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), Classes: unlessZero(m.Classes),
-		BusyShare: in.Settings.BusyShare, Plan: in.plan(), ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
+		Mode: Mode(r), Reason: unlessZero(r.Reason), Paused: r.Paused, Activity: r.Activity, Objective: r.Settings.Objective,
+		Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), Classes: unlessZero(m.Classes), BusyShare: r.Settings.BusyShare,
+		Notes: append([]string{}, r.Notes...), Stale: r.Stale, Plan: in.plan(), Recent: recent(r.Recent), Totals: status.Totals(r.Totals),
+		ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
 	}
 	for index := range m.Domains {
 		s.Domains = append(s.Domains, in.domain(index))
 	}
-	curves := in.Profiler.Curves()
-	for _, w := range in.Listed {
-		if !w.Listed {
-			continue
-		}
-		shown := in.workload(w, curves[w])
+	for _, w := range r.Snapshot.Workloads {
+		shown := in.workload(w, r.Curves[w.ID])
 		for _, t := range w.Busy {
 			s.Threads = append(s.Threads, in.thread(t, w, shown))
 		}
 		s.Workloads = append(s.Workloads, shown)
 	}
 	slices.SortFunc(s.Threads, func(a, b status.Thread) int { return cmp.Compare(a.TID, b.TID) })
+	in.describeRuntime(&s)
 	return s
 }
 
-func (in Input) plan() status.Plan {
-	var p status.Plan
+// Mode is that of the report's status.
+func Mode(r model.Report) string {
 	switch {
-	case in.Retry > 0:
-		p = status.Plan{State: status.FallenBack, PredictedGain: new(in.Verdict.Plan.Gain), RetrySeconds: new(in.Retry.Seconds())}
-	case in.Plan == nil:
-		return status.Plan{State: status.NoPlan}
-	case !in.Plan.Wanted():
-		return status.Plan{State: status.Unprofitable, PredictedGain: new(in.Plan.Gain)}
-	case !in.Applied:
-		return status.Plan{State: status.Proposed, PredictedGain: new(in.Plan.Gain)}
-	default:
-		p = status.Plan{State: status.Applied, PredictedGain: new(in.Plan.Gain)}
+	case r.Settings.DryRun:
+		return status.DryRun
+	case r.Settings.Simulate:
+		return status.Simulated
+	case r.Reason != "":
+		return status.Observing
 	}
-	if v := in.Verdict; v != nil {
-		p.MeasuredGain, p.Low, p.High, p.Verdict, p.Pairs = new(v.Gain), new(v.Low), new(v.High), new(v.Outcome), v.Pairs
-		p.ProgressWith, p.ProgressWithout, p.UnweightedGain = new(v.With), new(v.Without), v.Unweighted
+	return status.Enforcing
+}
+
+// PlanState is that of the report's status.
+func PlanState(r model.Report) string {
+	switch {
+	case r.Retry > 0:
+		return status.FallenBack
+	case !r.Plan.Exists():
+		return status.NoPlan
+	case !r.Plan.Wanted():
+		return status.Unprofitable
+	case !r.Applied:
+		return status.Proposed
+	}
+	return status.Applied
+}
+
+func (in reporter) plan() status.Plan {
+	p := status.Plan{State: PlanState(in.Report), RetrySeconds: unlessZero(in.Retry.Seconds())}
+	if in.Plan.Exists() {
+		p.PredictedGain = new(in.Plan.Gain)
+	}
+	if e := in.Evidence; e.Known() {
+		p.MeasuredGain, p.Low, p.High, p.Verdict, p.Pairs = new(e.Gain), new(e.Low), new(e.High), new(e.Outcome()), e.Pairs
+		p.ProgressWith, p.ProgressWithout, p.UnweightedGain = new(e.With), new(e.Without), e.Unweighted
 	}
 	return p
 }
 
+func recent(r model.Recent) *status.Recent {
+	if r.Length == 0 {
+		return nil
+	}
+	return &status.Recent{Gain: r.Gain, Low: r.Low, High: r.High, Seconds: math.Round(r.Length.Seconds())}
+}
+
 // domain shows the groups that a workload is expected in.
-func (in Input) domain(index int) status.Domain {
-	d := in.Machine.Domains[index]
+func (in reporter) domain(index int) status.Domain {
+	d := in.Snapshot.Machine.Domains[index]
 	s := status.Domain{
-		ID: d.ID, Node: d.Node, CPUs: d.CPUs, Usable: unlessZero(d.Ways), WayBytes: unlessZero(int64(in.Machine.BytesPerWay(index))), Classes: []status.Class{},
+		ID: int(d.ID), Node: d.Node, CPUs: d.CPUs, Usable: unlessZero(d.Ways), WayBytes: unlessZero(int64(in.Snapshot.Machine.BytesPerWay(index))), Classes: []status.Class{},
 	}
 	used := make([]bool, len(in.Groups.Classes))
-	for w, group := range in.Groups.Of {
-		if group != host.NoClass && in.Plan.Grants.Of[w].Spread[index] > 0 {
+	for id, group := range in.Groups.Of {
+		if group != host.NoClass && in.Plan.Grants.Of[id].Spread[index] > 0 {
 			used[group] = true
 		}
 	}
@@ -93,7 +103,7 @@ func (in Input) domain(index int) status.Domain {
 		}
 		class := status.Class{Class: group, Mask: shares[d.ID].Mask}
 		if limit := shares[d.ID].Throttle; limit > 0 {
-			class.Throttle, class.ThrottleUnit = &limit, new(string(in.Machine.Bandwidth.Unit))
+			class.Throttle, class.ThrottleUnit = &limit, new(string(in.Snapshot.Machine.Bandwidth.Unit))
 		}
 		class.OccupancyBytes, class.BytesPerSecond = in.usage(group, index)
 		s.Classes = append(s.Classes, class)
@@ -101,8 +111,8 @@ func (in Input) domain(index int) status.Domain {
 	return s
 }
 
-func (in Input) usage(group, domain int) (occupancy *int64, bytesPerSecond *float64) {
-	read, ok := in.Usage[grant.Slot{Class: group, Domain: domain}]
+func (in reporter) usage(group, domain int) (occupancy *int64, bytesPerSecond *float64) {
+	read, ok := in.Usage[model.Slot{Class: group, Domain: domain}]
 	if ok && read.Occupancy >= 0 {
 		occupancy = &read.Occupancy
 	}

@@ -5,56 +5,54 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
-	"github.com/cachepartd/cachepartd/internal/observe"
-	"github.com/cachepartd/cachepartd/internal/profiler"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
-func (in Input) workload(w *observe.Workload, profile *profiler.Profile) status.Workload {
+func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload {
 	s := status.Workload{
-		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Program: w.Program, Threads: w.ThreadCount(), CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
+		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Program: w.Program, Threads: w.Threads, CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
 		Container: containerOf(w), Managed: w.Managed(), Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
 		Weight: w.Policy.Weight, MinWays: w.Policy.MinWays, MaxLoss: w.Policy.MaxLoss, Domains: []status.Part{}, Members: []status.Member{},
 	}
 	s.IPC, s.MPKI = in.rates(w.Rates, w.HasRates)
 	if w.Managed() {
-		s.Unpinned = unlessZero(w.WhyUnpinnable(in.Machine))
+		s.Unpinned = unlessZero(w.WhyUnpinnable(in.Snapshot.Machine))
 	}
 	if c, known := in.inForce(w); known {
 		s.ContentionLoss = &c.Loss
 	}
 	spread := w.Spread
 	if g, granted := in.grant(w); granted {
-		outlook := in.Plan.Outlook[w]
-		s.PredictedGain, s.Pinned, s.Pin = new(outlook.With/outlook.Without-1), !g.Pin.Empty(), unlessZero(g.Pin.Union())
-		if s.Unpinned = unlessZero(outlook.Unpinned); s.Pinned {
+		outlook := in.Plan.Outlook[w.ID]
+		s.PredictedGain, s.Pinned, s.Pin = new(outlook.Gain()), !g.Pin.Empty(), unlessZero(g.Pin.Union())
+		s.Unpinned = unlessZero(outlook.Unpinned)
+		if s.Pinned {
 			spread, s.Unpinned = g.Spread, nil
 		}
-		if group := in.Groups.Of[w]; group != host.NoClass {
+		if group := in.Groups.Of[w.ID]; group != host.NoClass {
 			s.Class = &group
 		}
-		if in.Verdict != nil {
-			if own, ok := in.Verdict.Of[w]; ok && own.Known() {
-				s.MeasuredGain, s.Low, s.High = &own.Gain, &own.Low, &own.High
-			}
-		}
+	}
+	if own := in.Evidence.Of[w.ID]; in.Applied && own.Known() {
+		s.MeasuredGain, s.Low, s.High = &own.Gain, &own.Low, &own.High
 	}
 	for domain, cpus := range spread {
-		if cpus > observe.Trace*w.Demand {
-			part := status.Part{ID: in.Machine.Domains[domain].ID, CPUs: cpus, Mask: in.mask(w, domain)}
-			if s.Class != nil && len(in.Usage) > 0 && in.Groups.Alone(in.Plan.Grants, w, domain) {
+		if cpus > model.Trace*w.Demand {
+			part := status.Part{ID: int(in.Snapshot.Machine.Domains[domain].ID), CPUs: cpus, Mask: in.mask(w, domain)}
+			if s.Class != nil && len(in.Usage) > 0 && in.Groups.Alone(in.Plan.Grants, model.Part{Workload: w.ID, Domain: domain}) {
 				part.OccupancyBytes, part.BytesPerSecond = in.usage(*s.Class, domain)
 			}
-			part.EstimatedOccupancyBytes, part.EstimatedBytesPerSecond = in.estimates(w, profile, domain)
+			part.EstimatedOccupancyBytes, part.EstimatedBytesPerSecond = in.estimates(w, curve, domain)
 			s.Domains = append(s.Domains, part)
 		}
 	}
-	if profile != nil {
-		if s.Curve = in.curve(w, profile); profile.SharingMeasured {
-			s.Sharing = &profile.Sharing
-		}
+	if curve.Known() {
+		s.Curve = in.curve(curve)
+	}
+	if curve.SharingMeasured {
+		s.Sharing = &curve.Sharing
 	}
 	for _, t := range w.Active {
 		member := status.Member{TID: t.TID, PID: t.Process.PID, Name: t.Name, CPUShare: t.Share, Domain: in.domainID(t.Domain)}
@@ -65,44 +63,45 @@ func (in Input) workload(w *observe.Workload, profile *profiler.Profile) status.
 }
 
 // grant is false for a workload that the plan does not, or would not, put in a group.
-func (in Input) grant(w *observe.Workload) (grant.Grant, bool) {
-	if _, grouped := in.Groups.Of[w]; !grouped || !w.Managed() {
-		return grant.Grant{}, false
+func (in reporter) grant(w model.Workload) (model.Grant, bool) {
+	if _, grouped := in.Groups.Of[w.ID]; !grouped || !w.Managed() {
+		return model.Grant{}, false
 	}
-	return in.Plan.Grants.Get(w)
+	return in.Plan.Grants.Of[w.ID], true
 }
 
 // mask is what the workload's group has, which is not what it was granted where groups are too few.
-func (in Input) mask(w *observe.Workload, domain int) *cbm.Mask {
-	if _, granted := in.grant(w); !granted || domain == observe.NoDomain {
+func (in reporter) mask(w model.Workload, domain int) *cbm.Mask {
+	if _, granted := in.grant(w); !granted || domain == model.NoDomain {
 		return nil
 	}
-	d := in.Machine.Domains[domain]
-	if group := in.Groups.Of[w]; group != host.NoClass {
+	d := in.Snapshot.Machine.Domains[domain]
+	if group := in.Groups.Of[w.ID]; group != host.NoClass {
 		return new(in.Groups.Classes[group][d.ID].Mask)
 	}
 	return new(cmp.Or(in.Plan.Grants.Default[d.ID], d.Ways))
 }
 
-func (in Input) rates(r host.Rates, known bool) (ipc, mpki *float64) {
-	if known {
-		if ipc = &r.IPC; in.Profiler.HasEvents(in.Machine) {
-			mpki = &r.MPKI
-		}
+func (in reporter) rates(r host.Rates, known bool) (ipc, mpki *float64) {
+	switch {
+	case !known:
+		return nil, nil
+	case !in.CacheEvents:
+		return &r.IPC, nil
 	}
-	return ipc, mpki
+	return &r.IPC, &r.MPKI
 }
 
-func (in Input) domainID(index int) *int {
-	if index == observe.NoDomain {
+func (in reporter) domainID(index int) *int {
+	if index == model.NoDomain {
 		return nil
 	}
-	return &in.Machine.Domains[index].ID
+	return new(int(in.Snapshot.Machine.Domains[index].ID))
 }
 
-func (in Input) curve(w *observe.Workload, p *profiler.Profile) *status.Curve {
+func (in reporter) curve(p model.Curve) *status.Curve {
 	c := &status.Curve{
-		Source: status.SourceOf(p.Measured, in.Settings.Simulate), Origin: in.Profiler.Origin(w), Concave: p.Cliffs == 0, IPC: p.IPC, MPKI: p.MPKI,
+		Source: status.SourceOf(p.Measured, in.Settings.Simulate), Origin: p.Origin, Concave: p.Cliffs == 0, IPC: p.IPC, MPKI: p.MPKI,
 	}
 	for _, point := range p.Points {
 		c.Points = append(c.Points, status.Point(point))
@@ -110,19 +109,19 @@ func (in Input) curve(w *observe.Workload, p *profiler.Profile) *status.Curve {
 	return c
 }
 
-func (in Input) note(w *observe.Workload) string {
+func (in reporter) note(w model.Workload) string {
 	switch {
 	case w.Unmanaged != "":
 		return "left alone: " + w.Unmanaged
-	case in.Profiler.Origin(w) == status.FromUnchecked:
+	case in.Curves[w.ID].Origin == status.FromUnchecked:
 		return "saved curve, not checked against this host"
-	case w.PinObstacle != "" && !slices.ContainsFunc(in.Machine.Domains, func(d host.Domain) bool { return w.Allowed.Covers(d.CPUs) }):
+	case w.PinObstacle != "" && !slices.ContainsFunc(in.Snapshot.Machine.Domains, func(d host.Domain) bool { return w.Allowed.Covers(d.CPUs) }):
 		return "keeps its own CPUs: " + w.Allowed.String()
 	}
 	return ""
 }
 
-func (in Input) thread(t *observe.Thread, w *observe.Workload, of status.Workload) status.Thread {
+func (in reporter) thread(t model.Thread, w model.Workload, of status.Workload) status.Thread {
 	s := status.Thread{
 		Workload: of.Name, TID: t.TID, PID: t.Process.PID, Name: t.Name, Cgroup: of.Cgroup, CPUShare: t.Share, HomeDomain: in.domainID(t.Home),
 		Class: of.Class, PredictedGain: of.PredictedGain, Curve: of.Curve, Note: of.Note, Managed: of.Managed,
@@ -130,10 +129,10 @@ func (in Input) thread(t *observe.Thread, w *observe.Workload, of status.Workloa
 	}
 	s.IPC, s.MPKI = in.rates(t.Rates, t.HasRates)
 	domain := t.Domain
-	if g, _ := in.grant(w); !g.Pin.Of(t).Empty() {
-		if s.Pin = new(g.Pin.Of(t)); !s.Pin.Has(t.CPU) {
-			domain = slices.IndexFunc(in.Machine.Domains, func(d host.Domain) bool { return !d.CPUs.And(*s.Pin).Empty() })
-		}
+	g, _ := in.grant(w)
+	s.Pin = unlessZero(g.Pin.Of(t.ThreadRef))
+	if s.Pin != nil && !s.Pin.Has(t.CPU) {
+		domain = in.Snapshot.Machine.DomainOf(*s.Pin)
 	}
 	s.Domain, s.Mask = in.domainID(domain), in.mask(w, domain)
 	return s

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // The modes.
@@ -28,17 +29,17 @@ const (
 
 // The verdicts on a plan.
 const (
-	Gain    = "gain"    // its interval lies above zero
-	Loss    = "loss"    // its interval lies below zero
-	Unclear = "unclear" // its interval holds zero
+	Gain    = model.Gain    // its interval lies above zero
+	Loss    = model.Loss    // its interval lies below zero
+	Unclear = model.Unclear // its interval holds zero
 )
 
 // The activities.
 const (
-	Watching   = "watching"
-	Probing    = "probing"
-	Verifying  = "verifying"
-	Throttling = "probing-bandwidth"
+	Watching   = model.Watching
+	Probing    = model.Probing
+	Verifying  = model.Verifying
+	Throttling = model.Throttling
 )
 
 // The sources of a curve, besides Simulated.
@@ -60,10 +61,10 @@ func SourceOf(measured, simulated bool) string {
 
 // The origins of a curve.
 const (
-	FromSweep     = "sweep"
-	FromSaved     = "saved"
-	FromUnchecked = "saved-unchecked"
-	FromMissRates = "miss-rates"
+	FromSweep     = model.FromSweep
+	FromSaved     = model.FromSaved
+	FromUnchecked = model.FromUnchecked
+	FromMissRates = model.FromMissRates
 )
 
 // Status is one snapshot.
@@ -80,6 +81,7 @@ type Status struct {
 	Notes     []string   `json:"notes"`
 	Stale     bool       `json:"stale_settings"` // the last reload was refused, or left keys that need a restart
 	Plan      Plan       `json:"plan"`
+	Recent    *Recent    `json:"recent"`
 	Totals    Totals     `json:"totals"`
 	Domains   []Domain   `json:"domains"`
 	Workloads []Workload `json:"workloads"`
@@ -101,7 +103,7 @@ func (s Status) Find(tid int) (Thread, bool) {
 
 // Totals count from the daemon's start.
 type Totals struct {
-	Plans     int `json:"plans"`     // that differed from the one before
+	Plans     int `json:"plans"`     // that changed somebody's masks or pins
 	Probes    int `json:"probes"`    // sweeps of one workload
 	Moves     int `json:"moves"`     // of a thread or a pool to another domain, by a plan
 	Rollbacks int `json:"rollbacks"` // plans withdrawn because they lost, or after an error
@@ -113,7 +115,7 @@ type Totals struct {
 type Plan struct {
 	State           string   `json:"state"`
 	PredictedGain   *float64 `json:"predicted_gain"`
-	MeasuredGain    *float64 `json:"measured_gain"` // of this very plan, for all of the host's work
+	MeasuredGain    *float64 `json:"measured_gain"` // of this plan under the load that runs now, for all of the host's work
 	Low             *float64 `json:"measured_gain_low"`
 	High            *float64 `json:"measured_gain_high"`
 	UnweightedGain  *float64 `json:"unweighted_gain"` // the measured one if every weight were 1; nil where they all are
@@ -122,6 +124,15 @@ type Plan struct {
 	ProgressWith    *float64 `json:"progress_with"` // 1: every workload as fast as alone on a whole cache
 	ProgressWithout *float64 `json:"progress_without"`
 	RetrySeconds    *float64 `json:"retry_seconds"`
+}
+
+// Recent is what managing has won over the host left alone in the last few minutes, across all of the plans in that
+// time and with the probes and comparisons. Its gain and bounds are shares.
+type Recent struct {
+	Gain    float64 `json:"gain"`
+	Low     float64 `json:"low"`
+	High    float64 `json:"high"`
+	Seconds float64 `json:"seconds"` // that it covers
 }
 
 // Domain is one L3 cache.

@@ -1,12 +1,16 @@
 package status
 
-import "time"
+import (
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/model"
+)
 
 const (
 	// Trying is the activity of an operator's trial.
-	Trying = "trial"
+	Trying = model.Trying
 	// EventTrial is the kind of event that ends one.
-	EventTrial = "trial"
+	EventTrial = model.EventTrial
 	// Score is the measure of a trial in which the operator's command gives the numbers.
 	Score = "score"
 )

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // Workload is what is measured and planned as one.
@@ -99,12 +100,12 @@ func (s Status) Workload(name string) (Workload, bool) {
 
 // The kinds of event.
 const (
-	EventPlan       = "plan"
-	EventVerdict    = "verdict"
-	EventWithdrawal = "withdrawal"
-	EventRelease    = "released-pin"
-	EventPause      = "pause"
-	EventResume     = "resume"
+	EventPlan       = model.EventPlan
+	EventVerdict    = model.EventVerdict
+	EventWithdrawal = model.EventWithdrawal
+	EventRelease    = model.EventRelease
+	EventPause      = model.EventPause
+	EventResume     = model.EventResume
 )
 
 // Event is one decision of the loop.

@@ -9,12 +9,14 @@ import (
 )
 
 // New logs to the file. Where that is journald's stream, which keeps the time and the priority
-// itself, a line is the message and then its fields.
-func New(file *os.File, level slog.Leveler) *slog.Logger {
+// itself, a line is the message and then its fields. Logging never waits for the file's reader, so the queue must be
+// closed before the program ends.
+func New(file *os.File, level slog.Leveler) (*slog.Logger, *Queue) {
+	queue := NewQueue(file)
 	if isJournal(file, os.Getenv("JOURNAL_STREAM")) {
-		return forJournal(file, level)
+		return forJournal(queue, level), queue
 	}
-	return slog.New(slog.NewTextHandler(file, &slog.HandlerOptions{Level: level}))
+	return slog.New(slog.NewTextHandler(queue, &slog.HandlerOptions{Level: level})), queue
 }
 
 func isJournal(file *os.File, stream string) bool {

@@ -83,7 +83,7 @@ func (b *bench) start(r *runner, cpu int, line string, bytes int64, read pass) e
 func (b *bench) setMask(r *runner, mask cbm.Mask) error {
 	changes := resctrl.Schemata{}
 	for _, resource := range b.info.L3 {
-		changes[resctrl.Slot{Resource: resource, Domain: b.domain.ID}] = uint64(mask)
+		changes[resctrl.Slot{Resource: resource, Domain: int(b.domain.ID)}] = uint64(mask)
 	}
 	return b.mount.Set(r.group, changes)
 }

@@ -53,7 +53,7 @@ func (b *bench) phase(ctx context.Context, length time.Duration, hungry, streami
 		return p, err
 	}
 	for start := time.Now(); time.Since(start) < length/2; {
-		if bytes := b.mount.Usage(b.hungry.group, b.domain.ID).Occupancy; bytes >= 0 {
+		if bytes := b.mount.Usage(b.hungry.group, int(b.domain.ID)).Occupancy; bytes >= 0 {
 			p.settling = append(p.settling, sample{time.Since(start), bytes})
 		}
 		if err := sleep(ctx, length/2/polls); err != nil {
@@ -72,12 +72,12 @@ func (b *bench) phase(ctx context.Context, length time.Duration, hungry, streami
 
 // watch opens a window on one load, and returns what closes it.
 func (b *bench) watch(r *runner) func() (Reading, error) {
-	before := b.mount.Usage(r.group, b.domain.ID)
+	before := b.mount.Usage(r.group, int(b.domain.ID))
 	_, startErr := r.counter.Read()
 	start := time.Now()
 	return func() (Reading, error) {
 		did, err := r.counter.Read()
-		seconds, after := time.Since(start).Seconds(), b.mount.Usage(r.group, b.domain.ID)
+		seconds, after := time.Since(start).Seconds(), b.mount.Usage(r.group, int(b.domain.ID))
 		switch err = errors.Join(startErr, err); {
 		case err != nil:
 			return Reading{}, err

@@ -23,6 +23,9 @@ func History(a history.Answer, detail bool) string {
 	if caveat := Caveat(a.Host); caveat != "" {
 		out.WriteString(printable.Wrap("note: ", caveat))
 	}
+	if last := len(a.Host) - 1; last >= 0 && a.Host[last].Recent != nil {
+		out.WriteString(printable.Wrap("recent: ", Recent(*a.Host[last].Recent)+", as of "+a.Host[last].Time.Local().Format(TimeLayout)))
+	}
 	if len(a.Events) == 0 {
 		out.WriteString("no events in that time\n")
 	} else if len(a.Events) > mostEvents {
@@ -49,9 +52,9 @@ func History(a history.Answer, detail bool) string {
 	return out.String()
 }
 
-// EventText is the reason, behind the workloads that it concerns.
+// EventText is the reason, behind the workloads that it concerns unless it starts with them.
 func EventText(e status.Event) string {
-	if len(e.Workloads) == 0 {
+	if len(e.Workloads) == 0 || strings.HasPrefix(e.Reason, e.Workloads[0]) {
 		return e.Reason
 	}
 	return Some(e.Workloads) + ": " + e.Reason

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
@@ -61,7 +62,16 @@ func Summary(s status.Status) string {
 	for _, note := range s.Notes {
 		text += printable.Wrap("note: ", note)
 	}
-	return text + printable.Wrap("plan: ", plan(s.Plan, s.Objective))
+	text += printable.Wrap("plan: ", plan(s.Plan, s.Objective))
+	if s.Recent != nil {
+		text += printable.Wrap("recent: ", Recent(*s.Recent))
+	}
+	return text
+}
+
+// Recent is what managing has won lately, in words.
+func Recent(r status.Recent) string {
+	return fmt.Sprintf("%s over the last %s, across all plans", Interval(&r.Gain, &r.Low, &r.High), Duration(time.Duration(r.Seconds)*time.Second))
 }
 
 func plan(p status.Plan, objective string) string {

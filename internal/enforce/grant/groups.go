@@ -1,13 +1,13 @@
+// Package grant is the fourth stage of the loop: it turns grants into groups and pins, and puts those in force.
 package grant
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // What speaks against a group for a workload. Only their order matters: a share that differs where the
@@ -23,12 +23,6 @@ const (
 	evictionCost = 0.005
 )
 
-// Groups says which resctrl group each workload is in, and what that group gets.
-type Groups struct {
-	Classes []host.Class
-	Of      map[*observe.Workload]int // an index into Classes, or host.NoClass
-}
-
 // group is one in the making.
 type group struct {
 	shares   []host.Share
@@ -38,10 +32,11 @@ type group struct {
 	previous bool // some workload was in it before
 }
 
-// large is a workload whose threads take a while to move, or that fills much of a cache.
-func large(w *observe.Workload) bool {
+// large reports whether a workload's threads take a while to move, or it fills much of a cache. A new one may be
+// gone before a group of its own has paid.
+func (a *assignment) large(w *model.Workload) bool {
 	const threads, cpus = 4, 1.5
-	return w.ThreadCount() >= threads || w.Demand >= cpus
+	return (w.Threads >= threads || w.Demand >= cpus) && !w.IsNew(a.snapshot.At)
 }
 
 // mismatch is 0 for equal shares, and 1 for those with nothing in common.
@@ -55,17 +50,19 @@ func mismatch(a, b host.Share) float64 {
 // Assign finds groups for the grants, as close to the earlier ones as it can. Where groups are too few,
 // a workload gets the one that differs least. A temporary assignment keeps idle groups, since a removed
 // group's monitoring id is not free again until its cache lines have drained.
-func (s *Set) Assign(m host.Machine, earlier Groups, temporary bool) Groups {
-	if s == nil {
-		return Groups{}
+func Assign(s model.Snapshot, grants model.Grants, earlier model.Groups, temporary bool) model.Groups {
+	if grants.Empty() {
+		return model.Groups{}
 	}
-	a := assignment{set: s, machine: m, earlier: earlier}
+	m := s.Machine
+	a := assignment{snapshot: s, grants: grants, machine: m, earlier: earlier}
 	best, least := generous, math.Inf(1)
 	for _, mode := range []thrift{generous, fitting, frugal} {
 		if flaws := a.run(mode); flaws < least {
-			if best, least = mode, flaws; flaws == 0 {
-				break
-			}
+			best, least = mode, flaws
+		}
+		if least == 0 {
+			break
 		}
 	}
 	if least > 0 {
@@ -85,7 +82,7 @@ func (s *Set) Assign(m host.Machine, earlier Groups, temporary bool) Groups {
 			}
 		}
 	}
-	result := Groups{Of: a.of, Classes: make([]host.Class, count)}
+	result := model.Groups{Of: a.of, Classes: make([]host.Class, count)}
 	for i := range result.Classes {
 		result.Classes[i] = host.Class{}
 		for domain, share := range a.groups[i].shares {
@@ -108,65 +105,76 @@ const (
 const unfit = 0.75
 
 type assignment struct {
-	set     *Set
-	machine host.Machine
-	earlier Groups
-	groups  []group
-	of      map[*observe.Workload]int
+	snapshot model.Snapshot
+	grants   model.Grants
+	machine  host.Machine
+	earlier  model.Groups
+	groups   []group
+	of       map[model.WorkloadID]int
 }
 
 // run returns 0 if every workload got its shares where it runs, and fit ones elsewhere.
 func (a *assignment) run(mode thrift) (flaws float64) {
 	unmanaged := group{claimed: slices.Repeat([]bool{true}, len(a.machine.Domains))}
 	for _, d := range a.machine.Domains {
-		unmanaged.shares = append(unmanaged.shares, host.Share{Mask: cmp.Or(a.set.Default[d.ID], d.Ways)})
+		unmanaged.shares = append(unmanaged.shares, host.Share{Mask: cmp.Or(a.grants.Default[d.ID], d.Ways)})
 	}
-	a.groups, a.of = make([]group, a.machine.Classes), map[*observe.Workload]int{}
+	a.groups, a.of = make([]group, a.machine.Classes), map[model.WorkloadID]int{}
 	for _, index := range a.earlier.Of {
 		if index >= 0 && index < len(a.groups) {
 			a.groups[index].previous = true
 		}
 	}
 	for _, w := range a.order(mode != generous, unmanaged) {
-		g := a.set.Of[w]
+		g := a.grants.Of[w.ID]
 		best, least := host.NoClass, unmanaged.conflict(g)+defaultCost
 		for index := range a.groups {
 			if cost := a.cost(w, index, mode); cost < least {
 				best, least = index, cost
 			}
 		}
-		if a.of[w] = best; best == host.NoClass {
+		a.of[w.ID] = best
+		if best == host.NoClass {
 			flaws += unmanaged.conflict(g)
 			continue
 		}
-		if flaws += a.groups[best].conflict(g); a.groups[best].misfit(g) >= unfit {
+		flaws += a.groups[best].conflict(g)
+		if a.groups[best].misfit(g) >= unfit {
 			flaws++
 		}
-		a.groups[best].admit(g, large(w))
+		a.groups[best].admit(g, a.large(w))
 	}
 	return flaws
 }
 
 // order puts first the workloads that are dearest to move, or where groups are short those that the default group suits least.
-func (a *assignment) order(short bool, unmanaged group) []*observe.Workload {
-	urgency := map[*observe.Workload]float64{}
-	for w, g := range a.set.Of {
-		if !w.Managed() {
+func (a *assignment) order(short bool, unmanaged group) []*model.Workload {
+	var workloads []*model.Workload
+	urgency := map[model.WorkloadID]float64{}
+	for i := range a.snapshot.Workloads {
+		w := &a.snapshot.Workloads[i]
+		g, granted := a.grants.Of[w.ID]
+		if !granted || !w.Managed() {
 			continue
 		}
-		if urgency[w] = float64(w.ThreadCount()); short {
-			urgency[w] = unmanaged.conflict(g)
+		workloads = append(workloads, w)
+		switch {
+		case short:
+			urgency[w.ID] = unmanaged.conflict(g)
+		case !w.IsNew(a.snapshot.At): // A new one comes last, so that it finds the group of its class.
+			urgency[w.ID] = float64(w.Threads)
 		}
 	}
-	return slices.SortedStableFunc(slices.Values(observe.Sorted(urgency)), func(x, y *observe.Workload) int {
-		return cmp.Or(a.set.Of[y].Rank-a.set.Of[x].Rank, cmp.Compare(urgency[y], urgency[x]))
+	slices.SortStableFunc(workloads, func(x, y *model.Workload) int {
+		return cmp.Or(a.grants.Of[y.ID].Rank-a.grants.Of[x.ID].Rank, cmp.Compare(urgency[y.ID], urgency[x.ID]))
 	})
+	return workloads
 }
 
-func (a *assignment) cost(w *observe.Workload, index int, mode thrift) float64 {
-	target, g := &a.groups[index], a.set.Of[w]
+func (a *assignment) cost(w *model.Workload, index int, mode thrift) float64 {
+	target, g := &a.groups[index], a.grants.Of[w.ID]
 	cost := target.conflict(g)
-	was, placed := a.earlier.Of[w]
+	was, placed := a.earlier.Of[w.ID]
 	stays := placed && was == index
 	if !stays {
 		cost += moveCost
@@ -180,7 +188,7 @@ func (a *assignment) cost(w *observe.Workload, index int, mode thrift) float64 {
 		return cost + newGroupCost + evictionCost
 	case target.members == 0:
 		return cost + newGroupCost
-	case target.large || large(w):
+	case target.large || a.large(w):
 		cost += companyCost
 	}
 	for domain, cpus := range g.Spread {
@@ -197,7 +205,7 @@ func (a *assignment) cost(w *observe.Workload, index int, mode thrift) float64 {
 }
 
 // misfit is the worst mismatch that joining would cause in a domain where the workload, or all of the members, only visit.
-func (target *group) misfit(g Grant) (worst float64) {
+func (target *group) misfit(g model.Grant) (worst float64) {
 	for domain, claimed := range target.claimed {
 		if !claimed || g.Spread[domain] == 0 {
 			worst = max(worst, mismatch(g.Shares[domain], target.shares[domain]))
@@ -207,8 +215,8 @@ func (target *group) misfit(g Grant) (worst float64) {
 }
 
 // conflict weighs the shares that the group denies a workload by how much it runs there.
-func (target *group) conflict(g Grant) (cost float64) {
-	total := math.Max(observe.Sum(g.Spread), math.SmallestNonzeroFloat64)
+func (target *group) conflict(g model.Grant) (cost float64) {
+	total := math.Max(model.Sum(g.Spread), math.SmallestNonzeroFloat64)
 	for domain, claimed := range target.claimed {
 		if differs := mismatch(g.Shares[domain], target.shares[domain]); claimed && g.Spread[domain] > 0 && differs > 0 {
 			cost += conflictCost * differs * max(g.Spread[domain]/total, 0.25)
@@ -217,7 +225,7 @@ func (target *group) conflict(g Grant) (cost float64) {
 	return cost
 }
 
-func (target *group) admit(g Grant, large bool) {
+func (target *group) admit(g model.Grant, large bool) {
 	if target.members == 0 {
 		target.shares, target.claimed = slices.Clone(g.Shares), make([]bool, len(g.Shares))
 	}
@@ -231,50 +239,9 @@ func (target *group) admit(g Grant, large bool) {
 
 func (a *assignment) renumber(from, to int) {
 	a.groups[to], a.groups[from] = a.groups[from], group{}
-	for w, index := range a.of {
+	for id, index := range a.of {
 		if index == from {
-			a.of[w] = to
+			a.of[id] = to
 		}
 	}
-}
-
-// Layout places the present members of the workloads.
-func (g Groups) Layout(s *Set) host.Layout {
-	if len(g.Of) == 0 {
-		return host.Layout{}
-	}
-	layout := host.Layout{Classes: g.Classes, Default: maps.Clone(s.Default), Processes: map[host.ThreadID]host.Process{}}
-	outside := host.Placement{Class: host.NoClass}
-	place := func(t *observe.Thread, at host.Placement) {
-		p, known := layout.Processes[t.Process.Leader]
-		if !known {
-			p.Placement = outside
-		}
-		if p.Of(t.TID) == at {
-			return
-		}
-		if p.Threads == nil {
-			p.Threads = map[int]host.Placement{}
-		}
-		p.Threads[t.TID], layout.Processes[t.Process.Leader] = at, p
-	}
-	managed := maps.Clone(g.Of)
-	maps.DeleteFunc(managed, func(w *observe.Workload, _ int) bool { return !w.Managed() })
-	for w, class := range managed {
-		for _, p := range w.Processes() {
-			layout.Processes[p.Leader] = host.Process{Placement: host.Placement{Class: class, CPUs: s.Of[w].Pin.CPUs}}
-			for _, t := range p.Split() {
-				place(t, outside)
-			}
-		}
-	}
-	for w, class := range managed {
-		pin := s.Of[w].Pin
-		for _, t := range slices.AppendSeq(w.Split(), maps.Keys(pin.Threads)) {
-			if t.Workload() == w {
-				place(t, host.Placement{Class: class, CPUs: pin.Of(t)})
-			}
-		}
-	}
-	return layout
 }

@@ -1,29 +1,25 @@
 package grant
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
-// domainOf is the index of the first domain that the thread's pin names, or NoDomain if it has none.
-func (s *Set) domainOf(m host.Machine, t *observe.Thread) int {
-	g, _ := s.Get(t.Workload())
-	return slices.IndexFunc(m.Domains, func(d host.Domain) bool { return !d.CPUs.And(g.Pin.Of(t)).Empty() })
-}
-
 // Moves counts the steady threads and the pools that the pins take out of a domain.
-func (s *Set) Moves(m host.Machine) (moves int) {
-	for w := range s.Pinned() {
-		pin := s.Of[w].Pin
-		for t := range pin.Threads {
-			if w.Steady && s.domainOf(m, t) != t.Domain {
+func Moves(s model.Snapshot, grants model.Grants) int {
+	moves := 0
+	for _, w := range s.Workloads {
+		pin := grants.Of[w.ID].Pin
+		for _, t := range w.Busy {
+			if cpus, pinned := pin.Threads[t.ThreadRef]; pinned && w.Steady && s.Machine.DomainOf(cpus) != t.Domain {
 				moves++
 			}
 		}
-		for domain, d := range m.Domains {
-			if !pin.CPUs.Empty() && w.Spread[domain] > observe.Trace*w.Demand && d.CPUs.And(pin.CPUs).Empty() {
+		for domain, d := range s.Machine.Domains {
+			if !pin.CPUs.Empty() && w.RunsIn(domain) && d.CPUs.And(pin.CPUs).Empty() {
 				moves++
 				break
 			}
@@ -34,38 +30,42 @@ func (s *Set) Moves(m host.Machine) (moves int) {
 
 // Crossing is a process whose running threads all go from one NUMA node to another.
 type Crossing struct {
-	Process  *observe.Process
-	From, To int
-	Threads  map[*observe.Thread]int // the index of each one's new domain
+	Process   host.ThreadID
+	From, To  int
+	Homes     map[model.ThreadRef]int // the index of each thread's new domain
+	Workloads []model.WorkloadID      // of those threads
 }
 
 // Crossings lists the processes whose memory should follow their pins.
-func (s *Set) Crossings(snapshot observe.Snapshot) (crossings []Crossing) {
-	m, byProcess := snapshot.Machine, map[*observe.Process][]*observe.Thread{}
-	var processes []*observe.Process
-	for _, w := range snapshot.Listed {
+func Crossings(s model.Snapshot, grants model.Grants) []Crossing {
+	const none = -1
+	m := s.Machine
+	all, partial := map[host.ThreadID]Crossing{}, map[host.ThreadID]bool{}
+	for _, w := range s.Workloads {
 		for _, t := range w.Active {
-			if byProcess[t.Process] == nil {
-				processes = append(processes, t.Process)
+			if w.Steady && t.Share < model.Trace {
+				continue
 			}
-			if t.Share >= observe.Trace || !w.Steady {
-				byProcess[t.Process] = append(byProcess[t.Process], t)
+			c, known := all[t.Process]
+			if !known {
+				c = Crossing{Process: t.Process, From: none, To: none, Homes: map[model.ThreadRef]int{}}
 			}
-		}
-	}
-	for _, p := range slices.Compact(processes) {
-		c, whole := Crossing{Process: p, From: -1, To: -1, Threads: map[*observe.Thread]int{}}, true
-		for _, t := range byProcess[p] {
-			domain := s.domainOf(m, t)
-			if whole = domain != observe.NoDomain && t.Home != observe.NoDomain && (c.To < 0 || c.To == m.Domains[domain].Node); !whole {
-				break
+			domain := m.DomainOf(grants.Of[w.ID].Pin.Of(t.ThreadRef))
+			if domain == model.NoDomain || t.Home == model.NoDomain || c.To != none && c.To != m.Domains[domain].Node {
+				partial[t.Process] = true
+				continue
 			}
-			if c.To, c.Threads[t] = m.Domains[domain].Node, domain; m.Domains[t.Home].Node != c.To {
+			c.To, c.Homes[t.ThreadRef], c.Workloads = m.Domains[domain].Node, domain, append(c.Workloads, w.ID)
+			if m.Domains[t.Home].Node != c.To {
 				c.From = m.Domains[t.Home].Node
 			}
+			all[t.Process] = c
 		}
-		if whole && c.From >= 0 {
-			crossings = append(crossings, c)
+	}
+	var crossings []Crossing
+	for _, process := range slices.SortedFunc(maps.Keys(all), host.ThreadID.Compare) {
+		if !partial[process] && all[process].From != none {
+			crossings = append(crossings, all[process])
 		}
 	}
 	return crossings

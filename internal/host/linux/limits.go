@@ -26,7 +26,7 @@ func (h *Host) noteCaches(m *host.Machine) {
 	domains, nodes := map[int64]cpuset.Set{}, 0
 	for _, d := range m.Domains {
 		if nodes = max(nodes, d.Slices); d.WayBytes > 0 {
-			sizes, domains[d.WayBytes] = append(sizes, d.WayBytes), domains[d.WayBytes].Or(cpuset.Of(d.ID))
+			sizes, domains[d.WayBytes] = append(sizes, d.WayBytes), domains[d.WayBytes].Or(cpuset.Of(int(d.ID)))
 		}
 	}
 	if len(domains) > 1 {

@@ -143,12 +143,12 @@ func (h *Host) noteExhaustion(err error) error {
 }
 
 // Usage implements host.Host.
-func (h *Host) Usage(class, domain int) host.Usage {
+func (h *Host) Usage(class int, domain host.DomainID) host.Usage {
 	switch {
 	case h.Enforcer == nil || h.mount.Path == "":
 		return host.Usage{Occupancy: -1}
 	case class == host.NoClass:
-		return h.mount.Usage(resctrl.Default, domain)
+		return h.mount.Usage(resctrl.Default, int(domain))
 	}
-	return h.mount.Usage(resctrl.GroupName(class), domain)
+	return h.mount.Usage(resctrl.GroupName(class), int(domain))
 }

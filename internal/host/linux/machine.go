@@ -108,7 +108,7 @@ func (h *Host) describeDomains(ways int) host.Machine {
 		m.Notes = append(m.Notes, "sysfs shows no L3 cache, so each socket counts as one domain")
 	}
 	for _, found := range h.topology.Domains {
-		d := host.Domain{ID: found.ID, Node: found.Node, CPUs: found.CPUs.Minus(h.reserved), WayBytes: found.WayBytes(m.Ways), Slices: found.Slices, SliceCPUs: found.SliceCPUs}
+		d := host.Domain{ID: host.DomainID(found.ID), Node: found.Node, CPUs: found.CPUs.Minus(h.reserved), WayBytes: found.WayBytes(m.Ways), Slices: found.Slices, SliceCPUs: found.SliceCPUs}
 		for _, core := range found.Cores {
 			if core = core.Minus(h.reserved); !core.Empty() {
 				d.Cores = append(d.Cores, core)
@@ -131,12 +131,12 @@ func (h *Host) describeAllocation(m *host.Machine, a allocation) {
 	}
 	for i := range m.Domains {
 		d := &m.Domains[i]
-		d.Ways = (a.schemata.Ways(a.info, d.ID) &^ a.claims.Exclusive[d.ID]).LongestRun()
+		d.Ways = (a.schemata.Ways(a.info, int(d.ID)) &^ a.claims.Exclusive[int(d.ID)]).LongestRun()
 		if d.Ways.Count() < m.MinBits {
 			d.Ways = 0
 		}
 		d.Shareable = a.info.Shareable & d.Ways
-		d.Throttle = int(a.schemata[resctrl.Slot{Resource: resctrl.MB, Domain: d.ID}])
+		d.Throttle = int(a.schemata[resctrl.Slot{Resource: resctrl.MB, Domain: int(d.ID)}])
 	}
 	m.Domains = slices.DeleteFunc(m.Domains, func(d host.Domain) bool { return d.Ways == 0 && !h.topology.Sockets })
 	m.Classes = max(a.info.Closids-1-len(a.claims.Holders), 0)

@@ -33,6 +33,9 @@ type Shape struct {
 	Domains, Cores, Ways, Classes int // cores of each domain
 	MinBits                       int
 	Shareable                     cbm.Mask
+	SMT                           bool    // each two neighbouring CPUs, as Cores counts them, are the threads of one core
+	Reuse                         float64 // how many times longer a line lives that is always hit; 0: the planner's law of sharing
+	Crowding                      float64 // CPI that a program loses, as a share, where others fill each of its ways at 1 GB/s
 	NUMA                          bool    // each domain is a node
 	Noise                         float64 // deviation of IPC in each step
 	Bandwidth                     float64 // bytes per second that load a domain's memory; 0: no limit, and no MBA
@@ -48,12 +51,15 @@ type Host struct {
 	Running  []*Process
 	Layout   host.Layout
 	Obstacle string
-	Refusal  error  // what Apply answers to any change
-	Paced    bool   // Sleep also takes its time on the wall clock
-	OnStep   func() // called as time passes
+	Refusal  error     // what Apply answers to any change but undoing
+	Paced    bool      // Sleep also takes its time on the wall clock
+	OnStep   func()    // called as time passes
+	Changed  time.Time // when a planned change was last made
 
 	now      time.Time
+	planned  []plannedChange // the next first
 	nextTID  int
+	started  uint64 // jobs
 	threads  map[int]*Thread
 	cgroups  map[string]uint64
 	exited   []host.Sample
@@ -124,9 +130,13 @@ func (h *Host) Machine() (host.Machine, error) {
 		unthrottled = 1 << 20
 	}
 	for id := range h.Domains {
-		d := host.Domain{ID: id, Node: h.node(id), CPUs: h.cpus(id), Ways: cbm.Run(0, h.Ways), Shareable: h.Shareable, Throttle: unthrottled, WayBytes: h.wayBytes(id)}
-		for _, cpu := range d.CPUs.List() {
-			d.Cores = append(d.Cores, cpuset.Of(cpu))
+		d := host.Domain{ID: host.DomainID(id), Node: h.node(id), CPUs: h.cpus(id), Ways: cbm.Run(0, h.Ways), Shareable: h.Shareable, Throttle: unthrottled, WayBytes: h.wayBytes(id)}
+		for i, cpu := range d.CPUs.List() {
+			if h.SMT && i%2 == 1 {
+				d.Cores[i/2] = cpuset.Of(cpu-1, cpu)
+			} else {
+				d.Cores = append(d.Cores, cpuset.Of(cpu))
+			}
 		}
 		m.Domains = append(m.Domains, d)
 	}
@@ -171,7 +181,12 @@ func (h *Host) cgroupID(path string) uint64 {
 	return h.cgroups[path]
 }
 
-func (h *Host) cpuOf(t *Thread, domain int) int { return domain*h.Cores + t.TID%h.Cores }
+func (h *Host) cpuOf(t *Thread, domain int) int {
+	if h.SMT {
+		return domain*h.Cores + t.slot
+	}
+	return domain*h.Cores + t.TID%h.Cores
+}
 
 // Processes implements host.Host.
 func (h *Host) Processes() (pids []int) {
@@ -225,7 +240,7 @@ func (h *Host) PinObstacle(process host.ThreadID, _ []int) string {
 
 // Apply implements host.Host. It refuses what the hardware would.
 func (h *Host) Apply(layout host.Layout) error {
-	if h.Refusal != nil && len(layout.Classes) > 0 {
+	if h.Refusal != nil && len(layout.Classes) > 0 && !layout.Undoing {
 		return h.Refusal
 	}
 	if len(layout.Classes) > h.Classes {
@@ -258,7 +273,8 @@ func (h *Host) Audit() error {
 }
 
 // Usage implements host.Host. Lines count for the class that filled last.
-func (h *Host) Usage(class, domain int) host.Usage {
+func (h *Host) Usage(class int, id host.DomainID) host.Usage {
+	domain := int(id)
 	u := host.Usage{Traffic: uint64(h.traffic[[2]int{class, domain}])}
 	for _, d := range h.cached {
 		if d.class == class {

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"cmp"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -20,6 +21,7 @@ type Job struct {
 	Shares   bool          // the threads work on the same data
 	Lifetime time.Duration // if set, Active child processes do the work, and each lives this long
 	Restless float64       // deviation of the logarithm of its cache traffic, from phase to phase
+	Phase    time.Duration // the mean length of those; 0: tens of milliseconds
 	Domains  []int         // where its threads start, in turn; nil: all
 }
 
@@ -29,15 +31,18 @@ type Process struct {
 	Job
 	Members  []*Thread
 	Progress time.Duration // how long its work so far would take alone on whole caches, its children's included
-	Memory   int           // NUMA node
-	Priority float64
-	Obstacle string // to pinning it
+	// Ran is its CPU time, and Unshared what its progress would be had it never been beside an SMT sibling.
+	Ran, Unshared time.Duration
+	Memory        int // NUMA node
+	Priority      float64
+	Obstacle      string // to pinning it
 
 	parent   *Process
 	children []*Process
 	born     time.Time
 	turn     int
 	phase    phase
+	phases   *rand.Rand // its own, so that they do not depend on how the host is managed
 }
 
 // Thread runs a program.
@@ -50,9 +55,11 @@ type Thread struct {
 	process     *Process
 	data        *data
 	ran, waited time.Duration
-	fetched     float64       // bytes per second
+	fetched     float64 // bytes per second
+	hitRatio    float64
 	counts      []host.Counts // by domain
 	lastDomain  int
+	slot        int // its CPU within the domain, with SMT
 }
 
 // Start runs a program as one busy thread of a new process.
@@ -68,6 +75,8 @@ func (h *Host) StartJob(job Job) *Process {
 		}
 	}
 	p := h.spawn(job)
+	h.started++
+	p.phases = rand.New(rand.NewPCG(h.Seed, h.started))
 	for i := range max(job.Threads, 1) {
 		t := h.AddThread(p, job.Program, job.Domains[i%len(job.Domains)])
 		if job.Shares {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -13,6 +14,7 @@ const (
 	step             = 10 * time.Millisecond
 	remoteMissCycles = 60
 	loadedMissCycles = 100   // added to a miss when a domain's memory is at its bandwidth
+	besideSibling    = 0.6   // of its IPC, that a thread keeps beside a busy SMT sibling
 	corePeak         = 6.4e9 // bytes per second that a percentage throttle is a share of
 )
 
@@ -50,6 +52,7 @@ type phase struct {
 func (h *Host) Advance(duration time.Duration) {
 	var runnable []*Thread
 	for ; duration > 0; duration -= step {
+		h.makePlannedChanges()
 		runnable = runnable[:0]
 		for _, p := range h.Running {
 			runnable = h.runnable(runnable, p)
@@ -72,15 +75,16 @@ func (h *Host) Advance(duration time.Duration) {
 	}
 }
 
-// changePhase imitates the traces of SPEC programs: phases last tens of milliseconds, and CPI follows
-// the cache traffic only in part.
+// changePhase imitates the traces of SPEC programs: phases last from tens of milliseconds to seconds, and
+// CPI follows the cache traffic only in part.
 func (h *Host) changePhase(p *Process) {
 	const meanLength, coupling, ownShare = 60 * time.Millisecond, 0.4, 0.25
-	if p.Restless > 0 && !h.now.Before(p.phase.end) {
-		traffic := p.Restless * h.random.NormFloat64()
+	for p.Restless > 0 && !h.now.Before(p.phase.end) {
+		traffic := p.Restless * p.phases.NormFloat64()
+		length := p.phases.ExpFloat64() * float64(cmp.Or(p.Phase, meanLength))
 		p.phase = phase{
-			cpi: math.Exp(coupling*traffic + ownShare*p.Restless*h.random.NormFloat64()), traffic: math.Exp(traffic),
-			end: h.now.Add(time.Duration(h.random.ExpFloat64() * float64(meanLength))),
+			cpi: math.Exp(coupling*traffic + ownShare*p.Restless*p.phases.NormFloat64()), traffic: math.Exp(traffic),
+			end: cmp.Or(p.phase.end, h.now).Add(time.Duration(length)),
 		}
 	}
 }
@@ -122,10 +126,10 @@ func (h *Host) schedule(runnable []*Thread) [][]*Thread {
 
 func (h *Host) share(t *Thread) host.Share {
 	if class := h.placement(t).Class; class != host.NoClass {
-		if share, ok := h.Layout.Classes[class][t.Domain]; ok {
+		if share, ok := h.Layout.Classes[class][host.DomainID(t.Domain)]; ok {
 			return share
 		}
-	} else if mask, ok := h.Layout.Default[t.Domain]; ok {
+	} else if mask, ok := h.Layout.Default[host.DomainID(t.Domain)]; ok {
 		return host.Share{Mask: mask}
 	}
 	return host.Share{Mask: cbm.Run(0, h.Ways)}
@@ -154,7 +158,8 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 	for _, t := range threads {
 		priorities += t.job().Priority
 	}
-	for _, t := range threads {
+	crowding := h.crowding(threads)
+	for i, t := range threads {
 		ran := length
 		if len(threads) > h.Cores {
 			ran = time.Duration(float64(length) * min(float64(h.Cores)*t.job().Priority/priorities, 1))
@@ -165,8 +170,14 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 		}
 		ways := min(t.data.smoothed(t.Domain)*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
 		apki, mpki := p.APKI*job.phase.traffic, interpolate(p.MPKI, ways)*job.phase.traffic
-		ipc := 1 / (job.phase.cpi/interpolate(p.IPC, ways) + extra*mpki/1000)
+		ipc := 1 / (job.phase.cpi/interpolate(p.IPC, ways) + extra*mpki/1000) / (1 + crowding[i])
 		ipc = min(ipc, h.ceiling(h.share(t).Throttle)/(hertz*mpki/1000*host.LineBytes))
+		job.Ran += ran
+		job.Unshared += time.Duration(float64(ran) * ipc * job.phase.cpi / p.IPC[h.Ways])
+		if h.takeCPU(t, i, len(threads)) {
+			ipc *= besideSibling
+		}
+		t.hitRatio = 1 - mpki/max(apki, mpki, 1e-9)
 		progress := time.Duration(float64(ran) * ipc * job.phase.cpi / p.IPC[h.Ways])
 		job.Progress, h.progress = job.Progress+progress, h.progress+progress
 		t.ran, t.waited, t.lastDomain = t.ran+ran, t.waited+length-ran, t.Domain
@@ -191,6 +202,31 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 	}
 }
 
+// takeCPU puts the domain's thread with that index on a core of its own while there is one, and reports whether
+// it has a busy sibling.
+func (h *Host) takeCPU(t *Thread, index, threads int) bool {
+	if !h.SMT {
+		return false
+	}
+	cores := h.Cores / 2
+	t.slot = 2*(index%cores) + index/cores%2
+	return index%cores+cores < threads
+}
+
+// crowding is the share of CPI that each of a domain's threads loses to the others that fill its ways.
+func (h *Host) crowding(threads []*Thread) []float64 {
+	lost := make([]float64, len(threads))
+	for i := 0; h.Crowding > 0 && i < len(threads); i++ {
+		own := h.share(threads[i]).Mask
+		for _, other := range threads {
+			if theirs := h.share(other).Mask; other != threads[i] {
+				lost[i] += h.Crowding * other.fetched / 1e9 * float64((own & theirs).Count()) / float64(own.Count()*theirs.Count())
+			}
+		}
+	}
+	return lost
+}
+
 // fill lets each miss replace a random line in one of the ways of its thread's mask. So sharers split
 // a way by their miss rates, and a narrowed mask loses nothing until others fill the lost ways.
 func (h *Host) fill(domain int, threads []*Thread, length time.Duration) {
@@ -198,6 +234,7 @@ func (h *Host) fill(domain int, threads []*Thread, length time.Duration) {
 	for i, t := range threads {
 		masks[i] = h.share(t).Mask
 		fills[i] = t.fetched * length.Seconds() / float64(h.wayBytes(domain)) / float64(masks[i].Count())
+		fills[i] *= 1 + h.Reuse*t.hitRatio
 		if t.data.class, t.data.used = h.placement(t).Class, h.now; t.data.held == nil {
 			for range h.Domains {
 				t.data.held = append(t.data.held, make([]float64, h.Ways))

@@ -38,6 +38,14 @@ func Streaming(name string, ways int) Program {
 	return Shaped(name, ways, 0.45, 3, 24, func(share float64) float64 { return 0.98 - 0.1*share })
 }
 
+// Brittle looks like a stream from one way up, which is all that a sweep can see. Below that it slows down, to that
+// share of its speed with no cache at all.
+func Brittle(name string, ways int, starved float64) Program {
+	p := Streaming(name, ways)
+	p.IPC[0] *= starved
+	return p
+}
+
 // Light hardly uses the cache.
 func Light(name string, ways int) Program {
 	return Shaped(name, ways, 0.4, 10, 0.2, func(share float64) float64 { return 0.5 * math.Exp(-8*share) })

@@ -3,141 +3,153 @@ package plan
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
 
 // divide gives the placed workloads their masks and pins.
-func (t *task) divide(placed placement) (*Plan, error) {
-	parts := t.parts(placed.spreads)
-	problem := t.problem(parts)
+func (t *task) divide(placed placement) (Plan, error) {
+	pinned := func(id model.WorkloadID) bool { return placed.pieces[id] != nil }
+	return t.divideAmong(placed.spreads, pinned, t.options(), t.minGain(), func(grants model.Grants) { t.pin(grants, placed) })
+}
+
+// redivide gives the workloads new masks where the current plan has them, and keeps its pins.
+func (t *task) redivide() (Plan, error) {
+	was, options := t.current.Grants, t.options()
+	options.MinGain = t.threshold(maskShare)
+	return t.divideAmong(t.spreadsUnder(was), was.Pins, options, t.minGain()/2, func(grants model.Grants) {
+		for id, g := range grants.Of {
+			g.Pin = was.Of[id].Pin
+			grants.Of[id] = g
+		}
+	})
+}
+
+// divideAmong has pin add the pins to the grants. The plan is worthwhile if it wins at least that much.
+func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, options planner.Options, least float64, pin func(model.Grants)) (Plan, error) {
+	parts := t.parts(all)
+	problem := t.problem(parts, pinned, all)
 	for i, p := range parts {
-		thread := &problem.Threads[i]
-		thread.MinSpeed = t.leastSpeed(p, !slices.Equal(placed.spreads[p.Workload], p.Home) && placed.pieces[p.Workload] != nil)
-		if len(placed.pieces[p.Workload]) == 1 {
-			thread.Allowed = t.choices(p.Workload, p.domain) // for those who ask what a move would do
-		}
-		if t.current.Wanted() {
-			if g, ok := t.current.Grants.Of[p.Workload]; ok && g.Spread[p.domain] > 0 {
-				thread.Now.Mask = g.Shares[p.domain].Mask
-			}
+		if g, granted := t.current.Grants.Of[p.ID]; granted && t.current.Wanted() && g.Spread[p.domain] > 0 {
+			problem.Threads[i].Now.Mask = g.Shares[p.domain].Mask
 		}
 	}
-	seats, unkept, err := solveAnyway(problem, t.options())
+	seats, unkept, err := solveAnyway(problem, options)
 	if err != nil {
-		return nil, fmt.Errorf("divide the ways: %w", err)
+		return Plan{}, fmt.Errorf("divide the ways: %w", err)
 	}
-	plan := &Plan{Grants: t.grants(parts, seats), Decision: t.decision(problem, parts)}
-	if plan.Promised = slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 }); unkept != nil && plan.Promised {
-		plan.Promised, plan.Trouble = false, "min_ways is not kept: "+unkept.Error()
+	grants := t.grants(parts, seats)
+	pin(grants)
+	plan := t.predicted(grants, all, least)
+	plan.Decision = t.decision(problem, options, parts)
+	if unkept != nil && slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 }) {
+		plan.HasMinWays, plan.Binding, plan.Trouble = false, false, "min_ways is not kept: "+unkept.Error()
 	}
-	plan.Binding = plan.Promised && slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 && p.Policy.AskedWays == 0 })
-	t.pin(plan.Grants, placed)
-	for w := range plan.Grants.Pinned() {
-		// Once its memory has followed, a move no longer shows as a gain. But without the pin it could drift back.
-		plan.Crossed = plan.Crossed || t.settings.CrossNode && !t.record(w).crossed.IsZero()
-	}
-	t.predict(plan, placed.spreads)
 	return plan, nil
 }
 
-// class is the parts that have one mask in one domain.
-type class struct {
-	mask    cbm.Mask
-	members []part
-}
-
-func (t *task) grants(parts []part, seats []planner.Seat) *grant.Set {
-	set := grant.Open(t.Machine, t.workloads)
-	byDomain := make([]map[cbm.Mask][]part, len(t.Machine.Domains))
-	for w, g := range set.Of {
-		g.Spread, g.Rank = make([]float64, len(byDomain)), min(w.Policy.MinWays, 1)
-		set.Of[w] = g
+func (t *task) grants(parts []part, seats []planner.Seat) model.Grants {
+	grants := model.Grants{Of: map[model.WorkloadID]model.Grant{}}
+	for _, w := range t.workloads {
+		g := model.OpenGrant(t.Machine, *w)
+		g.Spread, g.Rank = make([]float64, len(g.Shares)), min(t.minWays(w), 1)
+		grants.Of[w.ID] = g
 	}
 	for i, p := range parts {
-		g := set.Of[p.Workload]
-		if g.Shares[p.domain].Mask, g.Spread[p.domain] = seats[i].Mask, p.cpus; byDomain[p.domain] == nil {
-			byDomain[p.domain] = map[cbm.Mask][]part{}
-		}
-		byDomain[p.domain][seats[i].Mask] = append(byDomain[p.domain][seats[i].Mask], p)
+		g := grants.Of[p.ID]
+		g.Shares[p.domain].Mask, g.Spread[p.domain] = seats[i].Mask, p.cpus
 	}
-	for domain, members := range byDomain {
-		var classes []class
-		for _, mask := range slices.Sorted(maps.Keys(members)) {
-			classes = append(classes, class{mask, members[mask]})
-		}
+	for domain, classes := range t.classes(parts, grants) {
 		if len(classes) == 0 {
 			continue
 		}
-		narrow, wide := t.visitorMasks(domain, classes)
-		for w, g := range set.Of {
-			if g.Spread[domain] == 0 {
-				if g.Shares[domain].Mask = narrow; t.curves[w].Sensitive() || w.Policy.MaxLoss == 0 || w.Policy.MinWays > 0 {
-					g.Shares[domain].Mask = wide
-				}
+		places := t.standingPlaces(domain, classes)
+		for _, w := range t.workloads {
+			if g := grants.Of[w.ID]; g.Spread[domain] == 0 {
+				g.Shares[domain].Mask = t.visitorMask(w, places)
 			}
 		}
-		if t.settings.ConfineDefault && t.Machine.Classes > 1 { // otherwise the default group is a class already
-			if set.Default == nil {
-				set.Default = map[int]cbm.Mask{}
+		if t.Settings.ConfineDefault && t.Machine.Classes > 1 { // Otherwise the default group is a class already.
+			if grants.Default == nil {
+				grants.Default = map[host.DomainID]cbm.Mask{}
 			}
-			set.Default[t.Machine.Domains[domain].ID] = slices.MaxFunc(classes, func(a, b class) int {
-				return cmp.Or(len(a.members)-len(b.members), b.mask.Count()-a.mask.Count())
-			}).mask
+			grants.Default[t.Machine.Domains[domain].ID] = slices.MaxFunc(classes, func(a, b class) int {
+				return cmp.Or(len(a.members)-len(b.members), b.Mask.Count()-a.Mask.Count())
+			}).Mask
 		}
 	}
-	return set
+	return grants
 }
 
-// visitorMasks is what an unpinned workload gets in a domain where it is not expected. One that needs no
-// cache is kept to the fewest ways, of the class that minds least. One that does joins the others that do,
-// but stays out of guaranteed ways.
-func (t *task) visitorMasks(domain int, classes []class) (narrow, wide cbm.Mask) {
-	minds := func(c class) (sum float64) {
+// class is the parts that have one share of one domain.
+type class struct {
+	host.Share
+	members []part
+}
+
+// classes sorts the parts that have a grant by domain, and then by mask.
+func (t *task) classes(parts []part, grants model.Grants) [][]class {
+	byDomain := make([][]class, len(t.Machine.Domains))
+	for _, p := range parts {
+		g, granted := grants.Of[p.ID]
+		if !granted {
+			continue
+		}
+		share, classes := g.Shares[p.domain], byDomain[p.domain]
+		i, known := slices.BinarySearchFunc(classes, share.Mask, func(c class, mask cbm.Mask) int { return cmp.Compare(c.Mask, mask) })
+		if !known {
+			classes = slices.Insert(classes, i, class{Share: share})
+		}
+		classes[i].members = append(classes[i].members, p)
+		byDomain[p.domain] = classes
+	}
+	return byDomain
+}
+
+func (t *task) isGuaranteed(c class) bool {
+	return slices.ContainsFunc(c.members, func(p part) bool { return t.minWays(p.Workload) > 0 })
+}
+
+// places is where a domain takes in work that its plan was not made for.
+type places struct {
+	common cbm.Mask // the fewest ways, of the class that loses least by them
+	wide   cbm.Mask // the ways of those that need cache, but no guaranteed ones
+}
+
+func (t *task) standingPlaces(domain int, classes []class) places {
+	stake := func(c class) float64 {
+		sum := 0.0
 		for _, p := range c.members {
-			ipc := t.curves[p.Workload].IPC
-			sum += p.Policy.Weight*p.cpus*(1-ipc[0]/ipc[len(ipc)-1]) + float64(p.Policy.MinWays*cbm.MaxWays)
+			sum += p.Policy.Weight*p.cpus*t.Curves[p.ID].Sensitivity() + float64(t.minWays(p.Workload)*cbm.MaxWays)
 		}
 		return sum
 	}
-	var open cbm.Mask
+	var open, hungry cbm.Mask
 	for _, c := range classes {
-		if !slices.ContainsFunc(c.members, func(p part) bool { return p.Policy.MinWays > 0 }) {
-			if open |= c.mask; slices.ContainsFunc(c.members, func(p part) bool { return t.curves[p.Workload].Sensitive() }) {
-				wide |= c.mask
-			}
+		if t.isGuaranteed(c) {
+			continue
+		}
+		open |= c.Mask
+		if slices.ContainsFunc(c.members, func(p part) bool { return t.Curves[p.ID].Sensitive() }) {
+			hungry |= c.Mask
 		}
 	}
-	d, least := t.Machine.Domains[domain], slices.MinFunc(classes, func(a, b class) int { return cmp.Compare(minds(a), minds(b)) })
-	narrow = least.mask
-	if fewest := cbm.Run(narrow.Low(), t.Machine.MinBits); !d.Shareable.Straddles(fewest.End()) {
-		narrow = fewest
+	d := t.Machine.Domains[domain]
+	common := slices.MinFunc(classes, func(a, b class) int { return cmp.Compare(stake(a), stake(b)) }).Mask
+	if fewest := cbm.Run(common.Low(), t.Machine.MinBits); !d.Shareable.Straddles(fewest.End()) {
+		common = fewest
 	}
-	return narrow, cmp.Or(wide.LongestRun(), open.LongestRun(), d.Ways)
+	return places{common, cmp.Or(hungry.LongestRun(), open.LongestRun(), d.Ways)}
 }
 
-// decision describes the problem with the names that an operator knows.
-func (t *task) decision(problem planner.Problem, parts []part) *planfile.File {
-	file := planfile.Describe(problem, t.options())
-	for i, d := range t.Machine.Domains {
-		file.Machine.PerDomain[i].ID, file.Machine.PerDomain[i].WayBytes = &d.ID, int64(t.Machine.BytesPerWay(i))
+// visitorMask is what an unpinned workload gets in a domain where it is not expected.
+func (t *task) visitorMask(w *model.Workload, p places) cbm.Mask {
+	if t.Curves[w.ID].Sensitive() || w.Policy.MaxLoss == 0 || t.minWays(w) > 0 {
+		return p.wide
 	}
-	for _, w := range t.workloads {
-		file.Baseline += w.Policy.Weight * w.Demand * t.alone[w].speed
-	}
-	for i, p := range parts {
-		if file.Threads[i].Source = status.SourceOf(t.curves[p.Workload].Measured, t.settings.Simulate); len(p.Busy) == 1 {
-			file.Threads[i].TID = p.Busy[0].TID
-		}
-		if p.Container != nil {
-			file.Threads[i].Pod, file.Threads[i].Stays = p.Container.PodName(), p.Container.Bound
-		}
-	}
-	return &file
+	return p.common
 }

@@ -1,62 +1,218 @@
 package plan
 
 import (
+	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
-	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
-	"github.com/cachepartd/cachepartd/internal/observe"
-	"github.com/cachepartd/cachepartd/internal/profiler"
+	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/model/modeltest"
 )
 
-const ways = 11
+const ways = modeltest.Ways
 
-// planFor plans for one steady thread of each program, on the given CPUs of domains with four each.
-func planFor(t *testing.T, domains []host.Domain, programs map[int]sim.Program) (*Plan, map[int]*observe.Workload) {
-	t.Helper()
-	s := observe.Snapshot{Machine: host.Machine{Ways: ways, WayBytes: 2 << 20, MinBits: 1, Classes: 7}}
-	for i, d := range domains {
-		d.ID, d.Ways = i, cbm.Run(0, ways)
-		for cpu := 4 * i; cpu < 4*i+4; cpu++ {
-			d.CPUs, d.Cores = d.CPUs.Or(cpuset.Of(cpu)), append(d.Cores, cpuset.Of(cpu))
+// scene is an input that a test changes from one plan to the next.
+type scene struct {
+	t *testing.T
+	Input
+	plan Plan
+}
+
+func newScene(t *testing.T, domains int) *scene {
+	return &scene{t: t, Input: Input{
+		Now: modeltest.At(0), Snapshot: model.Snapshot{Machine: modeltest.Machine(domains)}, Curves: model.Curves{}, Limits: model.Limits{},
+		Settings: config.Default(), CacheEvents: true,
+	}}
+}
+
+func (s *scene) add(p sim.Program, domain int) *model.Workload {
+	id := model.WorkloadID(len(s.Curves) + 1)
+	s.Curves[id] = modeltest.Curve(p)
+	s.Snapshot.Workloads = append(slices.Clone(s.Snapshot.Workloads), modeltest.Workload(s.Snapshot.Machine, id, p, domain))
+	return &s.Snapshot.Workloads[len(s.Snapshot.Workloads)-1]
+}
+
+func (s *scene) next(after time.Duration, maySearch bool) Plan {
+	s.t.Helper()
+	s.Now = s.Now.Add(after)
+	var err error
+	if s.plan, err = s.plan.Next(s.Input, maySearch); err != nil {
+		s.t.Fatal(err)
+	}
+	return s.plan
+}
+
+func (s *scene) ways(id model.WorkloadID) int {
+	return s.plan.Grants.Mask(s.Snapshot.Machine, id, 0).Count()
+}
+
+// settled has a plan for a hungry workload and a stream, with the IDs 1 and 2.
+func settled(t *testing.T) *scene {
+	s := newScene(t, 1)
+	s.add(sim.Hungry("hungry", ways), 0)
+	s.add(sim.Streaming("stream", ways), 0)
+	if !s.next(0, true).Wanted() || s.ways(1) != 10 {
+		t.Fatalf("got %+v", s.plan.Plan)
+	}
+	return s
+}
+
+func TestAnArrivalGetsAPlaceAndChangesNobodysMask(t *testing.T) {
+	for name, c := range map[string]struct {
+		program sim.Program
+		ways    int
+		granted bool
+	}{
+		"a stream joins the common class":        {sim.Streaming("new", ways), 1, true},
+		"a light job stays in the default group": {sim.Light("new", ways), ways, false},
+		"a hungry job is not squeezed":           {sim.Hungry("new", ways), ways, true},
+	} {
+		s := settled(t)
+		was := s.plan
+		s.add(c.program, 0).Began = s.Now
+		next := s.next(time.Second, false)
+		_, granted := next.Grants.Of[3]
+		if s.ways(3) != c.ways || granted != c.granted || next.Searches != was.Searches || next.Edition == was.Edition || s.ways(1) != 10 || s.ways(2) != 1 {
+			t.Errorf("%s: got %+v", name, next.Grants)
 		}
-		s.Machine.Domains = append(s.Machine.Domains, d)
-	}
-	curves, byCPU := profiler.Curves{}, map[int]*observe.Workload{}
-	for cpu, p := range programs {
-		spread := make([]float64, len(domains))
-		spread[cpu/4] = 1
-		w := &observe.Workload{
-			ID: cpu, Name: p.Name, Listed: true, Steady: true, Demand: 1, Spread: spread, Home: spread, Allowed: cpuset.All(),
-			Policy: config.Default().PolicyFor(host.Thread{}), Busy: []*observe.Thread{{CPU: cpu, Domain: cpu / 4, Demand: 1, Allowed: cpuset.All()}},
+		if _, kept := was.Outlook[3]; kept || len(was.Grants.Of) != 2 {
+			t.Errorf("%s: the earlier plan has changed", name)
 		}
-		s.Listed, curves[w], byCPU[cpu] = append(s.Listed, w), &profiler.Profile{IPC: p.IPC[1:], MPKI: p.MPKI[1:], Measured: true}, w
 	}
-	plan, err := New(config.Default()).Update(s, curves)
-	if err != nil {
-		t.Fatal(err)
+}
+
+func TestAnArrivalStaysOutOfGuaranteedWays(t *testing.T) {
+	s := newScene(t, 1)
+	s.add(sim.Streaming("guaranteed", ways), 0).Policy.MinWays = 4
+	s.add(sim.Hungry("hungry", ways), 0)
+	s.next(0, true)
+	for _, p := range []sim.Program{sim.Streaming("stream", ways), sim.Light("light", ways), sim.Cliff("cliff", ways)} {
+		id := s.add(p, 0).ID
+		plan, m := s.next(time.Second, false), s.Snapshot.Machine
+		if !plan.Binding || plan.Outlook[1].With.Ways < 3.9 || plan.Grants.Mask(m, id, 0)&plan.Grants.Mask(m, 1, 0) != 0 {
+			t.Errorf("with %s: %+v", p.Name, plan.Grants)
+		}
 	}
-	return plan, byCPU
+}
+
+func TestWhenASearchComes(t *testing.T) {
+	for name, c := range map[string]struct {
+		change   func(*scene)
+		after    time.Duration
+		allowed  bool
+		searches bool
+	}{
+		"nothing has changed":       {func(*scene) {}, time.Hour, true, false},
+		"a stream has just come":    {func(s *scene) { s.add(sim.Streaming("new", ways), 0) }, 2 * time.Second, true, false},
+		"a stream came a while ago": {func(s *scene) { s.add(sim.Streaming("new", ways), 0) }, searchEvery, true, true},
+		"a hungry job has come":     {func(s *scene) { s.add(sim.Cliff("new", ways), 0) }, 2 * time.Second, true, true},
+		"but an experiment runs":    {func(s *scene) { s.add(sim.Cliff("new", ways), 0) }, 2 * time.Second, false, false},
+		"a floor is set":            {func(s *scene) { s.Limits[2] = model.Limit{Floor: 3} }, time.Millisecond, false, true},
+		"a guarantee has come":      {func(s *scene) { s.add(sim.Light("new", ways), 0).Policy.MinWays = 2 }, time.Millisecond, false, true},
+		"a class is gone":           {func(s *scene) { s.Snapshot.Machine.Classes-- }, time.Millisecond, false, true},
+		"the squeezed needs cache":  {func(s *scene) { s.Curves[2] = modeltest.Curve(sim.Hungry("", ways)) }, time.Millisecond, false, true},
+	} {
+		s := settled(t)
+		c.change(s)
+		if searched := s.next(c.after, c.allowed).searchedAt.Equal(s.Now); searched != c.searches {
+			t.Errorf("%s: searched: %v", name, searched)
+		}
+	}
+}
+
+func TestAPlanIsLiftedAndReturnsWithItsStream(t *testing.T) {
+	s := settled(t)
+	s.Snapshot.Workloads = s.Snapshot.Workloads[:1]
+	if s.next(time.Second, true).Wanted() {
+		t.Errorf("alone it has %+v", s.plan.Plan)
+	}
+	s.next(time.Minute, true)
+	id := s.add(sim.Streaming("new", ways), 0).ID
+	if !s.next(time.Millisecond, false).Wanted() || s.ways(id) != 1 || s.plan.Gain < 0.1 {
+		t.Errorf("with a new stream it has %+v", s.plan.Plan)
+	}
+}
+
+func TestFloorsAndGuarantees(t *testing.T) {
+	for name, c := range map[string]struct {
+		floor, minWays int // of the stream, and of the hungry workload
+		curve          bool
+		wanted         bool
+		least          [2]int
+	}{
+		"a floor is kept":                {3, 0, true, true, [2]int{8, 3}},
+		"one that leaves nothing to win": {10, 0, true, false, [2]int{}},
+		"a rule comes before a floor":    {6, 8, true, true, [2]int{8, 1}},
+		"a guarantee needs no curve":     {0, 4, false, true, [2]int{4, 1}},
+	} {
+		s := settled(t)
+		s.Limits[2], s.Snapshot.Workloads[0].Policy.MinWays = model.Limit{Floor: c.floor}, c.minWays
+		if !c.curve {
+			delete(s.Curves, 1)
+		}
+		if s.next(time.Second, true).Wanted() != c.wanted || s.ways(1) < c.least[0] || s.ways(2) < c.least[1] || s.plan.Binding != (c.minWays > 0) {
+			t.Errorf("%s: got %+v", name, s.plan.Plan)
+		}
+	}
+}
+
+func TestABannedPinIsLiftedAtOnce(t *testing.T) {
+	s := newScene(t, 2)
+	s.add(sim.Hungry("a", ways), 0)
+	s.add(sim.Hungry("b", ways), 0)
+	pinned := s.next(0, true).Grants.Pinned()
+	for _, id := range pinned {
+		s.Limits[id] = model.Limit{PinBan: "it waited"}
+	}
+	if next := s.next(time.Millisecond, false); len(pinned) != 2 || len(next.Grants.Pinned()) > 0 || next.Outlook[1].Unpinned != "it waited" {
+		t.Errorf("%v were pinned, and then %+v", pinned, next.Plan)
+	}
+}
+
+func TestChangesNameWhoGetsWhat(t *testing.T) {
+	s := settled(t)
+	type masks = map[model.WorkloadID]cbm.Mask
+	for want, next := range map[string]masks{
+		"": {1: 0x7fe, 2: 0x1},
+		"hungry: 9 ways (was 10); stream: 2 ways (was 1)":   {1: 0x7fc, 2: 0x3},
+		"hungry: 11 ways (was 10); stream: 11 ways (was 1)": nil,
+		"stream: moved to ways 0x2":                         {1: 0x7fe, 2: 0x2},
+	} {
+		var texts []string
+		for _, c := range Changes(s.Snapshot, modeltest.Grants(s.Snapshot, masks{1: 0x7fe, 2: 0x1}), modeltest.Grants(s.Snapshot, next)) {
+			texts = append(texts, c.Text)
+		}
+		if got := strings.Join(texts, "; "); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
 }
 
 func TestThreadsOfDifferentSubNUMANodesAreNoRivals(t *testing.T) {
-	clustered := []host.Domain{{Slices: 2, SliceCPUs: []cpuset.Set{cpuset.Of(0, 1), cpuset.Of(2, 3)}}}
-	for streamCPU, rivals := range map[int]bool{1: true, 2: false} {
-		plan, _ := planFor(t, clustered, map[int]sim.Program{0: sim.Hungry("hungry", ways), streamCPU: sim.Streaming("stream", ways)})
-		if plan.Wanted() != rivals || (plan.Gain > 0.1) != rivals {
+	for streamCPU, rivals := range map[int]bool{2: true, 5: false} {
+		s := newScene(t, 1)
+		d := &s.Snapshot.Machine.Domains[0]
+		d.Slices, d.SliceCPUs = 2, []cpuset.Set{cpuset.Of(0, 1, 2, 3), cpuset.Of(4, 5, 6, 7)}
+		s.add(sim.Hungry("hungry", ways), 0)
+		s.add(sim.Streaming("stream", ways), 0).Busy[0].CPU = streamCPU
+		if plan := s.next(0, true); plan.Wanted() != rivals || (plan.Gain > 0.1) != rivals {
 			t.Errorf("with the stream on CPU %d the plan promises %.3f", streamCPU, plan.Gain)
 		}
 	}
 }
 
 func TestAHungryWorkloadGoesToTheLargerCache(t *testing.T) {
-	plan, byCPU := planFor(t, []host.Domain{{WayBytes: 2 << 20 / 3}, {WayBytes: 2 << 20}}, map[int]sim.Program{
-		0: sim.Hungry("hungry", ways), 4: sim.Streaming("stream", ways),
-	})
-	if g := plan.Grants.Of[byCPU[0]]; g.Pin.Union() != cpuset.Of(4, 5, 6, 7) || plan.Gain < 0.05 {
-		t.Errorf("it is pinned to %v, for a gain of %.3f", g.Pin.Union(), plan.Gain)
+	s := newScene(t, 2)
+	s.Snapshot.Machine.Domains[0].WayBytes /= 3
+	s.add(sim.Hungry("hungry", ways), 0)
+	s.add(sim.Streaming("stream", ways), 1)
+	plan := s.next(0, true)
+	if pin := plan.Grants.Of[1].Pin.Union(); pin != s.Snapshot.Machine.Domains[1].CPUs || plan.Gain < 0.05 {
+		t.Errorf("it is pinned to %v, for a gain of %.3f", pin, plan.Gain)
 	}
 }

@@ -5,25 +5,22 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner"
 )
 
 // forecast is what the model makes of one workload under some masks.
 type forecast struct {
-	speed      float64
-	cacheSpeed float64         // if no thread had to wait for a CPU
-	ways       float64         // that it holds in a domain
-	byDomain   map[int]float64 // its cacheSpeed there
-	Contention
+	model.Forecast
+	cacheSpeed    float64         // if no thread had to wait for a CPU
+	speedByDomain map[int]float64 // its cacheSpeed there
 }
 
-// evaluate predicts the speeds under the grants, or with nil under no masks. Under sub-NUMA clustering
+// evaluate predicts the speeds under the grants, which may be none. Under sub-NUMA clustering
 // each node's slice of a domain is a cache of its own, with the domain's masks.
-func (t *task) evaluate(all spreads, grants *grant.Set) map[*observe.Workload]forecast {
+func (t *task) evaluate(all spreads, grants model.Grants) map[model.WorkloadID]forecast {
 	machine := t.machine(func(d host.Domain) int { return len(d.CPUs.List()) })
 	problem, first := planner.Problem{Machine: machine}, make([]int, len(machine.Domains))
 	problem.Machine.Domains = nil
@@ -33,97 +30,121 @@ func (t *task) evaluate(all spreads, grants *grant.Set) map[*observe.Workload]fo
 	}
 	var pieces []part
 	var seats []planner.Seat
-	demand, total := make([]float64, len(first)), map[*observe.Workload]float64{}
+	demand, total := make([]float64, len(first)), map[model.WorkloadID]float64{}
 	for _, p := range t.parts(all) {
-		demand[p.domain], total[p.Workload] = demand[p.domain]+p.cpus, total[p.Workload]+p.cpus
+		demand[p.domain] += p.cpus
+		total[p.ID] += p.cpus
 		for slice, share := range sliceShares(p.Workload, t.Machine.Domains[p.domain].SliceCPUs) {
 			if share == 0 {
 				continue
 			}
 			piece, seat := part{Workload: p.Workload, domain: p.domain, cpus: share * p.cpus}, planner.Seat{Domain: first[p.domain] + slice}
-			if grants != nil {
-				seat.Mask = grants.Of[p.Workload].Shares[p.domain].Mask
-			}
+			seat.Mask = grants.Mask(t.Machine, p.ID, p.domain)
 			problem.Threads = append(problem.Threads, t.thread(&piece, t.Machine.WaySize(p.domain)))
 			pieces, seats = append(pieces, piece), append(seats, seat)
 		}
 	}
-	prediction, forecasts := planner.Predict(problem, seats), map[*observe.Workload]forecast{}
+	prediction, forecasts := planner.Predict(problem, seats), map[model.WorkloadID]forecast{}
 	for i, p := range pieces {
 		const leastCPU = 0.1 // where other workloads want a whole domain, the scheduler still shares it
 		cpu := min((max(machine.Domains[p.domain].Cores, leastCPU)+planner.Slack)/demand[p.domain], 1)
-		f, speed, share := forecasts[p.Workload], prediction.Speeds[i]*p.top, p.cpus/total[p.Workload]
-		if f.byDomain == nil {
-			f.byDomain, f.Ways = map[int]float64{}, map[int]float64{}
+		f, speed, share := forecasts[p.ID], prediction.Speeds[i]*p.top, p.cpus/total[p.ID]
+		if f.ByDomain == nil {
+			f.speedByDomain, f.ByDomain = map[int]float64{}, map[int]float64{}
 		}
-		f.byDomain[p.domain] += speed * p.cpus / all[p.Workload][p.domain]
-		f.speed, f.cacheSpeed, f.ways = f.speed+share*cpu*speed, f.cacheSpeed+share*speed, f.ways+share*prediction.Ways[i]
-		f.Loss, f.Ways[p.domain] = f.Loss+share*max(1-prediction.Speeds[i], 0), f.Ways[p.domain]+prediction.Ways[i]
-		forecasts[p.Workload] = f
+		f.speedByDomain[p.domain] += speed * p.cpus / all[p.ID][p.domain]
+		f.cacheSpeed += share * speed
+		f.Speed += share * cpu * speed
+		f.Ways += share * prediction.Ways[i]
+		f.Loss += share * max(1-prediction.Speeds[i], 0)
+		f.ByDomain[p.domain] += prediction.Ways[i]
+		forecasts[p.ID] = f
 	}
 	return forecasts
 }
 
 // sliceShares divides a workload's CPUs in one domain among its slices: as its steady threads are, or else evenly.
-func sliceShares(w *observe.Workload, sliceCPUs []cpuset.Set) []float64 {
+func sliceShares(w *model.Workload, sliceCPUs []cpuset.Set) []float64 {
 	shares := make([]float64, max(len(sliceCPUs), 1))
 	for _, t := range w.Busy {
 		if i := slices.IndexFunc(sliceCPUs, func(cpus cpuset.Set) bool { return cpus.Has(t.CPU) }); i >= 0 && w.Steady {
 			shares[i] += t.Demand
 		}
 	}
-	total := observe.Sum(shares)
-	for i := range shares {
-		if shares[i] /= total; total == 0 {
-			shares[i] = 1 / float64(len(shares))
-		}
+	if model.Sum(shares) == 0 {
+		shares = slices.Repeat([]float64{1}, len(shares))
 	}
-	return shares
+	return model.Scaled(shares, 1)
 }
 
-// predict fills in what the plan's grants promise.
-func (t *task) predict(plan *Plan, all spreads) {
-	with := t.evaluate(all, plan.Grants)
-	var threads []planner.Thread
-	var after, before []float64
-	plan.Outlook, plan.won, plan.Settle = map[*observe.Workload]*Outlook{}, 0, 0
+// predicted is the plan that the grants make, where the workloads are spread like that. It is worthwhile if it wins
+// at least that much.
+func (t *task) predicted(grants model.Grants, all spreads, least float64) Plan {
+	p := Plan{sound: true}
+	p.Grants, p.Outlook = grants, make(map[model.WorkloadID]model.Outlook, len(t.Snapshot.Workloads))
+	for _, w := range t.Snapshot.Workloads {
+		p.Outlook[w.ID] = model.Outlook{Name: w.Name, Demand: w.Demand, Weight: w.Policy.Weight, MaxLoss: w.Policy.MaxLoss, UsesCache: t.usesCache(w)}
+	}
+	with, guaranteed, keepsMinWays := t.evaluate(all, grants), false, true
+	var after, before []model.Contribution
 	for _, w := range t.workloads {
-		plan.Outlook[w] = &Outlook{
-			With: with[w].speed, Without: t.alone[w].speed, WaysWith: with[w].ways, WaysWithout: t.alone[w].ways, Unpinned: t.whyUnpinnable(t.Snapshot, w),
-			Planned: with[w].Contention, Unplanned: t.alone[w].Contention,
-		}
-		threads = append(threads, planner.Thread{Weight: w.Policy.Weight, Demand: w.Demand})
-		after, before = append(after, with[w].speed), append(before, t.alone[w].speed)
-		plan.won += w.Policy.Weight * w.Demand * (with[w].speed - t.alone[w].speed)
+		o := p.Outlook[w.ID]
+		o.Modelled, o.With, o.Without, o.Unpinned = true, with[w.ID].Forecast, t.alone[w.ID].Forecast, t.whyUnpinnable(w)
+		p.Outlook[w.ID] = o
+		after = append(after, model.Contribution{Weight: o.Weight, CPUs: o.Demand, Speed: o.With.Speed})
+		before = append(before, model.Contribution{Weight: o.Weight, CPUs: o.Demand, Speed: o.Without.Speed})
+		p.won += o.Weight * o.Demand * (o.With.Speed - o.Without.Speed)
+		p.sound = p.sound && keepsLoss(o) && holds(o, t.Limits[w.ID].Floor)
+		guaranteed = guaranteed || w.Policy.MinWays > 0
+		keepsMinWays = keepsMinWays && holds(o, w.Policy.MinWays)
+		p.Binding = p.Binding || w.Policy.MinWays > 0 && w.Policy.AskedWays == 0
+		// Once its memory has followed, a move no longer shows as a gain. But without the pin it could drift back.
+		p.Crossed = p.Crossed || t.Settings.CrossNode && grants.Pins(w.ID) && !t.Limits[w.ID].Crossed.IsZero()
 	}
-	objective := planner.Objective(t.settings.Objective)
-	if plan.Gain = objective.Score(threads, after)/objective.Score(threads, before) - 1; t.fair() {
-		plan.won = plan.Gain
+	p.Gain = model.Score(t.Settings.Objective, after)/model.Score(t.Settings.Objective, before) - 1
+	if t.fair() {
+		p.won = p.Gain
 	}
-	for _, p := range t.parts(all) {
-		plan.Settle = max(plan.Settle, t.fillTime(p, plan.Grants.Of[p.Workload].Shares[p.domain]))
+	for _, part := range t.parts(all) {
+		p.Settle = max(p.Settle, t.fillTime(part, grants.Mask(t.Machine, part.ID, part.domain).Count()))
 	}
-	plan.Worthwhile = plan.won >= t.minGain() && plan.won > 0 && t.keepsLosses(plan)
+	p.Worthwhile = p.won >= least && p.won > 0 && p.sound
+	p.HasMinWays = guaranteed && keepsMinWays
+	p.Binding = p.Binding && p.HasMinWays
+	return p
 }
 
-// keepsLosses reports whether the model expects every workload to stay within its max_loss.
-func (t *task) keepsLosses(plan *Plan) bool {
-	const tolerance = 0.003 // the planner interpolates in tables
-	return !slices.ContainsFunc(t.workloads, func(w *observe.Workload) bool {
-		outlook := plan.Outlook[w]
-		return outlook.With < outlook.Without*(1-w.Policy.MaxLoss)-tolerance
-	})
+func (t *task) usesCache(w model.Workload) bool {
+	return !t.CacheEvents || !w.HasRates || !model.Light(w.Rates)
+}
+
+// keepsLoss reports whether the model expects the workload to stay within its max_loss.
+func keepsLoss(o model.Outlook) bool {
+	const tolerance = 0.003 // The planner interpolates in tables.
+	return o.With.Speed >= o.Without.Speed*(1-o.MaxLoss)-tolerance
+}
+
+// holds reports whether the model expects the workload to hold that many ways wherever it runs. The tolerance
+// lets a quiet neighbour join its class.
+func holds(o model.Outlook, ways int) bool {
+	const tolerance = 0.95
+	for _, held := range o.With.ByDomain {
+		if held < tolerance*float64(ways) {
+			return false
+		}
+	}
+	return true
 }
 
 // fillTime is how long a part takes to win most of the speed that its ways give it. It fills at the rate
 // of its misses, and ever fewer of those replace a stranger's line.
-func (t *task) fillTime(p part, share host.Share) time.Duration {
+func (t *task) fillTime(p part, ways int) time.Duration {
 	const nearly, longest = 0.985, 5 * time.Second
-	profile, ways := t.curves[p.Workload], share.Mask.Count()
-	if !profile.Sensitive() || !p.HasRates || ways == 0 {
+	curve := t.Curves[p.ID]
+	if !curve.Sensitive() || !p.HasRates || ways == 0 {
 		return 0
 	}
-	ipc, mpki := profile.For(p.cpus, t.Machine.WaySize(p.domain))
+	ipc, mpki := curve.For(p.cpus, t.Machine.WaySize(p.domain))
 	seconds := 0.0
 	for held := 1; held < ways && ipc[held-1] < nearly*ipc[ways-1]; held++ {
 		bytesPerSecond := p.cpus * p.Rates.Hertz * (ipc[held-1]*mpki[held-1] + ipc[held]*mpki[held]) / 2000 * host.LineBytes

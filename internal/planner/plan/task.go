@@ -5,95 +5,138 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner"
-	"github.com/cachepartd/cachepartd/internal/profiler"
 )
 
 // lossMargin is the part of max_loss that a plan may use. The rest is for the error of the model.
 const lossMargin = 0.8
 
 // spreads is each workload's CPUs by domain.
-type spreads map[*observe.Workload][]float64
+type spreads map[model.WorkloadID][]float64
 
 // task is one round of planning.
 type task struct {
-	*Planner
-	observe.Snapshot
-	curves    profiler.Curves
-	workloads []*observe.Workload
-	others    []float64
-	alone     map[*observe.Workload]forecast // the host left alone
+	Input
+	Machine   host.Machine
+	current   Plan
+	workloads []*model.Workload // those that are modelled, oldest first
+	others    []float64         // CPUs that the rest want, by domain
+	alone     map[model.WorkloadID]forecast
+	// waivesFloors is set where the floors and the rules' min_ways do not fit together.
+	waivesFloors bool
 }
 
 // part is the CPUs of one workload in one domain.
 type part struct {
-	*observe.Workload
+	*model.Workload
 	domain int
 	cpus   float64
 	top    float64 // its speed with all of that domain's ways, where 1 is the top of the workload's curve
 }
 
-func (p *Planner) newTask(s observe.Snapshot, curves profiler.Curves) *task {
-	t := &task{Planner: p, Snapshot: s, curves: curves, workloads: observe.Sorted(p.inputs.workloads), others: p.inputs.others}
+func newTask(in Input, current Plan) *task {
+	t := &task{Input: in, Machine: in.Snapshot.Machine, current: current, others: make([]float64, len(in.Snapshot.Machine.Domains))}
+	t.Curves = model.Curves{}
 	homes := spreads{}
-	for _, w := range t.workloads {
-		if homes[w] = w.Home; observe.Sum(w.Home) == 0 {
-			homes[w] = w.Spread
+	for i := range in.Snapshot.Workloads {
+		w := &in.Snapshot.Workloads[i]
+		curve := in.curveOf(w)
+		if !curve.Known() {
+			for domain, cpus := range w.Spread {
+				t.others[domain] += cpus
+			}
+			continue
 		}
+		t.workloads, t.Curves[w.ID], homes[w.ID] = append(t.workloads, w), curve, homeOf(w)
 	}
-	t.alone = t.evaluate(homes, nil)
+	t.alone = t.evaluate(homes, model.Grants{})
 	return t
+}
+
+func homeOf(w *model.Workload) []float64 {
+	if model.Sum(w.Home) == 0 {
+		return w.Spread
+	}
+	return w.Home
 }
 
 // unpinnedSpreads is where the workloads would run without pins. One whose pin did harm is left where it is.
 func (t *task) unpinnedSpreads() spreads {
 	all := spreads{}
 	for _, w := range t.workloads {
-		all[w] = w.Spread
-		if t.current.Wanted() && !t.current.Grants.Of[w].Pin.Empty() && t.whyUnpinnable(t.Snapshot, w) == "" && observe.Sum(w.Home) > 0 {
-			all[w] = w.Home
+		all[w.ID] = w.Spread
+		if t.current.Wanted() && t.current.Grants.Pins(w.ID) && t.whyUnpinnable(w) == "" {
+			all[w.ID] = homeOf(w)
 		}
 	}
 	return all
 }
 
-// solve returns the plan with only the pins that the settings ask for, unless more pins win enough.
-func (t *task) solve() (*Plan, error) {
-	asked := func(w *observe.Workload) bool { return w.Policy.Pin != config.PinAuto }
-	best, err := t.candidate(asked)
-	if err == nil && (!best.Wanted() || best.won < 0) && slices.ContainsFunc(t.workloads, asked) {
-		var still *Plan // the placement was made for a simpler model than the one that judges it
-		if still, err = t.divide(t.stay(asked)); err == nil && still.won > best.won {
-			best = still
-		}
+func asksForPin(w *model.Workload) bool { return w.Policy.Pin != config.PinAuto }
+
+// solve gives a rule's min_ways the first claim on the ways.
+func (t *task) solve() (Plan, error) {
+	best, err := t.choosePins()
+	hasFloors := slices.ContainsFunc(t.workloads, func(w *model.Workload) bool { return t.Limits[w.ID].Floor > 0 })
+	if err != nil || best.Trouble == "" || !hasFloors {
+		return best, err
 	}
-	if err != nil || len(t.Machine.Domains) == 1 || !slices.ContainsFunc(t.workloads, func(w *observe.Workload) bool { return !asked(w) }) {
+	t.waivesFloors = true
+	return t.choosePins()
+}
+
+// choosePins returns the plan with only the pins that the settings ask for, unless more pins win enough.
+func (t *task) choosePins() (Plan, error) {
+	best, err := t.withAskedPins()
+	allAsk := !slices.ContainsFunc(t.workloads, func(w *model.Workload) bool { return !asksForPin(w) })
+	if err != nil || len(t.Machine.Domains) == 1 || allAsk {
 		return best, err
 	}
 	why := "the host has no CPU to spare, so a pin could make threads wait"
 	if t.spareCPUs() >= 0 {
-		placed, err := t.candidate(func(*observe.Workload) bool { return true })
-		if err != nil {
-			return nil, err
-		}
-		gains := placed.won-best.won > t.threshold(pinShare) && placed.Wanted() || placed.Wanted() && !best.Wanted()
-		if placed.Crossed || placed.Promised && !best.Promised || gains && placed.Promised == best.Promised {
-			return placed, nil
+		placed, err := t.candidate(func(*model.Workload) bool { return true })
+		if err != nil || t.pinsPay(placed, best) {
+			return placed, err
 		}
 		why = "masks alone win as much"
 	}
-	for w, outlook := range best.Outlook {
-		if outlook.Unpinned == "" && best.Grants.Of[w].Pin.Empty() {
-			outlook.Unpinned = why
+	for id, o := range best.Outlook {
+		if o.Modelled && o.Unpinned == "" && !best.Grants.Pins(id) {
+			o.Unpinned = why
+			best.Outlook[id] = o
 		}
 	}
 	return best, nil
 }
 
+// withAskedPins also tries those pins where the workloads are, since a placement is made for a simpler model
+// than the one that judges it.
+func (t *task) withAskedPins() (Plan, error) {
+	moved, err := t.candidate(asksForPin)
+	if err != nil || moved.Wanted() && moved.won >= 0 || !slices.ContainsFunc(t.workloads, asksForPin) {
+		return moved, err
+	}
+	still, err := t.divide(t.stay(asksForPin))
+	if err != nil || still.won > moved.won {
+		return still, err
+	}
+	return moved, nil
+}
+
+func (t *task) pinsPay(placed, unpinned Plan) bool {
+	switch {
+	case placed.Crossed:
+		return true
+	case placed.HasMinWays != unpinned.HasMinWays:
+		return placed.HasMinWays
+	}
+	return placed.Wanted() && (!unpinned.Wanted() || placed.won-unpinned.won > t.threshold(leastShare))
+}
+
 // spareCPUs is negative where the host's work wants more CPUs than there are.
 func (t *task) spareCPUs() float64 {
-	room := planner.Slack - observe.Sum(t.others)
+	room := planner.Slack - model.Sum(t.others)
 	for _, d := range t.Machine.Domains {
 		room += float64(len(d.CPUs.List()))
 	}
@@ -104,25 +147,27 @@ func (t *task) spareCPUs() float64 {
 }
 
 // outgrown reports whether the plan has pins that nobody asked for, on a host that has since filled up.
-func (t *task) outgrown(p *Plan) bool {
+func (t *task) outgrown(p Plan) bool {
 	const hysteresis = 0.5 // CPUs
-	return t.spareCPUs() < -hysteresis &&
-		slices.ContainsFunc(observe.Sorted(p.Grants.Pinned()), func(w *observe.Workload) bool { return w.Policy.Pin == config.PinAuto })
+	optional := func(w *model.Workload) bool { return p.Grants.Pins(w.ID) && !asksForPin(w) }
+	return slices.ContainsFunc(t.workloads, optional) && t.spareCPUs() < -hysteresis
 }
 
-func (t *task) candidate(mayMove func(*observe.Workload) bool) (*Plan, error) {
+func (t *task) candidate(mayMove func(*model.Workload) bool) (Plan, error) {
 	placement, err := t.place(mayMove)
 	if err != nil {
-		return nil, err
+		return Plan{}, err
 	}
 	return t.divide(placement)
 }
 
 // parts lists those that are large enough to count.
-func (t *task) parts(all spreads) (parts []part) {
+func (t *task) parts(all spreads) []part {
+	var parts []part
 	for _, w := range t.workloads {
-		for domain, cpus := range all[w] {
-			if cpus > observe.Trace*observe.Sum(all[w]) {
+		least := model.Trace * model.Sum(all[w.ID])
+		for domain, cpus := range all[w.ID] {
+			if cpus > least {
 				parts = append(parts, part{Workload: w, domain: domain, cpus: cpus})
 			}
 		}
@@ -130,37 +175,50 @@ func (t *task) parts(all spreads) (parts []part) {
 	return parts
 }
 
+// minWays is what the workload is to be guaranteed, by its rule or by its floor.
+func (t *task) minWays(w *model.Workload) int {
+	if t.waivesFloors {
+		return w.Policy.MinWays
+	}
+	return max(w.Policy.MinWays, t.Limits[w.ID].Floor)
+}
+
 // thread describes a part to the planner, for ways of the given size. The planner's speeds are relative to
 // the top of that curve, so the part notes how high that is.
 func (t *task) thread(p *part, waySize float64) planner.Thread {
-	profile := t.curves[p.Workload]
-	ipc, mpki := profile.For(p.cpus, waySize)
-	p.top = ipc[len(ipc)-1] / profile.IPC[len(ipc)-1]
+	curve := t.Curves[p.ID]
+	ipc, mpki := curve.For(p.cpus, waySize)
+	p.top = ipc[len(ipc)-1] / curve.Top()
 	return planner.Thread{
 		Name: p.Name, IPC: ipc, MPKI: mpki, Weight: p.Policy.Weight * p.top, Demand: p.cpus,
-		MinWays: min(max(p.Policy.MinWays, t.record(p.Workload).spared), len(ipc)), Now: planner.Seat{Domain: p.domain},
+		MinWays: min(t.minWays(p.Workload), len(ipc)), Now: planner.Seat{Domain: p.domain},
 	}
 }
 
 // leastSpeed turns max_loss into the planner's terms. A workload that is spread as it is without the plan
 // is held to it in each domain, and any other to its average.
 func (t *task) leastSpeed(p part, moved bool) float64 {
-	without, known := t.alone[p.Workload].byDomain[p.domain]
+	without, known := t.alone[p.ID].speedByDomain[p.domain]
 	if moved || !known {
-		without = t.alone[p.Workload].cacheSpeed
+		without = t.alone[p.ID].cacheSpeed
 	}
 	return min(without*(1-lossMargin*p.Policy.MaxLoss)/p.top, 1)
 }
 
 // problem has one fixed thread for each part. Each domain offers the CPUs that the other workloads leave.
-func (t *task) problem(parts []part) planner.Problem {
-	p := planner.Problem{Machine: t.machine(func(d host.Domain) int { return len(d.CPUs.List()) })}
+func (t *task) problem(parts []part, pinned func(model.WorkloadID) bool, all spreads) planner.Problem {
+	problem := planner.Problem{Machine: t.machine(func(d host.Domain) int { return len(d.CPUs.List()) })}
 	for i := range parts {
-		thread := t.thread(&parts[i], t.Machine.WaySize(parts[i].domain))
+		p := &parts[i]
+		thread := t.thread(p, t.Machine.WaySize(p.domain))
 		thread.Fixed = true
-		p.Threads = append(p.Threads, thread)
+		thread.MinSpeed = t.leastSpeed(*p, pinned(p.ID) && !slices.Equal(all[p.ID], p.Home))
+		if pinned(p.ID) && p.cpus == model.Sum(all[p.ID]) {
+			thread.Allowed = t.choices(p.Workload, p.domain) // This is for those who ask what a move would do.
+		}
+		problem.Threads = append(problem.Threads, thread)
 	}
-	return p
+	return problem
 }
 
 func (t *task) machine(cpus func(host.Domain) int) planner.Machine {
@@ -170,4 +228,16 @@ func (t *task) machine(cpus func(host.Domain) int) planner.Machine {
 		m.Domains = append(m.Domains, planner.Domain{Node: d.Node, Cores: max(float64(cpus(d))-t.others[i], 0), Ways: d.Ways, Shareable: d.Shareable})
 	}
 	return m
+}
+
+// decision is the problem of those parts.
+func (t *task) decision(problem planner.Problem, options planner.Options, parts []part) Decision {
+	d := Decision{Problem: problem, Options: options}
+	for _, p := range parts {
+		d.Parts = append(d.Parts, model.Part{Workload: p.ID, Domain: p.domain})
+	}
+	for _, w := range t.workloads {
+		d.Baseline += w.Policy.Weight * w.Demand * t.alone[w.ID].Speed
+	}
+	return d
 }

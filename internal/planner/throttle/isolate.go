@@ -3,18 +3,17 @@ package throttle
 import (
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // isolateHeavy gives the workloads that miss most in each domain a class of their own, where a class and
 // the ways can be spared. A throttle acts on a whole class, and the cache alone may have given them company.
-func (p *probe) isolateHeavy(free *grant.Set) *grant.Set {
-	divided := p.clone(free)
-	for domain, classes := range classes(free) {
-		if !p.plan.Promised && len(classes) < p.machine.Classes {
+func (p *probe) isolateHeavy(free model.Grants) model.Grants {
+	divided := free.Clone()
+	for domain, classes := range p.classes(free) {
+		if !p.Plan.HasMinWays && len(classes) < p.machine.Classes {
 			for _, c := range splitHeavy(classes, p.machine.MinBits, p.machine.Domains[domain].Shareable) {
 				c.give(divided, host.Share{Mask: c.mask})
 			}
@@ -26,23 +25,24 @@ func (p *probe) isolateHeavy(free *grant.Set) *grant.Set {
 // splitHeavy returns new classes for one domain, or none. The heavy workloads get the fewest ways
 // that are legal: from their old class, or else from the widest.
 func splitHeavy(classes []class, minBits int, shareable cbm.Mask) []class {
-	var heaviest *observe.Workload
+	heaviest := classes[0].members[0]
 	for _, one := range classes {
 		for _, w := range one.members {
-			if heaviest == nil || w.Rates.MPKI > heaviest.Rates.MPKI {
+			if w.Rates.MPKI > heaviest.Rates.MPKI {
 				heaviest = w
 			}
 		}
 	}
-	var groups [][]*observe.Workload
+	var groups [][]model.Workload
 	var widths []int
 	var donor int
 	var shared cbm.Mask // the old class's I/O ways, which stay in one piece
 	for _, one := range classes {
 		members := one.members
-		if slices.Contains(members, heaviest) {
-			heavy := slices.DeleteFunc(slices.Clone(members), func(w *observe.Workload) bool { return w.Rates.MPKI < heaviest.Rates.MPKI/2 })
-			members = slices.DeleteFunc(slices.Clone(members), func(w *observe.Workload) bool { return slices.Contains(heavy, w) })
+		if slices.ContainsFunc(members, func(w model.Workload) bool { return w.ID == heaviest.ID }) {
+			isHeavy := func(w model.Workload) bool { return w.Rates.MPKI >= heaviest.Rates.MPKI/2 }
+			heavy := slices.DeleteFunc(slices.Clone(members), func(w model.Workload) bool { return !isHeavy(w) })
+			members = slices.DeleteFunc(slices.Clone(members), isHeavy)
 			groups, widths = append(groups, heavy), append(widths, minBits)
 			donor, shared = len(groups), one.mask&shareable
 		}

@@ -4,10 +4,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 func TestSplitHeavy(t *testing.T) {
@@ -25,12 +24,14 @@ func TestSplitHeavy(t *testing.T) {
 		"in the I/O ways":      {masks{0x600, 0x600, 0x1ff}, masks{0x100, 0x600, 0xff}, 1, 0x600},
 		"splitting I/O ways":   {masks{0x7ff, 0x7ff, 0x7ff}, nil, 1, 0x3},
 	} {
-		was := &grant.Set{Of: map[*observe.Workload]grant.Grant{}}
+		var p probe
+		was := model.Grants{Of: map[model.WorkloadID]model.Grant{}}
 		for i, mpki := range []float64{90, 6, 6} {
-			was.Of[&observe.Workload{ID: i, Rates: host.Rates{MPKI: mpki}}] = grant.Grant{Shares: []host.Share{{Mask: c.was[i]}}, Spread: []float64{1}}
+			p.Snapshot.Workloads = append(p.Snapshot.Workloads, model.Workload{ID: model.WorkloadID(i), Rates: host.Rates{MPKI: mpki}})
+			was.Of[model.WorkloadID(i)] = model.Grant{Shares: []host.Share{{Mask: c.was[i]}}, Spread: []float64{1}}
 		}
 		var got masks
-		for _, one := range splitHeavy(classes(was)[0], c.minBits, c.shareable) {
+		for _, one := range splitHeavy(p.classes(was)[0], c.minBits, c.shareable) {
 			got = append(got, make(masks, 3-len(got))...)
 			for _, w := range one.members {
 				got[w.ID] = one.mask

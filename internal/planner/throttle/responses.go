@@ -6,11 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cachepartd/cachepartd/internal/enforce/grant"
-	"github.com/cachepartd/cachepartd/internal/experiment"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
-	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner/bandwidth"
 )
 
@@ -21,29 +19,23 @@ const (
 	loadedRelief = 0.01
 )
 
-// part is one workload in one domain.
-type part struct {
-	*observe.Workload
-	domain int
-}
-
 // reading is how the parts ran in one stretch of time.
 type reading struct {
-	progress  map[part]float64 // weighted CPUs at full speed
-	traffic   map[part]float64 // bytes per second, by its misses
-	monitored map[part]float64 // bytes per second of its group, where the monitors were asked
+	progress  map[model.Part]float64 // weighted CPUs at full speed
+	traffic   map[model.Part]float64 // bytes per second, by its misses
+	monitored map[model.Part]float64 // bytes per second of its group, where the monitors were asked
 }
 
 // settleTime is how long throttles need to bite.
-func (p *probe) settleTime(earlier, next *grant.Set) time.Duration {
+func (p *probe) settleTime(earlier, next model.Grants) time.Duration {
 	const settleWindows = 4
-	settle := max(settleWindows*p.Settings.ProbeWindow, p.plan.Settle)
+	settle := max(settleWindows*p.Settings.ProbeWindow, p.Plan.Settle)
 	if p.machine.Bandwidth.Unit != host.MBps {
 		return settle
 	}
-	for w, g := range next.Of {
+	for id, g := range next.Of {
 		for domain, share := range g.Shares {
-			was := earlier.Of[w].Shares[domain].Throttle
+			was := earlier.Of[id].Shares[domain].Throttle
 			if (was == 0) != (share.Throttle == 0) || share.Throttle > 2*was {
 				settle = max(settle, host.FeedbackTime)
 			} else if was != share.Throttle {
@@ -54,54 +46,61 @@ func (p *probe) settleTime(earlier, next *grant.Set) time.Duration {
 	return settle
 }
 
-func (p *probe) measure(grants *grant.Set) reading {
-	p.turns.Settle, p.last = p.settleTime(cmp.Or(p.last, p.plan.Grants), grants), grants
-	window, ok := p.turns.Measure(grants)
-	r := reading{progress: map[part]float64{}, traffic: map[part]float64{}}
-	if p.stopped = !ok; p.stopped {
-		return r
-	}
-	for w, g := range grants.Of {
-		for domain, cpus := range g.Spread {
-			did := window.Of(w)
-			if rates, ok := did.On(domain).Rates(); ok {
-				speed := rates.IPC / slices.Max(p.curves[w].IPC) / (1 + did.Contention())
-				r.progress[part{w, domain}] = w.Policy.Weight * cpus * speed * (1 - p.plan.Outlook[w].Loaded)
-				r.traffic[part{w, domain}] = did.On(domain).Fetched() / window.Length.Seconds()
-			}
+// count is the window under those grants, once they have settled.
+func (p *probe) count(grants model.Grants) model.Window {
+	const windows = 4
+	settle := p.settleTime(p.last, grants)
+	p.last = grants
+	return p.ask(model.Request{Grants: grants, Settle: settle, Length: max(windows*p.Settings.ProbeWindow, settle/2), Waits: true})
+}
+
+func (p *probe) measure(grants model.Grants) reading {
+	window := p.count(grants)
+	r := reading{progress: map[model.Part]float64{}, traffic: map[model.Part]float64{}}
+	for _, part := range partsOf(grants) {
+		id, did := part.Workload, window.Of[part.Workload]
+		rates, counted := did.On(part.Domain).Rates()
+		if !counted || !p.Curves[id].Known() {
+			continue
 		}
+		speed := rates.IPC / p.Curves[id].Top() / (1 + did.Contention())
+		r.progress[part] = p.Plan.Outlook[id].Weight * grants.Of[id].Spread[part.Domain] * speed * (1 - p.losses[id])
+		r.traffic[part] = did.On(part.Domain).Fetched() / window.Length.Seconds()
 	}
 	return r
 }
 
-// monitorTraffic reads the hardware's monitors, which also see prefetches and write-backs, as a limit in MB/s does.
-func (p *probe) monitorTraffic(grants *grant.Set) map[part]float64 {
-	const windows = 4
-	traffic, before := map[part]float64{}, map[part]uint64{}
-	for _, length := range []time.Duration{1, windows} {
-		result, ok := p.turns.Run(experiment.Step{Grants: grants, Length: length * p.Settings.ProbeWindow})
-		if p.stopped = !ok; p.stopped {
-			return traffic
-		}
-		for w, g := range grants.Of {
-			for domain, cpus := range g.Spread {
-				if key := (part{w, domain}); cpus > 0 {
-					usage, _ := result.Usage(w, domain)
-					if before[key] > 0 && usage.Traffic > before[key] {
-						traffic[key] = float64(usage.Traffic-before[key]) / result.Length.Seconds()
-					}
-					before[key] = usage.Traffic
-				}
+func partsOf(grants model.Grants) []model.Part {
+	var parts []model.Part
+	for _, id := range model.IDs(grants.Of) {
+		for domain, cpus := range grants.Of[id].Spread {
+			if cpus > 0 {
+				parts = append(parts, model.Part{Workload: id, Domain: domain})
 			}
+		}
+	}
+	return parts
+}
+
+// monitorTraffic reads the hardware's monitors, which also see prefetches and write-backs, as a limit in MB/s does.
+func (p *probe) monitorTraffic(grants model.Grants) map[model.Part]float64 {
+	const windows = 4
+	parts, traffic := partsOf(grants), map[model.Part]float64{}
+	first := p.ask(model.Request{Grants: grants, Length: p.Settings.ProbeWindow, Monitors: parts})
+	second := p.ask(model.Request{Grants: grants, Length: windows * p.Settings.ProbeWindow, Monitors: parts})
+	for _, part := range parts {
+		before, after := first.Monitors.Of[part], second.Monitors.Of[part]
+		if before.Traffic > 0 && after.Traffic > before.Traffic {
+			traffic[part] = float64(after.Traffic-before.Traffic) / after.At.Sub(before.At).Seconds()
 		}
 	}
 	return traffic
 }
 
-func sum(values map[part]float64, classes []class) (total float64) {
+func sum(values map[model.Part]float64, classes []class) (total float64) {
 	for _, c := range classes {
 		for _, w := range c.members {
-			total += values[part{w, c.domain}]
+			total += values[c.part(w)]
 		}
 	}
 	return total
@@ -117,7 +116,7 @@ type throttleSweep struct {
 }
 
 // responses walks one class of each domain down its ladder at a time.
-func (p *probe) responses(free *grant.Set, domains map[int][]class, base reading) map[int]map[cbm.Mask][]bandwidth.Level {
+func (p *probe) responses(free model.Grants, domains map[int][]class, base reading) map[int]map[cbm.Mask][]bandwidth.Level {
 	var sweeps []*throttleSweep
 	levels := map[int]map[cbm.Mask][]bandwidth.Level{}
 	for domain, classes := range domains {
@@ -127,10 +126,11 @@ func (p *probe) responses(free *grant.Set, domains map[int][]class, base reading
 		})})
 	}
 	for {
-		if sweeps = slices.DeleteFunc(sweeps, func(s *throttleSweep) bool { return !p.nextStep(s, base) }); len(sweeps) == 0 || p.stopped {
+		sweeps = slices.DeleteFunc(sweeps, func(s *throttleSweep) bool { return !p.nextStep(s, base) })
+		if len(sweeps) == 0 || p.waiting {
 			return levels
 		}
-		trial := p.clone(free)
+		trial := free.Clone()
 		for _, s := range sweeps {
 			s.waiting[0].give(trial, host.Share{Mask: s.waiting[0].mask, Throttle: s.ladder[0]})
 		}
@@ -146,7 +146,8 @@ func (p *probe) responses(free *grant.Set, domains map[int][]class, base reading
 				members += len(c.members)
 			}
 			average := base.progressOf(s.all...) / float64(members)
-			if s.ladder = s.ladder[1:]; len(s.ladder) == 0 || level.Futile(base.trafficOf(heavy), base.progressOf(heavy), average) {
+			s.ladder = s.ladder[1:]
+			if len(s.ladder) == 0 || level.Futile(base.trafficOf(heavy), base.progressOf(heavy), average) {
 				s.waiting, s.ladder = s.waiting[1:], nil
 			}
 		}
@@ -156,7 +157,8 @@ func (p *probe) responses(free *grant.Set, domains map[int][]class, base reading
 // nextStep is false when the domain has nothing left to try.
 func (p *probe) nextStep(s *throttleSweep, base reading) bool {
 	for len(s.ladder) == 0 && len(s.waiting) > 0 {
-		if s.ladder = p.ladder(s.waiting[0], base); len(s.ladder) == 0 {
+		s.ladder = p.ladder(s.waiting[0], base)
+		if len(s.ladder) == 0 {
 			s.waiting = s.waiting[1:]
 		}
 	}
@@ -167,7 +169,8 @@ func (p *probe) nextStep(s *throttleSweep, base reading) bool {
 func (p *probe) ladder(one class, base reading) []int {
 	traffic := base.trafficOf(one)
 	for _, w := range one.members {
-		if traffic = max(traffic, base.monitored[part{w, one.domain}]); w.Policy.MaxLoss == 0 {
+		traffic = max(traffic, base.monitored[one.part(w)])
+		if w.Policy.MaxLoss == 0 {
 			return nil
 		}
 	}
@@ -177,8 +180,8 @@ func (p *probe) ladder(one class, base reading) []int {
 // loadedDomains finds the domains where traffic slows workloads down. There it also finds how fast each
 // class runs while the others are held back, and rescales base to that: a curve measured under load
 // makes a crawling workload look as if it ran at full speed, and so worth as much as any other.
-func (p *probe) loadedDomains(free *grant.Set, base reading) map[int][]class {
-	domains := classes(free)
+func (p *probe) loadedDomains(free model.Grants, base reading) map[int][]class {
+	domains := p.classes(free)
 	maps.DeleteFunc(domains, func(_ int, classes []class) bool { return len(classes) < 2 })
 	heaviest := func(classes []class) class {
 		return slices.MaxFunc(classes, func(a, b class) int { return cmp.Compare(base.trafficOf(a), base.trafficOf(b)) })
@@ -191,11 +194,12 @@ func (p *probe) loadedDomains(free *grant.Set, base reading) map[int][]class {
 	left := maps.Clone(domains)
 	for turn := 0; len(left) > 0; turn++ {
 		alone := p.holdBack(free, left, base, func(_ []class, i int) bool { return i != turn })
-		for domain, classes := range left {
+		for _, domain := range slices.Sorted(maps.Keys(left)) {
+			classes := left[domain]
 			for _, w := range classes[turn].members {
-				if key := (part{w, domain}); alone.progress[key] > base.progress[key] && base.progress[key] > 0 {
-					p.plan.Outlook[w].Loaded = 1 - base.progress[key]/alone.progress[key]
-					base.progress[key] *= 1 - p.plan.Outlook[w].Loaded
+				if part := classes[turn].part(w); alone.progress[part] > base.progress[part] && base.progress[part] > 0 {
+					p.losses[w.ID] = 1 - base.progress[part]/alone.progress[part]
+					base.progress[part] *= 1 - p.losses[w.ID]
 				}
 			}
 		}
@@ -205,11 +209,11 @@ func (p *probe) loadedDomains(free *grant.Set, base reading) map[int][]class {
 }
 
 // holdBack measures with the chosen classes of the domains at the bottom of their ladders.
-func (p *probe) holdBack(free *grant.Set, domains map[int][]class, base reading, chosen func([]class, int) bool) reading {
+func (p *probe) holdBack(free model.Grants, domains map[int][]class, base reading, chosen func([]class, int) bool) reading {
 	if len(domains) == 0 {
 		return base
 	}
-	trial := p.clone(free)
+	trial := free.Clone()
 	for _, classes := range domains {
 		for i, one := range classes {
 			if ladder := p.ladder(one, base); chosen(classes, i) && len(ladder) > 0 {

@@ -14,6 +14,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
 	"github.com/cachepartd/cachepartd/internal/fileio/jsonfile"
 	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/profiler"
 )
 
@@ -72,16 +73,16 @@ func (e entry) plausible() bool {
 		e.WayBytes >= 0 && e.WayBytes <= 1<<32 && !slices.ContainsFunc(e.Points, func(p point) bool { return !p.plausible() })
 }
 
-// Store is the curves in memory. The zero value is empty.
+// Store is the curves in memory. It is immutable, and the zero value is empty.
 type Store struct {
 	entries []entry
-	unsaved bool
+	changes int
 }
 
 // Load reads the file at path; a missing one is empty. The Store is usable whatever the error, and
 // with ErrDamaged it holds the curves that are intact.
-func Load(path string) (*Store, error) {
-	s := &Store{}
+func Load(path string) (Store, error) {
+	s := Store{}
 	text, err := textfile.Read(path, nil, maxBytes)
 	if errors.Is(err, fs.ErrNotExist) {
 		return s, nil
@@ -94,8 +95,7 @@ func Load(path string) (*Store, error) {
 }
 
 // Parse is Load for the text of the file at path.
-func Parse(path string, text []byte) (s *Store, err error) {
-	s = &Store{}
+func Parse(path string, text []byte) (s Store, err error) {
 	var header struct{ Version int }
 	if json.Unmarshal(text, &header) == nil && header.Version > version {
 		return s, fmt.Errorf("%w: %s has format version %d, and this release reads up to %d", ErrNewer, path, header.Version, version)
@@ -114,15 +114,17 @@ func Parse(path string, text []byte) (s *Store, err error) {
 			err = fmt.Errorf("%w: %s: the curve of %q has impossible values", ErrDamaged, path, e.Name)
 		}
 	}
-	s.unsaved = err != nil
+	if err != nil {
+		s.changes++
+	}
 	return s, err
 }
 
-// Save writes the file, if anything has been added since it was last written.
-func (s *Store) Save(path string) error {
-	if !s.unsaved {
-		return nil
-	}
+// Changes counts how often the store has come to differ from the file that it was loaded from.
+func (s Store) Changes() int { return s.changes }
+
+// Save writes the file.
+func (s Store) Save(path string) error {
 	content, err := json.Marshal(file{Version: version, Curves: s.entries})
 	if err == nil {
 		err = os.MkdirAll(filepath.Dir(path), 0o700)
@@ -133,36 +135,38 @@ func (s *Store) Save(path string) error {
 	if err != nil {
 		return fmt.Errorf("cannot save curves: %w; make room in %s, or set curves_file", err, filepath.Dir(path))
 	}
-	s.unsaved = false
 	return nil
 }
 
-// Add implements profiler.Store. It forgets the oldest curves past the limits.
-func (s *Store) Add(who profiler.Identity, wayBytes int64, profile *profiler.Profile) {
+// With implements profiler.Store. It forgets the oldest curves past the limits.
+func (s Store) With(who profiler.Identity, wayBytes int64, curve model.Curve) profiler.Store {
 	added := entry{
-		Program: storable(who.Program), Name: storable(who.Names[0]), Unit: storable(who.Unit), Ways: len(profile.IPC), WayBytes: wayBytes,
-		CPUs: profile.CPUs, Traffic: profile.Traffic,
+		Program: storable(who.Program), Name: storable(who.Names[0]), Unit: storable(who.Unit), Ways: len(curve.IPC), WayBytes: wayBytes,
+		CPUs: curve.CPUs, Traffic: curve.Traffic,
 	}
-	if profile.SharingMeasured {
-		added.Sharing = &profile.Sharing
+	if curve.SharingMeasured {
+		added.Sharing = &curve.Sharing
 	}
-	for _, p := range profile.Points {
+	for _, p := range curve.Points {
 		added.Points = append(added.Points, point(p))
 	}
 	if !added.plausible() {
-		return
+		return s
 	}
-	s.entries = slices.DeleteFunc(s.entries, func(e entry) bool { return e.sameWorkload(added) && slices.Equal(e.Points, added.Points) })
-	s.entries, s.unsaved = append(s.entries, added), true
+	s.entries = slices.DeleteFunc(slices.Clone(s.entries), func(e entry) bool { return e.sameWorkload(added) && slices.Equal(e.Points, added.Points) })
+	s.entries = append(s.entries, added)
+	s.changes++
 	namesakes := 0
 	for i := len(s.entries) - 1; i >= 0; i-- {
 		if s.entries[i].sameWorkload(added) {
-			if namesakes++; namesakes > maxPerName {
+			namesakes++
+			if namesakes > maxPerName {
 				s.entries = slices.Delete(s.entries, i, i+1)
 			}
 		}
 	}
 	s.entries = slices.Delete(s.entries, 0, max(len(s.entries)-maxCurves, 0))
+	return s
 }
 
 func (e entry) sameWorkload(other entry) bool {
@@ -174,14 +178,14 @@ func storable(name string) string { return string([]rune(name)) }
 
 // Find implements profiler.Store. It goes by the executable's base name, as hosts install programs in
 // different places, and by the other names alone where the executable is unknown.
-func (s *Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []profiler.Saved) {
+func (s Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []profiler.Saved) {
 	program := storable(who.Program)
 	for _, e := range slices.Backward(s.entries) {
 		named := slices.ContainsFunc(who.Names, func(name string) bool { return storable(name) == e.Name })
 		if !named || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
 			continue
 		}
-		found = append(found, profiler.Saved{Profile: e.fit(ways, wayBytes), Own: e.Unit == storable(who.Unit)})
+		found = append(found, profiler.Saved{Curve: e.fit(ways, wayBytes), Own: e.Unit == storable(who.Unit)})
 		if len(found) == maxFound {
 			break
 		}
@@ -190,26 +194,27 @@ func (s *Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []p
 }
 
 // fit carries the points over to a cache of that shape.
-func (e entry) fit(ways int, wayBytes int64) *profiler.Profile {
+func (e entry) fit(ways int, wayBytes int64) model.Curve {
 	scale := float64(ways) / float64(e.Ways)
 	if e.WayBytes > 0 && wayBytes > 0 {
 		scale = float64(e.WayBytes) / float64(wayBytes)
 	}
-	var points []profiler.Point
+	var points []model.Point
 	for _, p := range e.Points {
 		p.Ways *= scale
-		points = append(points, profiler.Point(p))
+		points = append(points, model.Point(p))
 	}
-	profile := profiler.Fit(points, ways)
-	if profile.Traits = (profiler.Traits{CPUs: e.CPUs, Traffic: e.Traffic}); e.Sharing != nil {
-		profile.Sharing, profile.SharingMeasured = *e.Sharing, true
+	curve := profiler.Fit(points, ways)
+	curve.Traits = model.Traits{CPUs: e.CPUs, Traffic: e.Traffic}
+	if e.Sharing != nil {
+		curve.Sharing, curve.SharingMeasured = *e.Sharing, true
 	}
-	return profile
+	return curve
 }
 
 // Newest yields the newest curve of each workload, newest first, fitted to the cache that Cache gives.
-func (s *Store) Newest() iter.Seq2[profiler.Identity, *profiler.Profile] {
-	return func(yield func(profiler.Identity, *profiler.Profile) bool) {
+func (s Store) Newest() iter.Seq2[profiler.Identity, model.Curve] {
+	return func(yield func(profiler.Identity, model.Curve) bool) {
 		seen := map[[3]string]bool{}
 		for _, e := range slices.Backward(s.entries) {
 			key := [3]string{e.Program, e.Name, e.Unit}
@@ -222,10 +227,10 @@ func (s *Store) Newest() iter.Seq2[profiler.Identity, *profiler.Profile] {
 }
 
 // Len is the number of curves.
-func (s *Store) Len() int { return len(s.entries) }
+func (s Store) Len() int { return len(s.entries) }
 
 // Cache is the shape of the cache that the newest curve was measured on, or zeros.
-func (s *Store) Cache() (ways int, wayBytes int64) {
+func (s Store) Cache() (ways int, wayBytes int64) {
 	if len(s.entries) == 0 {
 		return 0, 0
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/cachepartd/cachepartd/internal/fileio/filetree"
+	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/profiler"
 )
 
@@ -20,7 +21,7 @@ func who(program, name string) profiler.Identity {
 	return profiler.Identity{Program: program, Names: []string{name}}
 }
 
-func loadFixture(t *testing.T) *Store {
+func loadFixture(t *testing.T) Store {
 	t.Helper()
 	s, err := Load("testdata/version-1.json")
 	if err != nil {
@@ -52,7 +53,7 @@ func TestVersion1Opens(t *testing.T) {
 func TestVersion1IsFoundByABusyThreadsNameAndSurvivesASave(t *testing.T) {
 	s, path := loadFixture(t), filepath.Join(t.TempDir(), "curves.json")
 	service := profiler.Identity{Program: "/usr/bin/solver", Unit: "solver.service", Names: []string{"solver", "worker"}}
-	s.Add(who("/bin/other", "other"), wayBytes, s.Find(service, 8, wayBytes)[0].Profile)
+	s = s.With(who("/bin/other", "other"), wayBytes, s.Find(service, 8, wayBytes)[0].Curve).(Store)
 	saveErr := s.Save(path)
 	loaded, err := Load(path)
 	if err := errors.Join(saveErr, err); err != nil {
@@ -69,7 +70,7 @@ func TestVersion2Opens(t *testing.T) {
 	service := profiler.Identity{Program: "/usr/bin/solver", Unit: "solver.service", Names: []string{"solver"}}
 	found := s.Find(service, 8, wayBytes)
 	wantIPC(t, found, map[int]float64{1: 0.6, 2: 0.8, 4: 1, 6: 1.1})
-	if want := (profiler.Traits{CPUs: 2.5, Sharing: 1, SharingMeasured: true, Traffic: 1.4}); found[0].Traits != want || !found[0].Own {
+	if want := (model.Traits{CPUs: 2.5, Sharing: 1, SharingMeasured: true, Traffic: 1.4}); found[0].Traits != want || !found[0].Own {
 		t.Errorf("got %+v", found[0].Traits)
 	}
 	if service.Unit = "other.service"; s.Find(service, 8, wayBytes)[0].Own {
@@ -83,16 +84,16 @@ func TestCurvesCarryOverByBytes(t *testing.T) {
 
 func TestSavedCurvesReadBackWithinTheLimits(t *testing.T) {
 	const name = "odd\xff\n\"name"
-	profile := loadFixture(t).Find(who("", "worker"), 8, wayBytes)[0].Profile
-	s, path := &Store{}, filepath.Join(t.TempDir(), "new/curves.json")
+	profile := loadFixture(t).Find(who("", "worker"), 8, wayBytes)[0].Curve
+	s, path := Store{}, filepath.Join(t.TempDir(), "new/curves.json")
 	for i := range maxCurves + 10 {
-		s.Add(who("/bin/job", fmt.Sprint(i)), wayBytes, profile)
+		s = s.With(who("/bin/job", fmt.Sprint(i)), wayBytes, profile).(Store)
 	}
 	for i := range maxPerName + 1 {
-		phase := *profile
+		phase := profile
 		phase.Points = slices.Clone(phase.Points)
 		phase.Points[0].IPC -= 0.01 * float64(i)
-		s.Add(who("/bin/job", name), wayBytes, &phase)
+		s = s.With(who("/bin/job", name), wayBytes, phase).(Store)
 	}
 	if err := s.Save(path); err != nil {
 		t.Fatal(err)
@@ -101,6 +102,15 @@ func TestSavedCurvesReadBackWithinTheLimits(t *testing.T) {
 	found := loaded.Find(who("/bin/job", name), 8, wayBytes)
 	if err != nil || len(loaded.entries) != maxCurves || len(found) != maxPerName || !reflect.DeepEqual(found[len(found)-1].Points[1:], profile.Points[1:]) {
 		t.Errorf("%d curves, %d of one name, %v", len(loaded.entries), len(found), err)
+	}
+}
+
+func TestAStoreIsNotChangedByWhatIsAddedToIt(t *testing.T) {
+	s := loadFixture(t)
+	before := slices.Clone(s.entries)
+	next := s.With(who("/opt/solver", "worker"), wayBytes, s.Find(who("", "worker"), 8, wayBytes)[0].Curve).(Store)
+	if !reflect.DeepEqual(s.entries, before) || s.Changes() != 0 || next.Changes() != 1 {
+		t.Errorf("it has become %+v", s)
 	}
 }
 

@@ -9,12 +9,13 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 const ways = 11
 
 // sweep runs a sweep against a program whose occupancy follows its mask as fast as the neighbours evict.
-func sweep(p sim.Program, evictedWays, noise float64, monitored bool) (points []Point, windows int) {
+func sweep(p sim.Program, evictedWays, noise float64, monitored bool) (points []model.Point, windows int) {
 	random := rand.New(rand.NewPCG(1, 1))
 	s := NewSweep(Range{Low: 1, High: 9, Span: ways, Held: ways, WayBytes: 1, Private: true})
 	held := float64(ways)
@@ -31,7 +32,7 @@ func sweep(p sim.Program, evictedWays, noise float64, monitored bool) (points []
 		if monitored {
 			w.Occupancy = held
 		}
-		s.Feed(w)
+		s = s.After(w)
 	}
 	return s.Points(), windows
 }
@@ -40,14 +41,14 @@ func TestSweepAndFitRecoverTheCurve(t *testing.T) {
 	for _, p := range []sim.Program{sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("streaming", ways)} {
 		for _, noise := range []float64{0.002, 0.03} {
 			points, _ := sweep(p, 100, noise, true)
-			profile := Fit(points, ways)
+			curve := Fit(points, ways)
 			for way := 1; way <= ways; way++ {
-				if got := profile.IPC[way-1]; math.Abs(got/p.IPC[way]-1) > 0.05 {
+				if got := curve.IPC[way-1]; math.Abs(got/p.IPC[way]-1) > 0.05 {
 					t.Errorf("%s, noise %v, %d ways: IPC %.3f, the truth is %.3f", p.Name, noise, way, got, p.IPC[way])
 				}
 			}
-			if !profile.Measured || (profile.Cliffs > 0) != (p.Name == "cliff") || !slices.IsSorted(profile.IPC) {
-				t.Errorf("%s, noise %v: %+v", p.Name, noise, profile)
+			if !curve.Measured || (curve.Cliffs > 0) != (p.Name == "cliff") || !slices.IsSorted(curve.IPC) {
+				t.Errorf("%s, noise %v: %+v", p.Name, noise, curve)
 			}
 		}
 	}
@@ -84,11 +85,11 @@ func TestExplainsItsOwnProgramAtAnySizeAndNoOther(t *testing.T) {
 	programs := []sim.Program{sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("streaming", ways)}
 	for _, own := range programs {
 		points, _ := sweep(own, 100, 0.002, true)
-		profile := Fit(points, ways)
+		curve := Fit(points, ways)
 		for _, seen := range programs {
 			for way := range ways + 1 {
-				if got := profile.Explains(ratesOf(seen, way), 2*Alike); got != (own.Name == seen.Name) || got == profile.Contradicts(ratesOf(seen, way), 1.3) {
-					t.Errorf("the profile of %s explains %s on %d ways: %v", own.Name, seen.Name, way, got)
+				if got := explains(curve, ratesOf(seen, way), 2*alike); got != (own.Name == seen.Name) || got == (misfitOf(curve, ratesOf(seen, way), 0).excess(1.3) > 0) {
+					t.Errorf("the curve of %s explains %s on %d ways: %v", own.Name, seen.Name, way, got)
 				}
 			}
 		}
@@ -97,11 +98,11 @@ func TestExplainsItsOwnProgramAtAnySizeAndNoOther(t *testing.T) {
 
 func TestEstimatesTellHungryFromStreamingAndLight(t *testing.T) {
 	gain := func(p sim.Program) float64 {
-		profile := Estimate(ratesOf(p, 3), 3, ways)
-		if profile.Measured || math.Abs(profile.IPC[2]/p.IPC[3]-1) > 1e-9 {
-			t.Errorf("%s: %+v", p.Name, profile)
+		curve := estimate(ratesOf(p, 3), sightings{{3, p.MPKI[3] / p.APKI}}, ways)
+		if curve.Measured || math.Abs(curve.IPC[2]/p.IPC[3]-1) > 1e-9 {
+			t.Errorf("%s: %+v", p.Name, curve)
 		}
-		return profile.IPC[ways-1]/profile.IPC[0] - 1
+		return curve.IPC[ways-1]/curve.IPC[0] - 1
 	}
 	hungry, streaming, light := gain(sim.Hungry("h", ways)), gain(sim.Streaming("s", ways)), gain(sim.Light("l", ways))
 	if hungry < 0.3 || streaming > hungry/2 || light != 0 {
@@ -112,18 +113,18 @@ func TestEstimatesTellHungryFromStreamingAndLight(t *testing.T) {
 func TestAnyPointsGiveFiniteOrderedCurves(t *testing.T) {
 	random := rand.New(rand.NewPCG(4, 4))
 	for range 2000 {
-		var points []Point
+		var points []model.Point
 		for range 1 + random.IntN(6) {
 			apki := float64(random.IntN(3)) * 50 * random.Float64()
-			points = append(points, Point{
+			points = append(points, model.Point{
 				Ways: float64(1+random.IntN(40)) / 2, IPC: 0.01 + 4*random.Float64(),
 				APKI: apki, MPKI: apki * float64(random.IntN(3)) / 2, Error: 0.002 + random.Float64()/10,
 			})
 		}
-		profile := Fit(points, 1+random.IntN(20))
-		for i, ipc := range profile.IPC {
-			if mpki := profile.MPKI[i]; !(ipc > 0 && ipc < 1e3 && mpki >= 0 && mpki < 1e3) || i > 0 && ipc < profile.IPC[i-1] {
-				t.Fatalf("%+v", profile)
+		curve := Fit(points, 1+random.IntN(20))
+		for i, ipc := range curve.IPC {
+			if mpki := curve.MPKI[i]; !(ipc > 0 && ipc < 1e3 && mpki >= 0 && mpki < 1e3) || i > 0 && ipc < curve.IPC[i-1] {
+				t.Fatalf("%+v", curve)
 			}
 		}
 	}
@@ -140,13 +141,13 @@ func TestPhasesAreToldFromTheEffectOfWays(t *testing.T) {
 				const length = 50 * time.Millisecond
 				phase := 0.3 * random.NormFloat64()
 				instructions := 1e8 * p.IPC[s.Ways()] * math.Exp(-0.4*phase+0.08*random.NormFloat64())
-				s.Feed(Window{Occupancy: -1, Own: host.Counts{
+				s = s.After(Window{Occupancy: -1, Own: host.Counts{
 					Time: length, CoreTime: length, CacheTime: length, Cycles: 1e8, Instructions: uint64(instructions),
 					References: uint64(instructions * p.APKI * math.Exp(phase) / 1000), Misses: uint64(instructions * p.MPKI[s.Ways()] * math.Exp(phase) / 1000),
 				}})
 			}
-			profile := Fit(s.Points(), ways)
-			squares += square(profile.IPC[0]/profile.IPC[8] - p.IPC[1]/p.IPC[9])
+			curve := Fit(s.Points(), ways)
+			squares += square(curve.IPC[0]/curve.IPC[8] - p.IPC[1]/p.IPC[9])
 		}
 		if deviation := math.Sqrt(squares / runs); deviation > 0.03 {
 			t.Errorf("%s: its speed on one way is off by %.3f", p.Name, deviation)
@@ -163,7 +164,7 @@ func TestCurvesCarryOverToOtherCPUsAndOtherWays(t *testing.T) {
 	}{
 		"shared": {1, 4, 1, 4}, "private": {0, 4, 1, 2}, "fewer private": {0, 1, 1, 8}, "smaller ways": {1, 2, 0.5, 2},
 	} {
-		p.Traits = Traits{CPUs: 2, Sharing: c.sharing}
+		p.Traits = model.Traits{CPUs: 2, Sharing: c.sharing}
 		if ipc, _ := p.For(c.cpus, c.waySize); math.Abs(ipc[3]-p.IPC[c.like-1]) > 1e-9 {
 			t.Errorf("%s: IPC %.3f on four ways, and the curve is %.3f", name, ipc[3], p.IPC)
 		}
@@ -171,7 +172,7 @@ func TestCurvesCarryOverToOtherCPUsAndOtherWays(t *testing.T) {
 }
 
 func TestNoiseIsNoSlopeWhereTheMissesDoNotChange(t *testing.T) {
-	points := []Point{{Ways: 8, IPC: 1.78, APKI: 6, MPKI: 6, Error: 0.004}, {Ways: 9, IPC: 1.81, APKI: 6, MPKI: 5.9999, Error: 0.004}}
+	points := []model.Point{{Ways: 8, IPC: 1.78, APKI: 6, MPKI: 6, Error: 0.004}, {Ways: 9, IPC: 1.81, APKI: 6, MPKI: 5.9999, Error: 0.004}}
 	if ipc := Fit(points, ways).IPC; ipc[ways-1] > 1.001*ipc[0] {
 		t.Errorf("got %v", ipc)
 	}

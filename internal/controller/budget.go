@@ -1,0 +1,105 @@
+package controller
+
+import (
+	"maps"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/verify"
+)
+
+const (
+	// comparisonShare is the most of the time that comparing may take. The plan is lifted for half of it.
+	comparisonShare = 0.05
+	// tuningShare is the same for probes of bandwidth, which cost more than any other.
+	tuningShare = 0.02
+)
+
+// budgets is charged for every window that an experiment has used, whether or not it came to an end.
+type budgets struct {
+	probes              map[host.DomainID]model.Budget
+	comparisons, tuning model.Budget
+}
+
+// use is what a window is spent on.
+type use struct {
+	activity string
+	probed   []host.DomainID
+	stint    verify.Stint // without its length
+}
+
+// use describes the window that begins now.
+func (t *turn) use(plan model.Plan) use {
+	u := use{activity: t.activity()}
+	for _, w := range t.snapshot.Workloads {
+		u.stint.Demand += w.Policy.Weight * w.Demand
+	}
+	planned := 1.0
+	switch e := t.experiment.(type) {
+	case probing:
+		for _, domain := range e.round.Domains() {
+			u.probed = append(u.probed, t.snapshot.Machine.Domains[domain].ID)
+		}
+		u.stint.Probed = float64(len(u.probed)) / float64(len(t.snapshot.Machine.Domains))
+		planned -= u.stint.Probed
+	case tuning:
+		u.stint.Probed, planned = 1, 0
+	case pairing:
+		if !e.showsPlan() {
+			planned = 0
+		}
+	}
+	if plan.Exists() {
+		u.stint.Planned, u.stint.Gain = planned, plan.Gain
+	}
+	return u
+}
+
+// charge books the time since the last step.
+func (t *turn) charge() {
+	u, length := t.layout.use, t.now.Sub(t.layout.decidedAt)
+	if t.layout.decidedAt.IsZero() {
+		return
+	}
+	u.stint.Length = length
+	t.ledger = t.ledger.Spent(u.stint, t.now)
+	switch u.activity {
+	case model.Verifying:
+		t.budgets.comparisons = t.budgets.comparisons.Charged(length, t.now, comparisonShare)
+	case model.Throttling:
+		t.budgets.tuning = t.budgets.tuning.Charged(length, t.now, tuningShare)
+	case model.Probing:
+		probes := map[host.DomainID]model.Budget{}
+		maps.Copy(probes, t.budgets.probes)
+		for _, domain := range u.probed {
+			probes[domain] = probes[domain].Charged(length, t.now, t.settings.ProbeBudget)
+		}
+		t.budgets.probes = probes
+	}
+}
+
+// funded implements profiler.Funded. What has begun may overdraw.
+func (t *turn) funded(domain int) bool {
+	return t.budgets.probes[t.snapshot.Machine.Domains[domain].ID].Left(t.now, t.settings.ProbeBudget) > 0
+}
+
+// affordsPair keeps a part of the comparisons' budget for each greater need, and the last for the leases.
+func (t *turn) affordsPair(need verify.Need) bool {
+	const (
+		forLeases, forVerdicts = 0.25, 0.25
+		worthBeginning         = 0.15 // about verify.MinPairs
+	)
+	reserve := forLeases
+	if need == verify.NeedPrecision {
+		reserve += forVerdicts
+	}
+	switch {
+	case need == verify.NoNeed:
+		return false
+	case t.session == 0:
+		reserve += worthBeginning
+	case t.session < verify.MinPairs && t.ledger.Evidence().Pairs == 0:
+		return true // Fewer would be of no use, so these may overdraw.
+	}
+	return t.budgets.comparisons.Left(t.now, comparisonShare) > reserve
+}

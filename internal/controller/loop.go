@@ -1,0 +1,195 @@
+package controller
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/enforce/grant"
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/observe"
+	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
+	"github.com/cachepartd/cachepartd/internal/verify"
+)
+
+// Options is what a Controller works with. Watch and Record are called on the loop's goroutine. They must never
+// wait, and neither must the log.
+type Options struct {
+	Host     host.Host
+	Config   config.Config
+	Curves   curvestore.Store
+	Save     func(curvestore.Store) error // called beside the loop; nil if the curves are not to be stored
+	Obstacle string                       // why the caller knows that nothing can be enforced; "" if it does not
+	Seed     uint64                       // of the order within comparisons
+	Log      *slog.Logger
+	Watch    func(model.Report) // sees each new report
+	Record   func(model.Event)  // sees each decision; may be nil
+}
+
+// Controller runs the loop. Other goroutines may call all of its methods but Start, Run, LetGo, Layout and Close.
+type Controller struct {
+	Options
+	observer *observe.Observer
+	applier  *grant.Applier
+	saver    *saver
+
+	state    State
+	action   Action
+	orders   Orders
+	surveyed time.Time
+
+	inbox      inbox
+	client     trialClient
+	runtime    runtimeState
+	reloadNote string
+	latest     atomic.Pointer[published]
+}
+
+// New returns a controller that has not yet looked at the host.
+func New(options Options) *Controller {
+	return &Controller{
+		Options: options, observer: observe.New(options.Host, options.Config), applier: grant.NewApplier(options.Host),
+		saver: &saver{write: options.Save, log: options.Log}, orders: Orders{Settings: options.Config},
+	}
+}
+
+// Start takes the first look, so that a host that cannot even be observed is an error at once.
+func (c *Controller) Start() error {
+	if err := c.survey(); err != nil {
+		return err
+	}
+	if _, err := c.Host.Count(); err != nil { // What ran before is of no window.
+		return err
+	}
+	c.state = NewState(c.Host.Now(), c.orders, c.Curves, c.Obstacle, c.Seed)
+	err := c.step(context.Background(), Observation{})
+	c.publish()
+	return err
+}
+
+// Run loops until the context ends. It outlasts every failure by letting go of the host and trying
+// again later. It leaves the last layout in place.
+func (c *Controller) Run(ctx context.Context) {
+	var err error
+	for {
+		c.sleep(ctx, c.action.Wake.Sub(c.Host.Now()))
+		if ctx.Err() != nil {
+			return
+		}
+		ordered := c.inbox.obey()
+		err = c.turn(ctx, ordered || err != nil)
+		if c.action.Publish || ordered {
+			c.publish()
+		}
+		c.inbox.answer(err)
+		c.saver.offer(c.curves(), c.Host.Now())
+	}
+}
+
+// LetGo takes moved threads back to where they were found, and lifts every mask and pin. It is for after Run.
+func (c *Controller) LetGo() error {
+	c.orders.Stopping = true
+	return c.turn(context.Background(), false)
+}
+
+// Close stores the curves. It waits for the disk only so long.
+func (c *Controller) Close() { c.saver.finish(c.curves()) }
+
+// turn observes, steps and acts. After a failure it steps again, which lets go of the host.
+func (c *Controller) turn(ctx context.Context, survey bool) error {
+	seen, err := c.observe(survey)
+	if err == nil {
+		err = c.step(ctx, seen)
+	}
+	if err == nil && seen.Ticked && !c.Config.DryRun {
+		err = c.onceUnlocked(ctx, c.Host.Audit)
+	}
+	if err != nil {
+		_ = c.step(ctx, Observation{Failure: err}) // If this fails too, the next turn tries again and reports it.
+	}
+	return err
+}
+
+func (c *Controller) observe(survey bool) (Observation, error) {
+	ticks := c.state.TickDue(c.Host.Now())
+	if survey || ticks && c.surveyDue() {
+		if err := c.survey(); err != nil {
+			return Observation{}, err
+		}
+	}
+	window, err := c.observer.Sample(observe.Conditions{Grants: c.action.Grants, Temporary: c.action.Temporary, Waits: c.action.Request.Waits})
+	if err != nil {
+		return Observation{}, err
+	}
+	window.Monitors = c.applier.Monitors(c.action.Request)
+	seen := Observation{Window: window, Ticked: ticks}
+	if ticks {
+		c.observer.Tick(c.action.Separate)
+		seen.Stalls = verify.Stalls(c.observer.Snapshot(), c.state.Watched(), c.Host)
+	}
+	return seen, nil
+}
+
+// step changes the host first, and tells of it afterwards.
+func (c *Controller) step(ctx context.Context, seen Observation) error {
+	seen.Now, seen.Orders, seen.Snapshot = c.Host.Now(), c.orders, c.observer.Snapshot()
+	c.state, c.action = Step(c.state, seen)
+	err := c.apply(ctx, seen.Snapshot)
+	for _, line := range c.action.Log {
+		c.Log.Log(ctx, line.Level, line.Message, line.Fields...)
+	}
+	for _, event := range c.action.Events {
+		if c.Record != nil {
+			c.Record(event)
+		}
+	}
+	if c.action.Trial != nil {
+		c.client.send(*c.action.Trial)
+	}
+	return err
+}
+
+func (c *Controller) apply(ctx context.Context, s model.Snapshot) error {
+	if c.Config.DryRun {
+		return nil
+	}
+	if !c.action.Via.Empty() {
+		if err := c.applier.TakeHome(s, c.action.Via); err != nil {
+			c.Log.Warn("moved threads stay where they are", "error", err)
+		}
+	}
+	if err := c.onceUnlocked(ctx, func() error { return c.applier.Apply(s, c.action.Grants, c.action.Temporary) }); err != nil {
+		return err
+	}
+	for _, crossing := range c.action.Crossings {
+		c.observer.Rehome(crossing.Homes)
+		c.Host.Migrate(crossing.Process, crossing.From, crossing.To, func(err error) {
+			if err != nil {
+				c.Log.Warn("a moved process keeps its memory on the old node", "error", err)
+			}
+		})
+	}
+	return nil
+}
+
+// onceUnlocked tries a change again while another tool holds the lock, unless the action is urgent or an order comes.
+func (c *Controller) onceUnlocked(ctx context.Context, change func() error) error {
+	const patience, poll = 2 * time.Second, 20 * time.Millisecond // That outlasts a run of pqos.
+	deadline := c.Host.Now().Add(patience)
+	for {
+		err := change()
+		if !errors.Is(err, host.ErrLocked) || c.action.Urgent || !c.Host.Now().Before(deadline) || !c.sleep(ctx, poll) {
+			return err
+		}
+	}
+}
+
+// curves is the profiler's store, which is of the kind that it was given.
+func (c *Controller) curves() curvestore.Store {
+	store, _ := c.state.profiler.Store.(curvestore.Store)
+	return store
+}

@@ -1,0 +1,193 @@
+package controller
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/planner/plan"
+	"github.com/cachepartd/cachepartd/internal/profiler"
+)
+
+// retryAfter a failure is long enough for pqos to finish, or a CPU to come online.
+const retryAfter = 5 * time.Second
+
+// turn is one step in the making. It works on its own copy of the state, and replaces maps where it would change them.
+type turn struct {
+	State
+	seen     Observation
+	now      time.Time
+	settings config.Config
+	action   Action
+	// changed is set once something has happened that may call for another plan or experiment.
+	changed bool
+	// released is set where a pin is lifted for the harm that it did. The way home would take another pin.
+	released bool
+	// withdrawn is set where a plan is replaced for the harm that it did.
+	withdrawn bool
+}
+
+// Step decides what to do after one window.
+func Step(s State, seen Observation) (State, Action) {
+	t := &turn{State: s, seen: seen, now: seen.Now, settings: seen.Orders.Settings}
+	t.charge()
+	t.notice()
+	t.obey()
+	if seen.Failure != nil {
+		t.fail(seen.Failure)
+	} else {
+		t.proceed()
+	}
+	t.act()
+	t.action.Publish = t.changed || t.layout.use.activity != s.layout.use.activity
+	return t.State, t.action
+}
+
+func (t *turn) proceed() {
+	if !t.now.Before(t.retryAt) {
+		t.fault = ""
+	}
+	t.learn()
+	t.watchPins()
+	t.enforceLeases()
+	t.reviewTrial()
+	if !t.changed {
+		return
+	}
+	t.profiler = t.profiler.Reviewed(t.profilerInput())
+	if err := t.replan(); err != nil {
+		t.dropPlan()
+		t.fail(err)
+		return
+	}
+	t.ledger = t.ledger.Weighed(t.plan.Plan, t.settings, t.now)
+	if t.experiment == nil && t.enforcing(t.now) {
+		t.begin(t.nextExperiment())
+	}
+}
+
+// notice takes on the snapshot, and starts afresh from whatever a change to the machine makes void.
+func (t *turn) notice() {
+	was, now := t.snapshot, t.seen.Snapshot
+	t.snapshot = now
+	if t.seen.Failure == nil {
+		t.lastWindow = model.Window{Under: t.seen.Window.Under, Threads: t.seen.Window.Threads}
+	}
+	t.changed = t.seen.Ticked || now.Membership != was.Membership
+	if t.seen.Ticked {
+		t.tickAt, t.separate = t.seen.Window.End.Add(t.settings.Interval), nil
+	}
+	if t.changed && slices.ContainsFunc(now.Workloads, func(w model.Workload) bool { return w.IsNew(t.now) }) {
+		t.arrival = t.now
+	}
+	switch obstacle := now.Machine.Obstacle; {
+	case obstacle == was.Machine.Obstacle:
+	case obstacle != "":
+		t.log(slog.LevelWarn, "cannot partition", "reason", obstacle)
+		t.dropPlan()
+	default:
+		t.dropPlan()
+		t.log(slog.LevelInfo, "the host can be partitioned again")
+	}
+	switch m := now.Machine; {
+	case !m.HasCachesOf(was.Machine):
+		t.log(slog.LevelInfo, "machine", "domains", len(m.Domains), "ways", m.Ways, "classes", m.Classes, "counters", m.Counters)
+		t.dropPlan()
+		t.layout, t.seen.Window, t.lastWindow = layout{}, model.Window{}, model.Window{} // Their figures are by the old domains.
+		t.liftPinBans()                                                                  // What a pin did on other CPUs tells nothing now.
+	case m.Classes != was.Machine.Classes:
+		t.stopExperiment()
+		t.changed = true
+	}
+}
+
+// obey takes on the orders that are new.
+func (t *turn) obey() {
+	was, now, couldChange := t.orders, t.seen.Orders, t.mayChange()
+	t.orders = now
+	switch {
+	case now.Paused && !was.Paused:
+		t.log(slog.LevelInfo, "paused")
+		t.record(model.EventPause, "an operator paused the daemon, so the plan is lifted", nil)
+	case !now.Paused && was.Paused:
+		t.log(slog.LevelInfo, "resumed")
+		t.record(model.EventResume, "an operator resumed the daemon", nil)
+	}
+	if now.Reloads != was.Reloads {
+		t.stopExperiment()
+		t.tickAt = earlier(t.tickAt, t.now.Add(t.settings.Interval))
+	}
+	// The threads may be elsewhere by the time that the host is managed again, so that plan starts afresh.
+	if t.mayChange() != couldChange && !now.Stopping {
+		t.dropPlan()
+	}
+	if !t.enforcing(t.now) {
+		t.stopExperiment()
+	}
+	t.changed = t.changed || now.Paused != was.Paused || now.Reloads != was.Reloads
+}
+
+// fail lets go of the host for a while.
+func (t *turn) fail(err error) {
+	t.log(slog.LevelError, "letting go of the host, and trying again soon", "error", err)
+	t.totals.Errors++
+	if !t.applied.IsZero() && t.applied.Before(t.layout.decidedAt) {
+		t.totals.Rollbacks++
+		t.record(model.EventWithdrawal, "after a failure: "+err.Error(), nil)
+	}
+	t.fault, t.retryAt = err.Error(), t.now.Add(retryAfter)
+	t.stopExperiment()
+	t.reviewTrial()
+	t.changed = true
+}
+
+// dropPlan has the next plan start afresh, once the probes that are due have run.
+func (t *turn) dropPlan() {
+	t.stopExperiment()
+	t.plan, t.searchable, t.changed = plan.Plan{}, t.now, true
+	t.ledger, t.leases = t.ledger.Voided(t.now), t.leases.Renewed()
+}
+
+// learn gives the window to the experiment that asked for it, or else to the profiler and the leases.
+func (t *turn) learn() {
+	window := t.seen.Window
+	if window.Length <= 0 {
+		return
+	}
+	if t.changed {
+		t.leases = t.leases.Arrived(t.snapshot, window, t.profiler.HasEvents(t.snapshot.Machine))
+	}
+	if t.experiment != nil {
+		t.feedExperiment(window)
+	}
+	if t.layout.temporary {
+		return
+	}
+	t.profiler = t.profiler.Learned(t.profilerInput(), window)
+	if window.Under.Empty() {
+		t.leases = t.leases.Alone(t.snapshot, window)
+	} else {
+		t.leases = t.leases.Planned(t.snapshot, window, t.plan.Plan, t.profiler.Curves(t.snapshot))
+	}
+}
+
+func (t *turn) profilerInput() profiler.Input {
+	return profiler.Input{Now: t.now, Snapshot: t.snapshot, Settings: t.settings, Enforcing: t.enforcing(t.now), Plan: t.inForce(t.now)}
+}
+
+func (t *turn) log(level slog.Level, message string, fields ...any) {
+	t.action.Log = append(t.action.Log, model.LogLine{Level: level, Message: message, Fields: fields})
+}
+
+func (t *turn) record(kind, reason string, workloads []model.WorkloadID) {
+	t.action.Events = append(t.action.Events, model.Event{Time: t.now, Kind: kind, Reason: reason, Workloads: t.snapshot.Names(workloads)})
+}
+
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}

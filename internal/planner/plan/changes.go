@@ -1,0 +1,86 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/model"
+)
+
+// Change is what one workload gets that it did not have.
+type Change struct {
+	Workload model.WorkloadID
+	Text     string // such as "db: 9 ways (was 4), pinned to CPUs 0-3"
+}
+
+// WantedGrants is empty for a plan that is not to be in force.
+func (p Plan) WantedGrants() model.Grants {
+	if !p.Wanted() {
+		return model.Grants{}
+	}
+	return p.Grants
+}
+
+// Changes lists the workloads whose pins differ between the grants, or whose shares do where they are to run.
+func Changes(s model.Snapshot, was, next model.Grants) []Change {
+	var changes []Change
+	for _, w := range s.Workloads {
+		texts := shareChanges(s.Machine, w, was, next)
+		switch pin := next.Of[w.ID].Pin; {
+		case pin.Equal(was.Of[w.ID].Pin):
+		case pin.Empty():
+			texts = append(texts, "unpinned")
+		default:
+			texts = append(texts, "pinned to CPUs "+pin.Union().String())
+		}
+		if len(texts) > 0 {
+			changes = append(changes, Change{w.ID, w.Name + ": " + strings.Join(texts, ", ")})
+		}
+	}
+	return changes
+}
+
+// shareChanges names each kind of change once, in however many domains it is made.
+func shareChanges(m host.Machine, w model.Workload, was, next model.Grants) []string {
+	shareOf := func(grants model.Grants, domain int) host.Share {
+		if g, granted := grants.Of[w.ID]; granted {
+			return g.Shares[domain]
+		}
+		return host.Share{Mask: grants.Mask(m, w.ID, domain)}
+	}
+	spread := w.Spread
+	if g, granted := next.Of[w.ID]; granted {
+		spread = g.Spread
+	}
+	var texts []string
+	for domain, cpus := range spread {
+		before, after := shareOf(was, domain), shareOf(next, domain)
+		switch {
+		case cpus == 0:
+			continue
+		case before.Mask.Count() != after.Mask.Count():
+			texts = append(texts, fmt.Sprintf("%s (was %d)", countWays(after.Mask), before.Mask.Count()))
+		case before.Mask != after.Mask:
+			texts = append(texts, fmt.Sprintf("moved to ways %v", after.Mask))
+		}
+		switch {
+		case before.Throttle == after.Throttle:
+		case after.Throttle == 0:
+			texts = append(texts, "unthrottled")
+		default:
+			texts = append(texts, fmt.Sprintf("throttled to %d %s", after.Throttle, m.Bandwidth.Unit))
+		}
+	}
+	slices.Sort(texts)
+	return slices.Compact(texts)
+}
+
+func countWays(mask cbm.Mask) string {
+	if mask.Count() == 1 {
+		return "1 way"
+	}
+	return fmt.Sprintf("%d ways", mask.Count())
+}

@@ -1,0 +1,119 @@
+package verify
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/model"
+)
+
+const (
+	// RecentLength is how far back Recent looks.
+	RecentLength = 5 * time.Minute
+	// spanLength is how finely that time is kept.
+	spanLength = 2 * time.Second
+)
+
+// Stint is what a window was used for, as shares of the host.
+type Stint struct {
+	Length  time.Duration
+	Demand  float64 // weighted CPUs
+	Planned float64 // where the plan was in force
+	Probed  float64 // where a probe was
+	Gain    float64 // that the plan predicts
+}
+
+// span adds up the stints of a few seconds. Its figures are in weighted CPU seconds.
+type span struct {
+	end                   time.Time
+	length                time.Duration
+	work, planned, probed float64
+	predicted             float64 // to be won
+	unverified            float64 // the part of that for which there was no evidence at the time
+}
+
+type timeline struct {
+	closed []span // oldest first
+	open   span
+}
+
+// Spent takes note of a window that ends now.
+func (l Ledger) Spent(s Stint, now time.Time) Ledger {
+	open, work := l.time.open, s.Demand*s.Length.Seconds()
+	open.end = now
+	open.length += s.Length
+	open.work += work
+	open.planned += work * s.Planned
+	open.probed += work * s.Probed
+	open.predicted += work * s.Planned * s.Gain
+	if l.Evidence().Pairs == 0 {
+		open.unverified += work * s.Planned * math.Abs(s.Gain)
+	}
+	l.time.open = open
+	if open.length < spanLength {
+		return l
+	}
+	kept := slices.DeleteFunc(slices.Clone(l.time.closed), func(old span) bool { return now.Sub(old.end)+old.length > RecentLength })
+	l.time = timeline{closed: append(kept, open)}
+	return l
+}
+
+// Recent is what managing has won lately, over the host left alone and with the time for experiments counted.
+//
+// Pairs are too few to follow every change of load, so the model follows it, and the pairs correct the model:
+// the result is the mean of the predicted gain over the time, plus the mean by which the pairs differed from their
+// predictions. Each pair counts for the time that it stands for. The bounds are wider by what was not measured.
+func (l Ledger) Recent() model.Recent {
+	const (
+		modelError = 0.25 // of a gain that was predicted for a load without evidence
+		probeError = 0.1  // What a probe does to its domain is not measured, and seldom more than this.
+	)
+	var all span
+	weights := make([]float64, len(l.entries))
+	for _, s := range append(slices.Clip(l.time.closed), l.time.open) {
+		all = span{
+			length: all.length + s.length, work: all.work + s.work, planned: all.planned + s.planned, probed: all.probed + s.probed,
+			predicted: all.predicted + s.predicted, unverified: all.unverified + s.unverified,
+		}
+		first, end := l.witnesses(s)
+		for i := first; i < end; i++ {
+			weights[i] += s.planned / float64(end-first)
+		}
+	}
+	if all.work == 0 {
+		return model.Recent{}
+	}
+	gain := all.predicted / all.work
+	radius := (modelError*all.unverified + probeError*all.probed) / all.work
+	if all.planned > 0 {
+		surprises := make([]float64, len(l.entries))
+		for i, e := range l.entries {
+			surprises[i] = e.surprise
+		}
+		surprise, doubt := weightedMean(surprises, weights)
+		if len(l.entries) < MinPairs || math.IsInf(doubt, 0) {
+			return model.Recent{}
+		}
+		gain += surprise * all.planned / all.work
+		radius += doubt * all.planned / all.work
+	}
+	return model.Recent{Interval: model.Interval{Gain: gain, Low: gain - radius, High: gain + radius}, Length: min(all.length, RecentLength)}
+}
+
+// witnesses is the range of entries that stand for a span. A plan is compared right after it has changed, so
+// those are the last run of pairs that had begun by the span's end or soon after, and at least MinPairs.
+func (l Ledger) witnesses(s span) (first, end int) {
+	const gap = 3 * time.Second // between two runs of pairs
+	follows := func(i int) bool { return l.entries[i].at.Sub(l.entries[i-1].at) < gap }
+	end, _ = slices.BinarySearchFunc(l.entries, s.end.Add(gap), func(e entry, at time.Time) int { return e.at.Compare(at) })
+	end = max(end, min(MinPairs, len(l.entries)))
+	for end < len(l.entries) && follows(end) {
+		end++
+	}
+	first = max(end-MinPairs, 0)
+	for first > 0 && follows(first) {
+		first--
+	}
+	return first, end
+}
