@@ -13,13 +13,17 @@ export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-browser test-chart test-lab test-cluster bench bench-lab lab lint generate tables install uninstall package image
+.PHONY: build test test-hosts test-browser test-chart test-lab test-cluster bench bench-lab lab lint generate tables install uninstall package image
 
 build:
 	go build -o bin/ ./cmd/...
 
 test:
 	go test ./...
+
+# The loop's promises on a thousand random hosts, where 'make test' tries a few.
+test-hosts:
+	RANDOM_HOSTS=1000 go test -count 1 -timeout 60m -run RandomHosts ./internal/controller
 
 test-browser:
 	scripts/install-packages chromium

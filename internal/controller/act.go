@@ -7,13 +7,8 @@ import (
 	"github.com/cachepartd/cachepartd/internal/model"
 )
 
-const (
-	// While jobs come and go, the loop looks for new ones glances times in each interval. It goes on doing so for
-	// churnMemory after the last.
-	glances, churnMemory = 4, 2 * time.Minute
-	// homingWindows is the longest that threads are waited for on their way home.
-	homingWindows = 8
-)
+// homingWindows is the longest that threads are waited for on their way home.
+const homingWindows = 8
 
 // layout is what the last action put in force.
 type layout struct {
@@ -89,7 +84,7 @@ func (t *turn) wayHome(wanted model.Grants) (model.Grants, time.Time) {
 // windowLength ends the window with what the experiment asks for, or else at the next glance or tick.
 // A short window is not cut in two for a tick.
 func (t *turn) windowLength() time.Duration {
-	untilTick, glance := max(t.tickAt.Sub(t.now), 0), t.settings.Interval/glances
+	untilTick, glance := max(t.tickAt.Sub(t.now), 0), t.glance()
 	switch {
 	case t.seen.Failure != nil:
 		return t.settings.Interval
@@ -99,21 +94,8 @@ func (t *turn) windowLength() time.Duration {
 		return max(untilTick, t.settings.ProbeWindow)
 	case t.experiment != nil:
 		return t.measuring.left()
-	case t.expectsJobs() && untilTick > glance*3/2:
+	case untilTick > glance*3/2:
 		return glance
 	}
 	return untilTick
-}
-
-// expectsJobs reports whether a new job is likely, and could take cache from a workload that needs it.
-func (t *turn) expectsJobs() bool {
-	if !t.enforcing(t.now) || t.now.Sub(t.arrival) > churnMemory {
-		return false
-	}
-	for _, curve := range t.profiler.Curves(t.snapshot) {
-		if curve.Sensitive() {
-			return true
-		}
-	}
-	return false
 }

@@ -87,11 +87,16 @@ func (t *turn) weigh(p pairing) {
 	slices.Sort(victims)
 	victims = t.helpable(slices.Compact(victims))
 	t.session++
-	switch {
-	case len(victims) > 0:
+	if len(victims) > 0 {
 		t.concludeSession()
 		t.remedy(complaint{victims: victims, proven: true})
-	case !t.plan.Binding && t.ledger.Loses(t.plan.Plan, t.settings, t.now):
+	}
+}
+
+// withdrawIfLosing acts on the evidence as it stands, whether a pair or a change of load has brought it there.
+func (t *turn) withdrawIfLosing() {
+	judged := t.inForce(t.now).Exists() && !t.plan.Binding && !t.trial.running()
+	if judged && t.ledger.Loses(t.plan.Plan, t.settings, t.now) {
 		t.concludeSession()
 		t.remedy(complaint{proven: true})
 	}

@@ -73,7 +73,7 @@ type State struct {
 	snapshot   model.Snapshot
 	lastWindow model.Window // without its counts
 	tickAt     time.Time
-	arrival    time.Time // of the last new job
+	arrivals   arrivals
 
 	profiler profiler.Profiler
 	plan     plan.Plan

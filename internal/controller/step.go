@@ -52,6 +52,7 @@ func (t *turn) proceed() {
 	t.learn()
 	t.watchPins()
 	t.enforceLeases()
+	t.withdrawIfLosing()
 	t.reviewTrial()
 	if !t.changed {
 		return
@@ -79,8 +80,8 @@ func (t *turn) notice() {
 	if t.seen.Ticked {
 		t.tickAt, t.separate = t.seen.Window.End.Add(t.settings.Interval), nil
 	}
-	if t.changed && slices.ContainsFunc(now.Workloads, func(w model.Workload) bool { return w.IsNew(t.now) }) {
-		t.arrival = t.now
+	if t.changed && slices.ContainsFunc(now.Workloads, func(w model.Workload) bool { return w.IsNew(t.now) && !was.Lists(w.ID) }) {
+		t.arrivals = t.arrivals.with(t.now)
 	}
 	switch obstacle := now.Machine.Obstacle; {
 	case obstacle == was.Machine.Obstacle:

@@ -3,6 +3,7 @@ package controller
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -243,6 +244,45 @@ func BenchmarkFirstPlan(b *testing.B) {
 		b.ReportMetric(first.Seconds(), "s-to-first-plan")
 		b.ReportMetric(float64(r.status.Totals.Probes), "sweeps")
 		b.ReportMetric(100*r.run(10*time.Second), "%gain")
+		b.ReportMetric(0, "ns/op")
+	}
+}
+
+// BenchmarkPassingJobs runs 100 workloads on 16 domains, and replaces one of them each second. Its cost is the
+// loop's own, without the kernel's work: the CPU time that this machine needs, less that of simulating the twin twice.
+func BenchmarkPassingJobs(b *testing.B) {
+	const warmUp, length = time.Minute, 2 * time.Minute
+	kinds := []func(string, int) sim.Program{sim.Hungry, sim.Streaming, sim.Cliff, sim.Streaming, sim.Light}
+	for b.Loop() {
+		s := shape(16, 8)
+		s.Classes = 15
+		r := newRig(b, func() *sim.Host {
+			h, random := sim.New(s), rand.New(rand.NewPCG(1, 6))
+			start := func(slot, serial int) *sim.Process {
+				return h.Start(kinds[slot%5](fmt.Sprint("job-", serial), ways), slot%16)
+			}
+			slots := make([]*sim.Process, 100)
+			for slot := range slots {
+				slots[slot] = start(slot, slot)
+			}
+			for second := range int((warmUp + length).Seconds()) {
+				slot := random.IntN(len(slots))
+				h.After(time.Duration(second+1)*time.Second, func() {
+					h.Stop(slots[slot])
+					slots[slot] = start(slot, len(slots)+second)
+				})
+			}
+			return h
+		})
+		r.run(warmUp)
+		began := time.Now()
+		gain := r.run(length)
+		all := time.Since(began)
+		began = time.Now()
+		r.twin.Advance(length)
+		b.ReportMetric(100*(all-2*time.Since(began)).Seconds()/length.Seconds(), "%core")
+		b.ReportMetric(100*gain, "%gain")
+		b.ReportMetric(100*r.status.Recent.Gain, "%recent")
 		b.ReportMetric(0, "ns/op")
 	}
 }

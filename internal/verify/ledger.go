@@ -154,9 +154,9 @@ func (l Ledger) Need(settings config.Config, now time.Time) Need {
 // Loses reports whether the plan is shown to lose, or seems to after all the pairs that it will get.
 // A plan with another purpose than gain must be shown to.
 func (l Ledger) Loses(p model.Plan, settings config.Config, now time.Time) bool {
-	e := l.Evidence()
-	if e.Pairs == 0 || e.High < 0 {
-		return e.Pairs > 0
+	e := l.evidence
+	if e.Pairs < MinPairs || e.High < 0 {
+		return e.Pairs >= MinPairs
 	}
 	return e.Gain < 0 && l.Need(settings, now) == NoNeed && !p.Crossed && !p.HasMinWays
 }

@@ -132,8 +132,13 @@ type period struct {
 
 func during(t testing.TB, length time.Duration) period {
 	t.Helper()
+	return while(t, func() { time.Sleep(length) })
+}
+
+func while(t testing.TB, body func()) period {
+	t.Helper()
 	p := period{from: totals(t), work: map[string]float64{}}
-	time.Sleep(length)
+	body()
 	p.to = totals(t)
 	for name, progress := range p.to.progress {
 		p.work[name] = float64(progress-p.from.progress[name]) / float64(p.to.at-p.from.at)

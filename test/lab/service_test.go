@@ -27,12 +27,16 @@ func underSystemd(t *testing.T, sockets, cores int, parameters string, body func
 		// An empty database spares reading that of the host, file by file.
 		shell(t, `mount -t tmpfs tmpfs /var/lib/dpkg; mkdir /var/lib/dpkg/{info,updates}; : >/var/lib/dpkg/status
 			dpkg --force-confold --path-include='*' -i /run/bin/*.deb`)
-		t.Cleanup(func() {
-			if t.Failed() {
-				t.Log(shell(t, "journalctl -u cachepartd --no-pager || true"))
-			}
-		})
+		showJournalOnFailure(t)
 		body()
+	})
+}
+
+func showJournalOnFailure(t *testing.T) {
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(shell(t, "journalctl -u cachepartd --no-pager || true"))
+		}
 	})
 }
 

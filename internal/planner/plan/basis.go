@@ -96,6 +96,14 @@ func (b basis) hasMinWays() bool {
 	return b.some(func(_ model.WorkloadID, w workloadBasis) bool { return w.curve.Known() && w.policy.MinWays > 0 })
 }
 
+func (b basis) asksForPin() bool {
+	return b.some(func(_ model.WorkloadID, w workloadBasis) bool { return w.curve.Known() && w.asksForPin() })
+}
+
+func (w workloadBasis) asksForPin() bool {
+	return w.policy.Pin == config.PinDomain || w.policy.Pin == config.PinCore
+}
+
 // contradicts reports whether a plan made from b breaks the rules or the limits that hold now.
 func (b basis) contradicts(now basis) bool {
 	return b.classes != now.classes || now.some(func(id model.WorkloadID, w workloadBasis) bool {
@@ -120,11 +128,10 @@ func (b basis) hasOtherStakes(now basis) bool {
 
 // raisesStakes reports whether w has something that a plan must provide for, and that the other lacks.
 func (w workloadBasis) raisesStakes(other workloadBasis) bool {
-	asksForPin := w.policy.Pin == config.PinDomain || w.policy.Pin == config.PinCore
 	switch {
 	case !w.curve.Known():
 		return false
-	case asksForPin && w.pinnable && !other.pinnable, w.strays && !other.strays:
+	case w.asksForPin() && w.pinnable && !other.pinnable, w.strays && !other.strays:
 		return true
 	case !other.curve.Known():
 		return w.curve.Sensitive() || w.policy.MinWays > 0

@@ -26,13 +26,6 @@ const (
 	leastGain, leastShare = 0.02, 0.005
 	// maskShare is what a change of masks alone must win, which moves no thread.
 	maskShare = 0.002
-	// searchEvery and searchRest space the searches out, so that they take about 0.3% of a slow core.
-	searchEvery, searchRest = 10 * time.Second, 500 * time.Millisecond // the second is for each workload
-	// haste is how much sooner a search comes once a workload that needs cache has come, gone or been measured.
-	haste = 10
-	// placeEvery is how many searches only divide the ways before one places the threads again, which costs several
-	// times as much. Other stakes have them placed at once.
-	placeEvery = 4
 )
 
 // Input is all that a plan is made from.
@@ -51,12 +44,11 @@ type Plan struct {
 	Decision Decision
 	Searches int // that have replaced the grants
 
-	won        float64 // CPUs at full speed; under fairness, the same as Gain
-	sound      bool    // it keeps every max_loss and every floor
-	fitted     basis   // of its predictions
-	searched   basis   // of the last search
-	searchedAt time.Time
-	unplaced   int // searches since the threads were last placed
+	won    float64 // CPUs at full speed; under fairness, the same as Gain
+	sound  bool    // it keeps every max_loss and every floor
+	fitted basis   // of its predictions
+
+	dividing, placing pace
 }
 
 // Decision is the problem whose answer the masks are, so that it can be asked again anywhere.
@@ -75,32 +67,46 @@ func (p Plan) Next(in Input, maySearch bool) (Plan, error) {
 		return Plan{}, nil
 	}
 	if !p.Exists() || now.goal != p.fitted.goal {
-		return newTask(in, Plan{}).search(p, true)
+		return newTask(in, Plan{}).search(p, replace)
 	}
 	wrong := p.fitted.contradicts(now)
-	due := maySearch && p.searchIsDue(in.Now, now)
-	if !wrong && !due && !p.fitted.differs(now) {
+	due := p.dueSearch(in, now, maySearch)
+	if !wrong && due == noSearch && !p.fitted.differs(now) {
 		return p, nil
 	}
 	t := newTask(in, p)
 	kept := t.refit()
 	breaksPromise := p.Wanted() && (p.sound && !kept.sound || p.HasMinWays && !kept.HasMinWays && now.hasMinWays())
-	wrong = wrong || breaksPromise || t.outgrown(kept)
-	if wrong || due {
-		return t.search(kept, wrong)
+	switch {
+	case wrong, breaksPromise, t.outgrown(kept):
+		return t.search(kept, replace)
+	case due != noSearch:
+		return t.search(kept, due)
 	}
 	return kept, nil
 }
 
-func (p Plan) searchIsDue(at time.Time, now basis) bool {
-	gap := max(searchEvery, time.Duration(len(now.workloads))*searchRest)
-	switch elapsed := at.Sub(p.searchedAt); {
-	case p.searched.hasOtherStakes(now):
-		return elapsed >= gap/haste
-	case p.searched.differs(now):
-		return elapsed >= gap
+// depth is how much of a plan a search puts in question.
+type depth int
+
+const (
+	noSearch depth = iota
+	divide         // the masks
+	place          // the pins too
+	replace        // all of it, and the old plan is no choice
+)
+
+func (p Plan) dueSearch(in Input, now basis, maySearch bool) depth {
+	hasPlaces := len(in.Snapshot.Machine.Domains) > 1 || now.asksForPin()
+	switch {
+	case !maySearch:
+		return noSearch
+	case hasPlaces && p.placing.due(in.Now, now):
+		return place
+	case p.dividing.due(in.Now, now):
+		return divide
 	}
-	return false
+	return noSearch
 }
 
 // Throttled is the plan with the grants that a probe of bandwidth has found, and what that probe has seen each
@@ -121,15 +127,10 @@ func (p Plan) Throttled(grants model.Grants, losses map[model.WorkloadID]float64
 
 // search returns the best plan that it finds. Unless the kept one must be replaced, it first divides the ways anew
 // and leaves the pins, and a plan with other pins must better that.
-func (t *task) search(kept Plan, replace bool) (Plan, error) {
-	place := replace || kept.unplaced+1 >= placeEvery || kept.searched.hasOtherStakes(basisOf(t.Input, kept.Grants))
-	next, err := t.best(kept, replace, place)
+func (t *task) search(kept Plan, d depth) (Plan, error) {
+	next, err := t.best(kept, d)
 	if err != nil {
 		return Plan{}, err
-	}
-	next.unplaced = 0
-	if !place {
-		next.unplaced = kept.unplaced + 1
 	}
 	next.Grants = withThrottlesOf(kept.Grants, next.Grants)
 	next.Edition, next.Searches = kept.Edition+1, kept.Searches
@@ -137,14 +138,20 @@ func (t *task) search(kept Plan, replace bool) (Plan, error) {
 		next.Searches++
 	}
 	next.fitted = basisOf(t.Input, next.Grants)
-	next.searched, next.searchedAt = next.fitted, t.Now
+	next.dividing, next.placing = kept.dividing.after(t.Input, next.fitted, divideRest), kept.placing
+	if d >= place {
+		next.placing = kept.placing.after(t.Input, next.fitted, placeRest)
+	}
 	return next, nil
 }
 
-func (t *task) best(kept Plan, replace, place bool) (Plan, error) {
+func (t *task) best(kept Plan, d depth) (Plan, error) {
 	switch {
-	case replace || !kept.Wanted():
+	case d == replace, !kept.Wanted() && (d == place || len(t.Machine.Domains) == 1):
 		return t.solve()
+	case !kept.Wanted():
+		unpinned, err := t.withAskedPins()
+		return unpinned.withPinReasonsOf(kept), err
 	case kept.Grants.Throttled(): // The model knows nothing of what throttles win.
 		return kept, nil
 	}
@@ -154,22 +161,26 @@ func (t *task) best(kept Plan, replace, place bool) (Plan, error) {
 		return Plan{}, err
 	}
 	if redivided.Wanted() && redivided.HasMinWays == kept.HasMinWays {
-		kept = redivided
+		kept = redivided.withPinReasonsOf(kept)
 	}
-	hasPlaces := len(t.Machine.Domains) > 1 || slices.ContainsFunc(t.workloads, asksForPin)
-	if (!hasPlaces || !place) && kept.Trouble == "" && kept.sound {
+	if d == divide && kept.Trouble == "" && kept.sound {
 		return kept, nil
 	}
 	found, err := t.solve()
 	if err != nil || t.betters(found, kept) {
 		return found, err
 	}
-	kept.Outlook = maps.Clone(kept.Outlook)
-	for id, o := range kept.Outlook {
-		o.Unpinned = found.Outlook[id].Unpinned
-		kept.Outlook[id] = o
+	return kept.withPinReasonsOf(found), nil
+}
+
+// withPinReasonsOf takes over why a search that placed the threads gave each workload no pin.
+func (p Plan) withPinReasonsOf(placed Plan) Plan {
+	p.Outlook = maps.Clone(p.Outlook)
+	for id, o := range p.Outlook {
+		o.Unpinned = placed.Outlook[id].Unpinned
+		p.Outlook[id] = o
 	}
-	return kept, nil
+	return p
 }
 
 // betters reports whether a plan that was found is worth the change.

@@ -109,7 +109,7 @@ func TestWhenASearchComes(t *testing.T) {
 	}{
 		"nothing has changed":       {func(*scene) {}, time.Hour, true, false},
 		"a stream has just come":    {func(s *scene) { s.add(sim.Streaming("new", ways), 0) }, 2 * time.Second, true, false},
-		"a stream came a while ago": {func(s *scene) { s.add(sim.Streaming("new", ways), 0) }, searchEvery, true, true},
+		"a stream came a while ago": {func(s *scene) { s.add(sim.Streaming("new", ways), 0) }, 10 * time.Second, true, true},
 		"a hungry job has come":     {func(s *scene) { s.add(sim.Cliff("new", ways), 0) }, 2 * time.Second, true, true},
 		"but an experiment runs":    {func(s *scene) { s.add(sim.Cliff("new", ways), 0) }, 2 * time.Second, false, false},
 		"a floor is set":            {func(s *scene) { s.Limits[2] = model.Limit{Floor: 3} }, time.Millisecond, false, true},
@@ -119,9 +119,33 @@ func TestWhenASearchComes(t *testing.T) {
 	} {
 		s := settled(t)
 		c.change(s)
-		if searched := s.next(c.after, c.allowed).searchedAt.Equal(s.Now); searched != c.searches {
+		if searched := s.next(c.after, c.allowed).dividing.at.Equal(s.Now); searched != c.searches {
 			t.Errorf("%s: searched: %v", name, searched)
 		}
+	}
+}
+
+func TestSearchesKeepTheirPaceHoweverOftenTheStakesChange(t *testing.T) {
+	const length = 300
+	s := newScene(t, 2)
+	for i := range 8 {
+		s.add([]sim.Program{sim.Hungry("hungry", ways), sim.Streaming("stream", ways)}[i/2%2], i%2)
+	}
+	lasting, divided, placed := s.Snapshot.Workloads, 0, 0
+	for range length {
+		s.Snapshot.Workloads = lasting
+		s.add(sim.Cliff("passing", ways), 0).Began = s.Now
+		p := s.next(time.Second, true)
+		if p.dividing.at.Equal(s.Now) {
+			divided++
+		}
+		if p.placing.at.Equal(s.Now) {
+			placed++
+		}
+	}
+	// Nine workloads earn rests of 6.3 s and 63 s, and four searches may come early.
+	if divided < 40 || divided > 60 || placed < 5 || placed > 9 {
+		t.Errorf("in %d s the ways were divided %d times, and the threads placed %d times", length, divided, placed)
 	}
 }
 

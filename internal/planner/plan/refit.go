@@ -47,7 +47,7 @@ func (t *task) refit() Plan {
 	next.Decision, next.Trouble = t.decision(problem, options, parts), was.Trouble
 	next.Edition, next.Searches = was.Edition+1, was.Searches
 	next.fitted = basisOf(t.Input, next.Grants)
-	next.searched, next.searchedAt, next.unplaced = was.searched, was.searchedAt, was.unplaced
+	next.dividing, next.placing = was.dividing, was.placing
 	return next
 }
 

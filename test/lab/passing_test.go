@@ -1,0 +1,68 @@
+//go:build lab
+
+package lab_test
+
+import (
+	"fmt"
+	"math"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/host/sim"
+	"github.com/cachepartd/cachepartd/test/lab/guest"
+)
+
+// passJobs runs rounds of 8 s, all alike. In each, two streaming jobs come and go, in units that were never seen before.
+func passJobs(t testing.TB, rounds int) {
+	t.Helper()
+	for range rounds {
+		began := time.Now()
+		at := func(offset time.Duration) { time.Sleep(time.Until(began.Add(offset))) }
+		run := func(name string, threads int) int {
+			return job{program: sim.Streaming(name, 11), threads: threads, cgroup: fmt.Sprintf("jobs.slice/%s-%d.service", name, began.UnixNano())}.start(t)
+		}
+		backup := run("backup", 2)
+		at(2300 * time.Millisecond)
+		encoder := run("encoder", 1)
+		at(4600 * time.Millisecond)
+		check(t, syscall.Kill(-backup, syscall.SIGKILL))
+		at(7100 * time.Millisecond)
+		check(t, syscall.Kill(-encoder, syscall.SIGKILL))
+		at(8 * time.Second)
+	}
+}
+
+func TestTheInstalledServiceProtectsServicesFromPassingJobs(t *testing.T) {
+	if bin := guest.Staged(); bin != "" { // A guest would take many minutes to compile, so it is given the files of 'make install'.
+		shell(t, `make -C ../.. install DESTDIR="$1/../root"; cp ../../packaging/postinstall "$1"; ln -sfn "$1/../root" "$1/root"`, bin)
+	}
+	guest.Run(t, guest.Machine(1, 6, "", "-S"), func() {
+		shell(t, `cd /run/bin; cp -r root/{usr,etc} /; ./postinstall`)
+		showJournalOnFailure(t)
+		services := []job{{program: sim.Hungry("database", 11)}, {program: sim.Cliff("solver", 11)}}
+		startJobs(t, services...)
+		alone := while(t, func() { passJobs(t, 2) })
+
+		var settled period
+		managed := while(t, func() {
+			shell(t, "systemctl enable --now cachepartd")
+			passJobs(t, 3)
+			settled = while(t, func() { passJobs(t, 5) })
+		})
+		s := guest.Await(t, "the recent gain", func(s status.Status) bool { return s.Recent != nil })
+		gain, said := managed.sum/alone.sum-1, *s.Recent
+		guest.Figure(t, "gain %+.1f%% from the start, and recent is %+.1f%% (%+.1f%% to %+.1f%%)", 100*gain, 100*said.Gain, 100*said.Low, 100*said.High)
+		if math.Abs(said.Gain-gain) > max(0.02, gain/4) || said.Low <= 0 {
+			t.Errorf("recent does not agree with the lab:\n%s", view.Status(s, true))
+		}
+		for _, service := range services {
+			gain := settled.work[service.key()]/alone.work[service.key()] - 1
+			if guest.Figure(t, "%s gains %+.1f%%", service.key(), 100*gain); gain < 0.1 {
+				t.Errorf("%s is not protected:\n%s", service.key(), view.Status(s, true))
+			}
+		}
+	})
+}
