@@ -32,7 +32,7 @@ func (o *Observer) memberOf(s *host.Sample, now time.Time) (*process, *thread) {
 	if s.Young && (p == nil || s.Born != p.born) {
 		if owner := o.ownerOf(s); owner != nil {
 			if _, known := o.pending[s.PID]; !known {
-				o.pending[s.PID] = now
+				o.pending[s.PID] = firstWindow{o.windowBegan, now}
 			}
 			return owner, nil
 		}
@@ -106,11 +106,14 @@ func (o *Observer) inspect(pid, tid int) *process {
 	return p
 }
 
+// firstWindow is the one in which a process first ran. It is zero for a process that was there before the daemon.
+type firstWindow struct{ began, ended time.Time }
+
 // beginningOf is about when a process that is read for the first time began. It is zero for one that was there
 // before the daemon.
 func (o *Observer) beginningOf(pid int) time.Time {
-	if since, known := o.pending[pid]; known {
-		return since
+	if first, known := o.pending[pid]; known {
+		return first.began
 	}
 	return o.windowBegan
 }
@@ -286,7 +289,7 @@ func (o *Observer) adoptPending() {
 	for _, pid := range slices.Sorted(maps.Keys(o.pending)) {
 		switch {
 		case !o.host.Exists(pid):
-		case o.sampled.Sub(o.pending[pid]) < host.ShortLived || left == 0:
+		case o.sampled.Sub(o.pending[pid].ended) < host.ShortLived || left == 0:
 			continue
 		default:
 			left--

@@ -27,7 +27,7 @@ type Observer struct {
 	byCgroup  map[uint64]*process // one process of each
 	families  map[key][]*workload // oldest first
 	exited    *workload           // stands for the processes that were gone before they could be read
-	pending   map[int]time.Time   // processes to read once they have lasted, and since when they are known
+	pending   map[int]firstWindow // processes to read once they have lasted
 	lastID    model.WorkloadID
 	matched   []bool // by rule
 	names     map[string]*workload
@@ -101,9 +101,9 @@ func (o *Observer) SetMachine(m host.Machine) {
 // start notes the processes that are there already, since idle ones belong to their workloads too.
 func (o *Observer) start() {
 	now := o.host.Now()
-	o.pending, o.windowBegan, o.sampled, o.ticked = map[int]time.Time{}, now, now, now
+	o.pending, o.windowBegan, o.sampled, o.ticked = map[int]firstWindow{}, now, now, now
 	for _, pid := range o.host.Processes() {
-		o.pending[pid] = time.Time{}
+		o.pending[pid] = firstWindow{}
 	}
 }
 

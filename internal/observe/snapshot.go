@@ -100,8 +100,8 @@ func (o *Observer) unusedRules() []int {
 	if rules == nil {
 		return nil
 	}
-	for _, since := range o.pending {
-		if since.IsZero() { // A process that was there at the start has yet to be read.
+	for _, first := range o.pending {
+		if first.ended.IsZero() { // A process that was there at the start has yet to be read.
 			return nil
 		}
 	}
