@@ -47,7 +47,7 @@ type cacheShape struct {
 type record struct {
 	curve   model.Curve // as it is handed on
 	base    model.Curve // from a sweep or the store, without corrections; zero while there is only an estimate
-	lookups int         // in the store, since the last base was lost
+	lookup  lookup      // the last in the store, since a base was lost
 	listed  time.Time   // when the workload was last seen
 	live
 
@@ -59,6 +59,10 @@ type record struct {
 	sharingTried bool
 	separated    bool // see Separate
 }
+
+// lookup is when the store was asked. It is asked at once, again when the first rates no longer have a cold start
+// in them, and after each sweep, which may have been of the same program.
+type lookup struct{ ticks, sweeps int }
 
 // Curves is those of the managed workloads that have one.
 func (p Profiler) Curves(s model.Snapshot) model.Curves {
@@ -126,10 +130,9 @@ func (p Profiler) reviewed(in Input, w model.Workload, r record) record {
 	case r.offSpeed.Level() == 0 && r.base.Known():
 		r.suspect = time.Time{}
 	}
-	// The store is asked at once, and again when the first rates no longer have a cold start in them.
-	wanted := min(max(w.Ticks, 1), settledTicks)
-	if !r.base.Known() && r.lookups < wanted && (w.HasRates || in.Settings.DryRun) {
-		r.lookups = wanted
+	wanted := lookup{ticks: max(r.lookup.ticks, min(max(w.Ticks, 1), settledTicks)), sweeps: p.Sweeps}
+	if !r.base.Known() && r.lookup != wanted && (w.HasRates || in.Settings.DryRun) {
+		r.lookup = wanted
 		r = r.withBase(w, p.savedCurve(in, w))
 	}
 	r.outdated = r.outdated || hasOutgrown(in.Snapshot.Machine, w, r)
@@ -154,7 +157,7 @@ func (r record) withBase(w model.Workload, base model.Curve) record {
 
 // withoutBase falls back on an estimate, since the live misses contradict the measured curve.
 func (r record) withoutBase(now time.Time) record {
-	r.base, r.lookups, r.suspect = model.Curve{}, 0, now
+	r.base, r.lookup, r.suspect = model.Curve{}, lookup{}, now
 	r.offShape, r.offSpeed, r.missCost = r.offShape.Quiet(), r.offSpeed.Quiet(), regression{}
 	return r
 }

@@ -191,6 +191,14 @@ func TestASavedCurveIsTakenOnlyIfTheCountersBearItOut(t *testing.T) {
 	}
 }
 
+func TestACurveServesAnotherRunOfTheSameProgram(t *testing.T) {
+	s := newScene(t, hungry(), stream(), hungry())
+	s.Snapshot.Workloads[2].Ticks = 1 // That is too young for a sweep of its own.
+	if targets := s.probe(); slices.Contains(targets, 3) || s.curve(3).Origin != model.FromSaved {
+		t.Errorf("after sweeps of %v it has %+v", targets, s.curve(3))
+	}
+}
+
 func TestEventsAreDistrustedOnlyWhileTheyOvercount(t *testing.T) {
 	s := newScene(t, hungry(), stream())
 	s.traffic = 0.2
