@@ -62,6 +62,7 @@ func (t *turn) charge() {
 		return
 	}
 	u.stint.Length = length
+	u.stint.Planned *= 1 - t.intruded()
 	t.ledger = t.ledger.Spent(u.stint, t.now)
 	switch u.activity {
 	case model.Verifying:
@@ -76,6 +77,18 @@ func (t *turn) charge() {
 		}
 		t.budgets.probes = probes
 	}
+}
+
+// intruded is the share of the window and of the domains in which a job ran that had yet to be given its place.
+// The plan is taken to have won nothing there.
+func (t *turn) intruded() float64 {
+	window, domains, share := t.seen.Window, len(t.seen.Snapshot.Machine.Domains), 0.0
+	for _, w := range t.seen.Snapshot.Workloads {
+		if window.Length > 0 && w.IsNew(t.now) && !t.snapshot.Lists(w.ID) && !model.Light(w.Rates) {
+			share += min(window.Of[w.ID].Time.Seconds()/window.Length.Seconds(), 1) / float64(domains)
+		}
+	}
+	return min(share, 1)
 }
 
 // funded implements profiler.Funded. What has begun may overdraw.

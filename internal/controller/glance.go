@@ -5,17 +5,24 @@ import (
 	"time"
 )
 
-// arrivals counts the new jobs of about the last minute. The zero value is none.
+// arrivals counts the new jobs of about the last minute.
 type arrivals struct {
-	count float64
+	began time.Time // the counting
+	count float64   // each fades by its age
 	at    time.Time
 }
 
-func (a arrivals) perMinute(now time.Time) float64 {
-	return a.count * math.Exp(-now.Sub(a.at).Minutes())
+func remainsAfter(age time.Duration) float64 { return math.Exp(-age.Minutes()) }
+
+func (a arrivals) with(now time.Time) arrivals {
+	return arrivals{began: a.began, count: a.count*remainsAfter(now.Sub(a.at)) + 1, at: now}
 }
 
-func (a arrivals) with(now time.Time) arrivals { return arrivals{a.perMinute(now) + 1, now} }
+// perMinute allows for a count that began less than a minute ago.
+func (a arrivals) perMinute(now time.Time) float64 {
+	covered := 1 - remainsAfter(max(now.Sub(a.began), time.Second))
+	return a.count * remainsAfter(now.Sub(a.at)) / covered
+}
 
 // glance is how long the loop may sleep between two ticks. A new job takes cache until it is seen, and each look
 // costs CPU time, so the loop looks more often where jobs arrive more often, and only if somebody needs the cache.

@@ -105,7 +105,7 @@ type State struct {
 func NewState(now time.Time, orders Orders, curves profiler.Store, obstacle string, seed uint64) State {
 	return State{
 		orders: orders, obstacle: obstacle, random: *rand.NewPCG(seed, 0), profiler: profiler.Profiler{Store: curves},
-		tickAt: now.Add(orders.Settings.Interval), searchable: now,
+		tickAt: now.Add(orders.Settings.Interval), searchable: now, arrivals: arrivals{began: now},
 	}
 }
 

@@ -118,6 +118,15 @@ func TestOldSamplesAreThinnedAndThenGo(t *testing.T) {
 	}
 }
 
+func TestTheRecentGainIsKept(t *testing.T) {
+	dir, current := t.TempDir(), crowd(1)
+	current.Recent = &status.Recent{Gain: 0.11, Low: 0.08, High: 0.14, Seconds: 300}
+	fill(t, must(openStore(dir, defaults(), after(0))), current, 0, 0, time.Minute)
+	if got := must(Read(dir, time.Time{}, after(day).wall)).Host[0].Recent; got == nil || *got != *current.Recent {
+		t.Errorf("got %v", got)
+	}
+}
+
 func TestTheSizeIsBounded(t *testing.T) {
 	dir, limits := t.TempDir(), Limits{30 * day, 200_000}
 	s := must(openStore(dir, limits, after(0)))

@@ -45,10 +45,10 @@ type cacheShape struct {
 
 // record is what is known of one workload.
 type record struct {
-	curve   model.Curve // as it is handed on
-	base    model.Curve // from a sweep or the store, without corrections; zero while there is only an estimate
-	lookup  lookup      // the last in the store, since a base was lost
-	listed  time.Time   // when the workload was last seen
+	curve  model.Curve // as it is handed on
+	base   model.Curve // from a sweep or the store, without corrections; zero while there is only an estimate
+	lookup lookup      // the last in the store, since a base was lost
+	listed time.Time   // when the workload was last seen
 	live
 
 	// suspect is since when a sweep is wanted although there is a base, or zero.

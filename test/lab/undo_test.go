@@ -166,8 +166,10 @@ func TestFullDisk(t *testing.T) {
 		startMix(t, 11)
 		const fill = "cat /dev/zero >/run/cachepartd/filler 2>/dev/null || true"
 		shell(t, "mkdir /run/cachepartd; mount -t tmpfs -o size=64k,mode=711 tmpfs /run/cachepartd; "+fill)
+		// The curves have a disk of their own, since removing the journal makes room.
+		shell(t, "mkdir /run/state; mount -t tmpfs -o size=4k,mode=700 tmpfs /run/state; head -c 4096 /dev/zero >/run/state/filler")
 		before := snapshot(t)
-		d := launch(t, "curves_file=/run/cachepartd/curves.json")
+		d := launch(t, "curves_file="+curvesFile)
 		awaitObserving(t, "no space left")
 		for range 60 {
 			time.Sleep(100 * time.Millisecond)

@@ -34,6 +34,7 @@ func TestNamesValuesAndLint(t *testing.T) {
 	s := status.Status{
 		Mode: status.Enforcing, Plan: status.Plan{State: status.Applied, PredictedGain: new(0.05), MeasuredGain: new(0.04),
 			Low: new(0.03), High: new(0.06), Verdict: new(status.Gain)},
+		Recent: &status.Recent{Gain: 0.11, Low: 0.08, High: 0.14, Seconds: 300},
 		Totals: status.Totals{Plans: 1, Probes: 2, Moves: 3, Rollbacks: 4, Errors: 5, Releases: 6},
 		Domains: []status.Domain{{ID: 6, Classes: []status.Class{
 			{Class: 0, Mask: 0x3, OccupancyBytes: new(int64(4096)), BytesPerSecond: new(250.0)}, {Class: 1, Mask: 0x1c},
@@ -69,6 +70,9 @@ cachepartd_plan_state{state="unprofitable"} 0
 cachepartd_plans_total 1
 cachepartd_predicted_gain_ratio 0.05
 cachepartd_probes_total 2
+cachepartd_recent_gain_high_ratio 0.14
+cachepartd_recent_gain_low_ratio 0.08
+cachepartd_recent_gain_ratio 0.11
 cachepartd_released_pins_total 6
 cachepartd_rollbacks_total 4
 cachepartd_stale_settings 0

@@ -31,17 +31,23 @@ func (t *task) pieces(w *model.Workload) []piece {
 	case !w.Steady:
 		return t.poolPieces(w)
 	case len(w.Busy) == 1 || !curve.Sensitive() || curve.Sharing < 0.5:
-		return threadPieces(w)
+		return t.threadPieces(w)
 	case shares:
 		return t.teamPieces(w)
 	}
 	return nil
 }
 
-func threadPieces(w *model.Workload) (pieces []piece) {
+// threadPieces starts from the threads' homes unless the current plan has pins, since a probe may just have moved them.
+func (t *task) threadPieces(w *model.Workload) (pieces []piece) {
+	placed := t.current.Wanted() && len(t.current.Grants.Pinned()) > 0
 	for _, thread := range w.Busy {
-		if thread.Domain != model.NoDomain {
-			pieces = append(pieces, piece{part: part{Workload: w, domain: thread.Domain, cpus: thread.Demand}, threads: []model.Thread{thread}})
+		domain := thread.Home
+		if placed {
+			domain = thread.Domain
+		}
+		if domain != model.NoDomain {
+			pieces = append(pieces, piece{part: part{Workload: w, domain: domain, cpus: thread.Demand}, threads: []model.Thread{thread}})
 		}
 	}
 	return pieces
@@ -77,7 +83,7 @@ func (t *task) poolPieces(w *model.Workload) (pieces []piece) {
 // teamPieces does the same for steady threads that share data. Each stays on its NUMA node, unless cross_node is set.
 func (t *task) teamPieces(w *model.Workload) (pieces []piece) {
 	byNode := map[int][]piece{}
-	for _, p := range threadPieces(w) {
+	for _, p := range t.threadPieces(w) {
 		node := t.Machine.Domains[p.domain].Node
 		if t.Settings.CrossNode {
 			node = 0

@@ -44,7 +44,7 @@ func (t *task) stay(pinned func(*model.Workload) bool) placement {
 		}
 		result.spreads[w.ID] = w.Spread
 		if w.Steady {
-			result.pieces[w.ID] = threadPieces(w)
+			result.pieces[w.ID] = t.threadPieces(w)
 			continue
 		}
 		for _, p := range t.parts(spreads{w.ID: w.Spread}) {
