@@ -48,7 +48,8 @@ busy_share: 0.25
 probe_budget: 0.05
 # One reading within a probe. Lengthen it for programs whose IPC swings from moment to moment.
 probe_window: 50ms
-# How often an unchanged plan is compared with no partitioning. A new plan is compared at once.
+# How often the plan is compared with no partitioning while the load stays alike. A new load is
+# compared at once, as far as 5% of the time allows.
 verify_interval: 3m
 # Where measured curves are kept across restarts. "": nowhere. A dry run only reads it.
 curves_file: /var/lib/cachepartd/curves.json

@@ -15,23 +15,25 @@ import (
 	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
-// passJobs runs rounds of 8 s, all alike. In each, two streaming jobs come and go, in units that were never seen before.
-func passJobs(t testing.TB, rounds int) {
+const passingRound = 7500 * time.Millisecond
+
+// passJobs runs rounds that are all alike. In each, both programs come and go, in units that were never seen before.
+func passJobs(t testing.TB, rounds int, first, second sim.Program) {
 	t.Helper()
 	for range rounds {
 		began := time.Now()
 		at := func(offset time.Duration) { time.Sleep(time.Until(began.Add(offset))) }
-		run := func(name string, threads int) int {
-			return job{program: sim.Streaming(name, 11), threads: threads, cgroup: fmt.Sprintf("jobs.slice/%s-%d.service", name, began.UnixNano())}.start(t)
+		run := func(p sim.Program, threads int) int {
+			return job{program: p, threads: threads, cgroup: fmt.Sprintf("jobs.slice/%s-%d.service", p.Name, began.UnixNano())}.start(t)
 		}
-		backup := run("backup", 2)
+		early := run(first, 2)
 		at(2300 * time.Millisecond)
-		encoder := run("encoder", 1)
+		late := run(second, 1)
 		at(4600 * time.Millisecond)
-		check(t, syscall.Kill(-backup, syscall.SIGKILL))
-		at(7100 * time.Millisecond)
-		check(t, syscall.Kill(-encoder, syscall.SIGKILL))
-		at(8 * time.Second)
+		check(t, syscall.Kill(-early, syscall.SIGKILL))
+		at(6700 * time.Millisecond)
+		check(t, syscall.Kill(-late, syscall.SIGKILL))
+		at(passingRound)
 	}
 }
 
@@ -44,13 +46,14 @@ func TestTheInstalledServiceProtectsServicesFromPassingJobs(t *testing.T) {
 		showJournalOnFailure(t)
 		services := []job{{program: sim.Hungry("database", 11)}, {program: sim.Cliff("solver", 11)}}
 		startJobs(t, services...)
-		alone := while(t, func() { passJobs(t, 2) })
+		pass := func(rounds int) { passJobs(t, rounds, sim.Streaming("backup", 11), sim.Streaming("encoder", 11)) }
+		alone := while(t, func() { pass(2) })
 
 		var settled period
 		managed := while(t, func() {
 			shell(t, "systemctl enable --now cachepartd")
-			passJobs(t, 3)
-			settled = while(t, func() { passJobs(t, 5) })
+			pass(3)
+			settled = while(t, func() { pass(5) })
 		})
 		s := guest.Await(t, "the recent gain", func(s status.Status) bool { return s.Recent != nil })
 		gain, said := managed.sum/alone.sum-1, *s.Recent

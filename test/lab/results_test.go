@@ -29,6 +29,7 @@ type scenario struct {
 	restless       bool
 	config         string
 	jobs           []job
+	passing        []string // two programs that come and go
 }
 
 func scenarios() []scenario {
@@ -92,6 +93,8 @@ func scenarios() []scenario {
 			jobs: []job{pool("leslie3d06", 32, 2), pool("gobmk06", 32, 2), forks("milc06", 2, 300), {program: of("GemsFDTD06")}}},
 		{name: "everything", about: "pools, a team, forks and phases, on Zen", sockets: 2, cores: 8, parameters: zen + " lab.lru=1", restless: true,
 			jobs: slices.Concat([]job{pool("xalancbmk06", 48, 3), forks("lbm06", 2, 250), pool("milc06", 24, 2)}, teams(3, false, "omnetpp06"), singles("soplex06 tonto06"))},
+		{name: "passing", about: "a pool and a program, beside 2 jobs that live for 4 or 5 s in every 7.5", sockets: 1, cores: 8, restless: true,
+			jobs: append(singles("omnetpp06"), pool("xalancbmk06", 48, 3)), passing: []string{"lbm06", "swim00"}},
 		{name: "latency", about: "a server of weight 20, and 4 programs", sockets: 1, cores: 11, config: "rules: [{unit: xalancbmk06, weight: 20}]",
 			jobs: append([]job{{program: of("xalancbmk06"), kind: "server", threads: 32, active: 1.8}}, singles("lbm06 swim00 soplex06 milc06")...)},
 	}
@@ -136,13 +139,21 @@ func (c scenario) run(t testing.TB) string {
 	startJobs(t, c.jobs...)
 	shell(t, "mkdir /etc/cachepartd")
 	write(t, config.DefaultPath, c.config)
+	during := func(t testing.TB, length time.Duration) period {
+		if c.passing == nil {
+			return during(t, length)
+		}
+		return while(t, func() {
+			passJobs(t, int(length/passingRound), measuredProgram(t, table, c.passing[0]), measuredProgram(t, table, c.passing[1]))
+		})
+	}
 	alone := during(t, 15*time.Second)
 	d := launch(t, "interval=1s")
 	learning := during(t, 30*time.Second)
 	before := d.cost()
 	settled := during(t, 30*time.Second)
 	cost := float64(d.cost().cpu-before.cpu) / float64(settled.to.at-settled.from.at)
-	plan := guest.Await(t, "the status", func(status.Status) bool { return true }).Plan
+	s := guest.Await(t, "the status", func(status.Status) bool { return true })
 	d.stop()
 
 	percent := func(share float64) string { return fmt.Sprintf("%+.1f%%", math.Round(1000*share)/10+0) }
@@ -159,9 +170,12 @@ func (c scenario) run(t testing.TB) string {
 		}
 		figures = []string{tail(learning), tail(settled), ""}
 	}
-	if plan.State != status.Applied {
+	switch plan := s.Plan; {
+	case c.passing != nil && s.Recent != nil:
+		said = "recent " + percent(s.Recent.Gain)
+	case plan.State != status.Applied:
 		said = plan.State
-	} else if plan.MeasuredGain != nil {
+	case plan.MeasuredGain != nil:
 		said = percent(*plan.MeasuredGain) + map[string]string{status.Unclear: ", unclear"}[*plan.Verdict]
 	}
 	law := map[bool]string{true: "other"}[strings.Contains(c.parameters, "lru")]
