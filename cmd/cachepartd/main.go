@@ -54,10 +54,10 @@ func run(command *cobra.Command, _ []string) error {
 	ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGTERM, syscall.SIGINT)
 	defer stop()
 	s, err := newService(command.Flags())
-	defer s.logs.Close()
 	if err != nil {
 		return exit.BadInput(err)
 	}
+	defer s.logs.Close()
 	if err := api.LinkSocket(s.Config.Socket); err != nil {
 		s.Log.Warn("users who cannot read the configuration must give --socket", "error", err)
 	}

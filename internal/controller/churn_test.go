@@ -71,6 +71,10 @@ func TestChurnHidesNoLoss(t *testing.T) {
 			t.Fatalf("it loses %.3f:\n%s", loss, r)
 		}
 	}
+	gain := float64(r.host.Progress())/float64(r.twin.Progress()) - 1
+	if recent := r.status.Recent; recent == nil || math.Abs(recent.Gain-gain) > slack(gain) {
+		t.Errorf("the host has gained %.3f:\n%s", gain, r)
+	}
 	if r.status.Totals.Rollbacks == 0 {
 		t.Errorf("the job was never squeezed, so this shows nothing:\n%s", r)
 	}

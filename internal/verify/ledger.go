@@ -32,7 +32,7 @@ const (
 // It is a value: its methods return the next one. The zero value is empty.
 type Ledger struct {
 	entries []entry // oldest first
-	voided  time.Time
+	epoch   int     // how often it has been voided
 	time    timeline
 
 	weighed  weighing
@@ -43,6 +43,7 @@ type Ledger struct {
 
 type entry struct {
 	pair
+	epoch    int
 	surprise float64 // the gain that it measured, less the predicted one
 }
 
@@ -58,7 +59,7 @@ func (l Ledger) With(windows model.Pair, began, ended model.Plan, settings confi
 	if len(p.of) == 0 || !alike(began.Outlook, ended.Outlook) {
 		return l
 	}
-	l.entries = append(slices.Clone(l.entries[max(len(l.entries)+1-keptPairs, 0):]), entry{pair: p})
+	l.entries = append(slices.Clone(l.entries[max(len(l.entries)+1-keptPairs, 0):]), entry{pair: p, epoch: l.epoch})
 	l, gains := l.reweighed(ended, settings, p.at)
 	l.entries[len(l.entries)-1].surprise = math.Expm1(gains[len(gains)-1]) - ended.Gain
 	return l
@@ -66,7 +67,9 @@ func (l Ledger) With(windows model.Pair, began, ended model.Plan, settings confi
 
 // Voided keeps the pairs so far from counting for any later plan. That is due when they have led to a remedy.
 func (l Ledger) Voided(now time.Time) Ledger {
-	l.voided, l.weighed, l.evidence, l.fresh = now, weighing{}, model.Evidence{}, 0
+	l.epoch++
+	l.weighed, l.evidence, l.fresh = weighing{}, model.Evidence{}, 0
+	l.time = l.time.cut(now)
 	return l
 }
 
@@ -91,7 +94,7 @@ func (l Ledger) reweighed(p model.Plan, settings config.Config, now time.Time) (
 	var drifts float64
 	l.weighed, l.fresh = weighing{edition: p.Edition}, 0
 	for _, e := range slices.Backward(l.entries) {
-		if !p.Exists() || !e.at.After(l.voided) || now.Sub(e.at) > maxAge(settings) {
+		if !p.Exists() || e.epoch != l.epoch || now.Sub(e.at) > maxAge(settings) {
 			break
 		}
 		fresh := len(pairs) == 0 || l.weighed.newest.Sub(e.at) < settings.VerifyInterval

@@ -26,6 +26,7 @@ type Stint struct {
 
 // span adds up the stints of a few seconds. Its figures are in weighted CPU seconds.
 type span struct {
+	epoch                 int
 	end                   time.Time
 	length                time.Duration
 	work, planned, probed float64
@@ -41,7 +42,7 @@ type timeline struct {
 // Spent takes note of a window that ends now.
 func (l Ledger) Spent(s Stint, now time.Time) Ledger {
 	open, work := l.time.open, s.Demand*s.Length.Seconds()
-	open.end = now
+	open.epoch, open.end = l.epoch, now
 	open.length += s.Length
 	open.work += work
 	open.planned += work * s.Planned
@@ -51,12 +52,19 @@ func (l Ledger) Spent(s Stint, now time.Time) Ledger {
 		open.unverified += work * s.Planned * math.Abs(s.Gain)
 	}
 	l.time.open = open
-	if open.length < spanLength {
-		return l
+	if open.length >= spanLength {
+		l.time = l.time.cut(now)
 	}
-	kept := slices.DeleteFunc(slices.Clone(l.time.closed), func(old span) bool { return now.Sub(old.end)+old.length > RecentLength })
-	l.time = timeline{closed: append(kept, open)}
 	return l
+}
+
+// cut closes the open span, and forgets those that are too old.
+func (t timeline) cut(now time.Time) timeline {
+	if t.open.length == 0 {
+		return t
+	}
+	kept := slices.DeleteFunc(slices.Clone(t.closed), func(old span) bool { return now.Sub(old.end)+old.length > RecentLength })
+	return timeline{closed: append(kept, t.open)}
 }
 
 // Recent is what managing has won lately, over the host left alone and with the time for experiments counted.
@@ -70,6 +78,7 @@ func (l Ledger) Recent() model.Recent {
 		probeError = 0.1  // What a probe does to its domain is not measured, and seldom more than this.
 	)
 	var all span
+	witnessed := 0.0 // of the planned time
 	weights := make([]float64, len(l.entries))
 	for _, s := range append(slices.Clip(l.time.closed), l.time.open) {
 		all = span{
@@ -79,6 +88,7 @@ func (l Ledger) Recent() model.Recent {
 		first, end := l.witnesses(s)
 		for i := first; i < end; i++ {
 			weights[i] += s.planned / float64(end-first)
+			witnessed += s.planned / float64(end-first)
 		}
 	}
 	if all.work == 0 {
@@ -95,24 +105,28 @@ func (l Ledger) Recent() model.Recent {
 		if len(l.entries) < MinPairs || math.IsInf(doubt, 0) {
 			return model.Recent{}
 		}
-		gain += surprise * all.planned / all.work
-		radius += doubt * all.planned / all.work
+		gain += surprise * witnessed / all.work
+		radius += doubt * witnessed / all.work
 	}
 	return model.Recent{Interval: model.Interval{Gain: gain, Low: gain - radius, High: gain + radius}, Length: min(all.length, RecentLength)}
 }
 
 // witnesses is the range of entries that stand for a span. A plan is compared right after it has changed, so
-// those are the last run of pairs that had begun by the span's end or soon after, and at least MinPairs.
+// those are the last run of pairs that had begun by the span's end or soon after, and at least MinPairs. Pairs
+// that led to a remedy stand for no time after it, and later ones for none before it.
 func (l Ledger) witnesses(s span) (first, end int) {
 	const gap = 3 * time.Second // between two runs of pairs
+	byEpoch := func(e entry, epoch int) int { return e.epoch - epoch }
+	oldest, _ := slices.BinarySearchFunc(l.entries, s.epoch, byEpoch)
+	limit, _ := slices.BinarySearchFunc(l.entries, s.epoch+1, byEpoch)
 	follows := func(i int) bool { return l.entries[i].at.Sub(l.entries[i-1].at) < gap }
 	end, _ = slices.BinarySearchFunc(l.entries, s.end.Add(gap), func(e entry, at time.Time) int { return e.at.Compare(at) })
-	end = max(end, min(MinPairs, len(l.entries)))
-	for end < len(l.entries) && follows(end) {
+	end = min(max(end, oldest+MinPairs), limit)
+	for end < limit && follows(end) {
 		end++
 	}
-	first = max(end-MinPairs, 0)
-	for first > 0 && follows(first) {
+	first = max(end-MinPairs, oldest)
+	for first > oldest && follows(first) {
 		first--
 	}
 	return first, end
