@@ -25,8 +25,10 @@ func (p Plan) WantedGrants() model.Grants {
 }
 
 // Changes lists the workloads whose pins differ between the grants, or whose shares do where they are to run.
+// It is empty if workloads only join a plan that is in force, without pins.
 func Changes(s model.Snapshot, was, next model.Grants) []Change {
 	var changes []Change
+	onlyJoins := !was.Empty()
 	for _, w := range s.Workloads {
 		texts := shareChanges(s.Machine, w, was, next)
 		switch pin := next.Of[w.ID].Pin; {
@@ -38,7 +40,12 @@ func Changes(s model.Snapshot, was, next model.Grants) []Change {
 		}
 		if len(texts) > 0 {
 			changes = append(changes, Change{w.ID, w.Name + ": " + strings.Join(texts, ", ")})
+			_, hadGrant := was.Of[w.ID]
+			onlyJoins = onlyJoins && !hadGrant && !next.Pins(w.ID)
 		}
+	}
+	if onlyJoins {
+		return nil
 	}
 	return changes
 }

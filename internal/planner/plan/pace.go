@@ -6,6 +6,9 @@ import "time"
 // domains. Placing threads costs ten times as much as dividing ways.
 const divideRest, placeRest = 700 * time.Millisecond, 7 * time.Second
 
+// ahead is how many searches may come before their time, when the stakes change.
+const ahead = 3
+
 // pace spaces out the searches of one kind. The zero value is before the first.
 type pace struct {
 	basis    basis // of the last search
@@ -17,7 +20,7 @@ type pace struct {
 // due reports whether enough has changed, and enough time has passed. A workload that needs cache and has come,
 // gone or been measured may bring a few searches forward.
 func (p pace) due(at time.Time, now basis) bool {
-	const routineGap, urgentGap, ahead = 10 * time.Second, time.Second, 3
+	const routineGap, urgentGap = 10 * time.Second, time.Second
 	switch elapsed, restLeft := at.Sub(p.at), p.restedAt.Sub(at); {
 	case p.basis.hasOtherStakes(now):
 		return elapsed >= urgentGap && restLeft <= ahead*p.rest
@@ -29,8 +32,7 @@ func (p pace) due(at time.Time, now basis) bool {
 
 // after is the pace once a search has run. One that could not wait runs up no debt beyond what due allows.
 func (p pace) after(in Input, searched basis, restEach time.Duration) pace {
-	const mostAhead = 4
 	rest := restEach * time.Duration(len(searched.workloads)) / time.Duration(max(len(in.Snapshot.Machine.Domains)/4, 1))
 	restLeft := max(p.restedAt.Sub(in.Now), 0) + rest
-	return pace{basis: searched, at: in.Now, rest: rest, restedAt: in.Now.Add(min(restLeft, mostAhead*rest))}
+	return pace{basis: searched, at: in.Now, rest: rest, restedAt: in.Now.Add(min(restLeft, (ahead+1)*rest))}
 }

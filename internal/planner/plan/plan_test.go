@@ -200,9 +200,11 @@ func TestABannedPinIsLiftedAtOnce(t *testing.T) {
 
 func TestChangesNameWhoGetsWhat(t *testing.T) {
 	s := settled(t)
+	s.add(sim.Light("new", ways), 0)
 	type masks = map[model.WorkloadID]cbm.Mask
 	for want, next := range map[string]masks{
-		"": {1: 0x7fe, 2: 0x1},
+		"": {1: 0x7fe, 2: 0x1, 3: 0x1},
+		"hungry: 9 ways (was 10); new: 1 way (was 11)":      {1: 0x7fc, 2: 0x1, 3: 0x2},
 		"hungry: 9 ways (was 10); stream: 2 ways (was 1)":   {1: 0x7fc, 2: 0x3},
 		"hungry: 11 ways (was 10); stream: 11 ways (was 1)": nil,
 		"stream: moved to ways 0x2":                         {1: 0x7fe, 2: 0x2},
