@@ -75,7 +75,8 @@ func (t *turn) watchPins() {
 		return
 	}
 	var harmed []model.WorkloadID
-	t.pins, harmed = t.pins.After(t.seen.Stalls)
+	compared := t.snapshot.Disturbed && !t.trial.running() // A trial lasts too long to go unwatched.
+	t.pins, harmed = t.pins.After(t.seen.Stalls, compared)
 	for _, id := range harmed {
 		reason := t.seen.Stalls[id].Reason
 		t.banPin(id, "under its last pin "+reason)

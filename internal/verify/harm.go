@@ -56,16 +56,20 @@ type PinWatch struct {
 	of map[model.WorkloadID]model.Detector
 }
 
-// After takes in one tick, and returns the workloads whose pins do harm.
-func (p PinWatch) After(stalls map[model.WorkloadID]Stall) (PinWatch, []model.WorkloadID) {
+// After takes in one tick, and returns the workloads whose pins do harm. Threads that a comparison has just moved
+// wait a little until the scheduler has made room, so in such a tick only a severe wait counts.
+func (p PinWatch) After(stalls map[model.WorkloadID]Stall, compared bool) (PinWatch, []model.WorkloadID) {
 	next := PinWatch{map[model.WorkloadID]model.Detector{}}
 	var harmed []model.WorkloadID
 	for _, id := range model.IDs(stalls) {
-		ticks := 2.0
-		if stalls[id].Wait >= severeWait {
-			ticks = 1
+		weight := 0.5
+		switch {
+		case stalls[id].Wait >= severeWait:
+			weight = 1
+		case compared:
+			weight = 0
 		}
-		next.of[id] = p.of[id].Count(true, 1/ticks)
+		next.of[id] = p.of[id].Count(true, weight)
 		if next.of[id].Fired() {
 			harmed = append(harmed, id)
 		}

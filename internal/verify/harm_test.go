@@ -46,9 +46,12 @@ func TestStalls(t *testing.T) {
 
 func TestAPinDoesHarmAfterOneSevereTickOrTwoMildOnes(t *testing.T) {
 	for _, c := range []struct {
-		waits []float64 // 0: no stall
-		harms bool
-	}{{[]float64{0.5}, true}, {[]float64{0.15}, false}, {[]float64{0.15, 0.15}, true}, {[]float64{0.15, 0, 0.15}, false}} {
+		waits           []float64 // 0: no stall
+		compared, harms bool
+	}{
+		{[]float64{0.5}, false, true}, {[]float64{0.15}, false, false}, {[]float64{0.15, 0.15}, false, true}, {[]float64{0.15, 0, 0.15}, false, false},
+		{[]float64{0.5}, true, true}, {[]float64{0.15, 0.15}, true, false},
+	} {
 		var watch PinWatch
 		var harmed []model.WorkloadID
 		for _, wait := range c.waits {
@@ -56,7 +59,7 @@ func TestAPinDoesHarmAfterOneSevereTickOrTwoMildOnes(t *testing.T) {
 			if wait > 0 {
 				stalls[1] = Stall{Wait: wait}
 			}
-			watch, harmed = watch.After(stalls)
+			watch, harmed = watch.After(stalls, c.compared)
 		}
 		if (len(harmed) > 0) != c.harms {
 			t.Errorf("%v: got %v", c.waits, harmed)

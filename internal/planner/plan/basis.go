@@ -131,7 +131,7 @@ func (w workloadBasis) raisesStakes(other workloadBasis) bool {
 	switch {
 	case !w.curve.Known():
 		return false
-	case w.asksForPin() && w.pinnable && !other.pinnable, w.strays && !other.strays:
+	case (w.asksForPin() || w.curve.Sensitive()) && w.pinnable && !other.pinnable, w.strays && !other.strays:
 		return true
 	case !other.curve.Known():
 		return w.curve.Sensitive() || w.policy.MinWays > 0
