@@ -21,6 +21,8 @@ const (
 	refutations = 2
 	// aloneMemory smooths the speed on the host left alone.
 	aloneMemory = 2 * time.Second
+	// phaseEffect is how much of a rise in its references may slow a workload. That is above what is usual in SPEC CPU.
+	phaseEffect = 0.5
 )
 
 // Leases is those of the listed workloads. It is a value: its methods return the next one. The zero value is empty.
@@ -52,10 +54,9 @@ func paceOf(w model.Window, id model.WorkloadID) (pace, bool) {
 }
 
 // excessLoss is how much further below the other pace this one is than max_loss allows, as a logarithm.
-// A phase with more references may slow a workload by as much as they grow.
 func (p pace) excessLoss(alone pace, maxLoss float64) float64 {
 	allowed := -math.Log1p(-allowance(maxLoss, p.siblings-alone.siblings))
-	return alone.speed - p.speed - max(p.references-alone.references, 0) - allowed
+	return alone.speed - p.speed - phaseEffect*max(p.references-alone.references, 0) - allowed
 }
 
 // update applies the change to each listed workload that ran in the window, and forgets those that are not listed.
@@ -103,7 +104,8 @@ func (l Leases) Planned(s model.Snapshot, w model.Window, p model.Plan, curves m
 			without, _ := curve.At(outlook.Without.Ways)
 			alone.speed += math.Log(without / then)
 		}
-		short := own.aloneAt.IsZero() || own.shortfall.StandsOut(now.excessLoss(alone, workload.Policy.MaxLoss))
+		// The noise is that of a difference between two windows, and here only one of them counts.
+		short := own.aloneAt.IsZero() || own.shortfall.StandsOut(math.Sqrt2*now.excessLoss(alone, workload.Policy.MaxLoss))
 		own = own.calibrated(w, now)
 		own.shortfall = own.shortfall.Count(short, w.Length.Seconds()/shortfallTime.Seconds())
 		switch {
@@ -121,12 +123,13 @@ func (l Leases) Compared(s model.Snapshot, pair model.Pair) Leases {
 	return l.update(s, pair.Without, func(workload *model.Workload, own lease, without pace) lease {
 		own = own.leftAlone(pair.Without, without)
 		with, ran := paceOf(pair.With, workload.ID)
+		loses := func(p pace) bool { return own.shortfall.StandsOut(p.excessLoss(without, workload.Policy.MaxLoss)) }
 		switch {
-		case !ran:
-		case !own.shortfall.StandsOut(with.excessLoss(without, workload.Policy.MaxLoss)):
-			own = own.confirmed()
-		case !own.doubted.IsZero():
+		case !ran, own.doubted.IsZero():
+		case loses(with):
 			own.refuted++
+		case !loses(own.last): // A narrowed mask evicts nothing, so a short window may end before the loss shows.
+			own = own.confirmed()
 		}
 		return own
 	})
@@ -135,7 +138,7 @@ func (l Leases) Compared(s model.Snapshot, pair model.Pair) Leases {
 // calibrated learns the noise from neighbouring windows.
 func (l lease) calibrated(w model.Window, now pace) lease {
 	if l.lastAt.Equal(w.End.Add(-w.Length)) {
-		l.shortfall = l.shortfall.Calibrated(now.speed - l.last.speed)
+		l.shortfall = l.shortfall.Calibrated(now.speed - l.last.speed + phaseEffect*(now.references-l.last.references))
 	}
 	l.last, l.lastAt = now, w.End
 	return l
