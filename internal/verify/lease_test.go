@@ -91,6 +91,15 @@ func TestPairsSettleADoubt(t *testing.T) {
 	}
 }
 
+func TestAPairThatEndsBeforeTheLossShowsConfirmsNothing(t *testing.T) {
+	w := newTenant()
+	w.alone(1, 1, 1)
+	w.planned(0.5, 0.5)
+	if w.compare(0.98, 1); len(w.InDoubt()) == 0 || len(w.Refuted()) > 0 {
+		t.Errorf("in doubt: %v, refuted: %v", w.InDoubt(), w.Refuted())
+	}
+}
+
 func TestANewcomerIsHeldToWhatItWouldHaveAlone(t *testing.T) {
 	hungry := sim.Hungry("job", modeltest.Ways)
 	plan := model.Plan{Outlook: outlooks{1: {Modelled: true, Without: model.Forecast{Ways: 3}}}}
