@@ -24,6 +24,7 @@ type budgets struct {
 // use is what a window is spent on.
 type use struct {
 	activity string
+	routine  bool // it is for a pair on a host where managing is known to gain
 	probed   []host.DomainID
 	stint    verify.Stint // without its length
 }
@@ -45,6 +46,7 @@ func (t *turn) use(plan model.Plan) use {
 	case tuning:
 		u.stint.Probed, planned = 1, 0
 	case pairing:
+		u.routine = e.routine
 		if !e.showsPlan() {
 			planned = 0
 		}
@@ -66,6 +68,9 @@ func (t *turn) charge() {
 	t.ledger = t.ledger.Spent(u.stint, t.now)
 	switch u.activity {
 	case model.Verifying:
+		if u.routine { // There the lifted plan costs most and the pair tells least, so such pairs get half the time.
+			length *= 2
+		}
 		t.budgets.comparisons = t.budgets.comparisons.Charged(length, t.now, comparisonShare)
 	case model.Throttling:
 		t.budgets.tuning = t.budgets.tuning.Charged(length, t.now, tuningShare)

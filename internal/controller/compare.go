@@ -14,6 +14,7 @@ import (
 // neither drift nor a program's own rhythm can favour a side.
 type pairing struct {
 	purpose   string // model.Verifying or model.Trying
+	routine   bool   // see use
 	began     model.Plan
 	planFirst bool
 	second    bool // the first side has been measured

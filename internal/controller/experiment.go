@@ -90,7 +90,9 @@ func (t *turn) nextExperiment() experiment {
 		return nil
 	}
 	if inForce && t.affordsPair(t.ledger.Need(t.settings, t.now)) {
-		return t.newPairing(model.Verifying)
+		pair := t.newPairing(model.Verifying)
+		pair.routine = t.ledger.Recent().Low > 0
+		return pair
 	}
 	t.concludeSession()
 	return t.dueTuning()
