@@ -65,6 +65,9 @@ func (t *turn) charge() {
 	}
 	u.stint.Length = length
 	u.stint.Planned *= 1 - t.intruded()
+	if t.deserted() {
+		u.stint.Planned = 0
+	}
 	t.ledger = t.ledger.Spent(u.stint, t.now)
 	switch u.activity {
 	case model.Verifying:
@@ -96,28 +99,43 @@ func (t *turn) intruded() float64 {
 	return min(share, 1)
 }
 
+// deserted reports whether the plan squeezes only workloads that did not run in the window, as after their exit.
+func (t *turn) deserted() bool {
+	squeezes := false
+	for id, o := range t.plan.Outlook {
+		if !o.UsesCache || o.With.Ways >= o.Without.Ways {
+			continue
+		}
+		if t.seen.Window.Of[id].Time > 0 {
+			return false
+		}
+		squeezes = true
+	}
+	return squeezes
+}
+
 // funded implements profiler.Funded. What has begun may overdraw.
 func (t *turn) funded(domain int) bool {
 	return t.budgets.probes[t.snapshot.Machine.Domains[domain].ID].Left(t.now, t.settings.ProbeBudget) > 0
 }
 
-// affordsPair keeps a part of the comparisons' budget for each greater need, and the last for the leases.
+// affordsPair keeps a part of the comparisons' budget for each greater need, and the last for the leases. A run of
+// pairs goes on for precision, but none begins for that.
 func (t *turn) affordsPair(need verify.Need) bool {
 	const (
 		forLeases, forVerdicts = 0.25, 0.25
 		worthBeginning         = 0.15 // about verify.MinPairs
 	)
-	reserve := forLeases
-	if need == verify.NeedPrecision {
-		reserve += forVerdicts
-	}
+	left, running := t.budgets.comparisons.Left(t.now, comparisonShare), t.session > 0
 	switch {
 	case need == verify.NoNeed:
 		return false
-	case t.session == 0:
-		reserve += worthBeginning
+	case need == verify.NeedPrecision:
+		return running && left > forLeases+forVerdicts
+	case !running:
+		return left > forLeases+worthBeginning
 	case t.session < verify.MinPairs && t.ledger.Evidence().Pairs == 0:
 		return true // Fewer would be of no use, so these may overdraw.
 	}
-	return t.budgets.comparisons.Left(t.now, comparisonShare) > reserve
+	return left > forLeases
 }

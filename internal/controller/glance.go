@@ -27,7 +27,7 @@ func (a arrivals) perMinute(now time.Time) float64 {
 // glance is how long the loop may sleep between two ticks. A new job takes cache until it is seen, and each look
 // costs CPU time, so the loop looks more often where jobs arrive more often, and only if somebody needs the cache.
 func (t *turn) glance() time.Duration {
-	const perArrival, most = 24, 3 // looks for each arrival, and in one interval
+	const perArrival, most = 24, 4 // looks for each arrival, and in one interval
 	looks := min(math.Round(perArrival*t.arrivals.perMinute(t.now)*t.settings.Interval.Minutes()), most)
 	if looks > 1 && t.enforcing(t.now) {
 		for _, curve := range t.profiler.Curves(t.snapshot) {

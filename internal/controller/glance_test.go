@@ -13,7 +13,7 @@ func TestTheLoopLooksAsOftenAsJobsArrive(t *testing.T) {
 		gap     time.Duration
 		want    time.Duration
 	}{
-		"a job each second":      {pool("pool", 3), time.Second, time.Second / 3},
+		"a job each second":      {pool("pool", 3), time.Second, time.Second / 4},
 		"a job each minute":      {pool("pool", 3), time.Minute, time.Second},
 		"nobody needs the cache": {sim.Job{Program: sim.Light("a", ways)}, time.Second, time.Second},
 	} {

@@ -28,13 +28,6 @@ func (d Detector) Count(departs bool, weight float64) Detector {
 	return d
 }
 
-// Weigh is Count for a reading that is beyond its tolerance by excess, or within it by the negative of that. One
-// that does not stand out counts in part, so a small change takes longer to be found than a large one.
-func (d Detector) Weigh(excess, weight float64) Detector {
-	part := min(math.Abs(excess)/max(standOut*d.Noise(), math.SmallestNonzeroFloat64), 1)
-	return d.Count(excess > 0, part*weight)
-}
-
 // StandsOut reports whether a reading that is beyond its tolerance by excess is so by more than noise explains.
 func (d Detector) StandsOut(excess float64) bool { return excess > standOut*d.Noise() }
 

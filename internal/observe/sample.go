@@ -113,7 +113,7 @@ func (o *Observer) creditThread(t *thread, s *host.Sample) {
 		// A thread that slept while it was sent home is still away, so in an experiment only steady ones are believed.
 		atHome := !o.pins && (!o.disturbed || t.workload().Steady)
 		if atHome || t.Home == model.NoDomain {
-			t.Home = domain
+			t.Home, t.homeless = domain, !atHome
 		}
 	}
 	if t.lastTick == o.ticks+1 {

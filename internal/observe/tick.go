@@ -218,6 +218,9 @@ func (w *workload) locate(length time.Duration, domains int) {
 				spread[t.Domain], home[t.Home] = spread[t.Domain]+t.Demand, home[t.Home]+t.Demand
 			}
 		}
+		if slices.ContainsFunc(w.busyThreads, func(t *thread) bool { return t.homeless }) && model.Sum(w.homeTime) > 0 {
+			home = model.Scaled(w.homeTime, w.Demand)
+		}
 	} else {
 		spread = model.Scaled(ran, w.Demand)
 		for domain, was := range model.Scaled(w.Spread, w.Demand) {

@@ -102,6 +102,7 @@ type process struct {
 // thread is one of a process that has lasted.
 type thread struct {
 	model.Thread
+	homeless bool // it has run only under pins, so its Home is merely where it first ran
 
 	process   *process
 	own       *workload // nil: its process's

@@ -37,17 +37,24 @@ func (all sightings) with(next sighting) sightings {
 }
 
 // at is the MPKI of a workload with that many references. Between sightings it is linear in the logarithm of the
-// ways, and beyond them it is projected from the nearest.
+// ways. Beyond them it is projected from the nearest, but falls no faster than it did between the last two.
 func (all sightings) at(ways, apki float64) float64 {
-	i, _ := slices.BinarySearchFunc(all, ways, func(s sighting, ways float64) int { return cmp.Compare(s.ways, ways) })
-	if i == 0 || i == len(all) {
-		nearest := all[min(i, len(all)-1)]
-		_, mpki := project(model.Point{Ways: nearest.ways, IPC: 1, APKI: apki, MPKI: nearest.missRatio * apki}, ways, 0)
+	along := func(low, high sighting) float64 {
+		part := math.Log(ways/low.ways) / math.Log(high.ways/low.ways)
+		return apki * (low.missRatio + part*(high.missRatio-low.missRatio))
+	}
+	from := func(s sighting) float64 {
+		_, mpki := project(model.Point{Ways: s.ways, IPC: 1, APKI: apki, MPKI: s.missRatio * apki}, ways, 0)
 		return mpki
 	}
-	low, high := all[i-1], all[i]
-	part := math.Log(ways/low.ways) / math.Log(high.ways/low.ways)
-	return apki * (low.missRatio + part*(high.missRatio-low.missRatio))
+	i, _ := slices.BinarySearchFunc(all, ways, func(s sighting, ways float64) int { return cmp.Compare(s.ways, ways) })
+	switch {
+	case i == 0, len(all) == 1:
+		return from(all[0])
+	case i == len(all):
+		return max(from(all[i-1]), along(all[i-2], all[i-1]))
+	}
+	return along(all[i-1], all[i])
 }
 
 // estimate guesses a curve from the present rates, the miss ratios that have been seen, and a typical cost of a miss.

@@ -169,13 +169,13 @@ func (p Profiler) misfit(m host.Machine, r record, rates host.Rates, part part, 
 	case r.base.Origin == model.FromUnchecked:
 		return misfit{shape: !sameReferences(r.base, rates, 4*alike)}
 	}
-	least := 0.0
+	private := r.base // Whatever it shares, a way is worth no less than to threads with data of their own.
+	private.Sharing = 0
+	least, dilution := 0.0, private.Dilution(part.demand)
 	if part.turnedOver {
-		private := r.base // Whatever it shares, a way is worth no less than to threads with data of their own.
-		private.Sharing = 0
-		least = r.held[part.domain] * m.WaySize(part.domain) * min(private.Dilution(part.demand), 1) / doubt
+		least = r.held[part.domain] * m.WaySize(part.domain) * min(dilution, 1) / doubt
 	}
-	found := misfitOf(r.base, rates, least)
+	found := misfitOf(r.base, rates, least, dilution > 1+alike)
 	if throttled || found.shape {
 		found.ipc = 0
 	}

@@ -36,8 +36,9 @@ type misfit struct {
 	references float64
 }
 
-// misfitOf compares the rates with the curve from the least ways that the workload can have held.
-func misfitOf(c model.Curve, r host.Rates, least float64) misfit {
+// misfitOf compares the rates with the curve from the least ways that the workload can have held. It is roomier
+// if it has fewer CPUs in the domain than the curve was measured with.
+func misfitOf(c model.Curve, r host.Rates, least float64, roomier bool) misfit {
 	apki := referencesOf(c)
 	ratio := r.MPKI / (r.APKI + 1)
 	m := misfit{shape: true, ipc: math.Inf(1), references: math.Abs(math.Log((r.APKI + 1) / (apki + 1)))}
@@ -49,7 +50,7 @@ func misfitOf(c model.Curve, r host.Rates, least float64) misfit {
 		off := ratio - mpki/(apki+1)
 		// Outside its points the curve is a guess, and fewer CPUs can have more cache than it shows.
 		below := off > 0 && ways < first.Ways-1
-		above := off < 0 && step == steps && (c.CPUs > 1 || last.Ways < ways/2)
+		above := off < 0 && step == steps && (roomier || last.Ways < ways/2)
 		switch {
 		case below && r.IPC <= ipc, above && r.IPC >= ipc:
 			m.shape, m.ipc = false, 0

@@ -76,8 +76,9 @@ func (p Profiler) around(in Input, w model.Workload, domain int, protects func(m
 		Low: m.MinBits, Span: span, Held: float64(span), Private: m.Classes > 1, Patience: math.MaxInt32,
 		WayBytes: m.BytesPerWay(domain) * float64(max(d.Slices, 1)),
 	}
-	// A large size squeezes all the others, and no plan will give it to one of many.
-	const fairShares, leastReach = 4, 4
+	// A large size squeezes all the others, and no plan will give it to one of many. One of a few may well get it, since
+	// the rest may stream or be moved.
+	const fairShares, leastReach = 6, 4
 	reach := max(leastReach, fairShares*span/(n.rivals+2))
 	if !r.Private {
 		reach = (span - 1) / 2

@@ -112,9 +112,8 @@ func TestANewJobIsTakenToStreamUntilTheCommonClassShowsOtherwise(t *testing.T) {
 		s.tick(1)
 		s.Plan.Grants = model.Grants{}
 		s.tick(1)
-		// That is an estimate, so it need only tell on which side of the default max_loss the job is.
-		if loss := s.curve(3).Sensitivity(); (loss > float64(s.Settings.MaxLoss)) != sensitive {
-			t.Errorf("sensitive: %v, but it is said to lose %.2f on one way", sensitive, loss)
+		if s.curve(3).Sensitive() != sensitive {
+			t.Errorf("sensitive: %v, but the curve is %v", sensitive, s.curve(3).IPC)
 		}
 	}
 }
@@ -148,6 +147,19 @@ func TestLiveWindowsQuestionAMeasuredCurve(t *testing.T) {
 			t.Errorf("%s: swept again: %v", name, got)
 		}
 		s.wantTrueCurve(1, 0.06)
+	}
+}
+
+func TestFewerMissesThanACurveEverHasContradictIt(t *testing.T) {
+	cutShort := modeltest.Curve(hungry())
+	for way := 2; way < ways; way++ {
+		cutShort.IPC[way], cutShort.MPKI[way] = cutShort.IPC[1], cutShort.MPKI[1]
+	}
+	rates, _ := modeltest.Counts(hungry(), 9, time.Second).Rates()
+	for roomier, contradicted := range map[bool]bool{false: true, true: false} {
+		if got := misfitOf(cutShort, rates, 4, roomier).shape; got != contradicted {
+			t.Errorf("with fewer CPUs: %v; contradicted: %v", roomier, got)
+		}
 	}
 }
 

@@ -207,10 +207,12 @@ func (s *Sweep) next() int {
 	return s.revisit(points)
 }
 
-// climb goes up by half each time, and leaps to the top where the curve has gone flat.
+// climb goes up by half each time, but by no more than a fifth of the cache, since a straight line over a longer step
+// makes the curve too low below its end and too steep beyond. It leaps to the top where the curve has gone flat.
 func (s Sweep) climb(points []model.Point) int {
 	const flatIPC, flatMisses = 1.005, 0.9
-	ways, n := max(s.ways+1, (3*s.ways+1)/2), len(points)
+	step := max(min((s.ways+1)/2, s.Span/5), 1)
+	ways, n := s.ways+step, len(points)
 	flat := n > 1 && points[n-1].IPC < flatIPC*points[n-2].IPC && points[n-1].MPKI > flatMisses*points[n-2].MPKI
 	if flat || ways >= s.High-1 {
 		return s.High

@@ -88,7 +88,7 @@ func TestExplainsItsOwnProgramAtAnySizeAndNoOther(t *testing.T) {
 		curve := Fit(points, ways)
 		for _, seen := range programs {
 			for way := range ways + 1 {
-				if got := explains(curve, ratesOf(seen, way), 2*alike); got != (own.Name == seen.Name) || got == (misfitOf(curve, ratesOf(seen, way), 0).excess(1.3) > 0) {
+				if got := explains(curve, ratesOf(seen, way), 2*alike); got != (own.Name == seen.Name) || got == (misfitOf(curve, ratesOf(seen, way), 0, false).excess(1.3) > 0) {
 					t.Errorf("the curve of %s explains %s on %d ways: %v", own.Name, seen.Name, way, got)
 				}
 			}

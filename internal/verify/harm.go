@@ -57,16 +57,17 @@ type PinWatch struct {
 }
 
 // After takes in one tick, and returns the workloads whose pins do harm. Threads that a comparison has just moved
-// wait a little until the scheduler has made room, so in such a tick only a severe wait counts.
+// wait a little until the scheduler has made room, so in such a tick a severe wait counts as a mild one, and a mild
+// one not at all.
 func (p PinWatch) After(stalls map[model.WorkloadID]Stall, compared bool) (PinWatch, []model.WorkloadID) {
 	next := PinWatch{map[model.WorkloadID]model.Detector{}}
 	var harmed []model.WorkloadID
 	for _, id := range model.IDs(stalls) {
-		weight := 0.5
+		severe, weight := stalls[id].Wait >= severeWait, 0.5
 		switch {
-		case stalls[id].Wait >= severeWait:
+		case severe && !compared:
 			weight = 1
-		case compared:
+		case compared && !severe:
 			weight = 0
 		}
 		next.of[id] = p.of[id].Count(true, weight)

@@ -50,7 +50,7 @@ func TestAPinDoesHarmAfterOneSevereTickOrTwoMildOnes(t *testing.T) {
 		compared, harms bool
 	}{
 		{[]float64{0.5}, false, true}, {[]float64{0.15}, false, false}, {[]float64{0.15, 0.15}, false, true}, {[]float64{0.15, 0, 0.15}, false, false},
-		{[]float64{0.5}, true, true}, {[]float64{0.15, 0.15}, true, false},
+		{[]float64{0.5}, true, false}, {[]float64{0.5, 0.5}, true, true}, {[]float64{0.15, 0.15}, true, false},
 	} {
 		var watch PinWatch
 		var harmed []model.WorkloadID

@@ -21,8 +21,8 @@ const (
 	refutations = 2
 	// aloneMemory smooths the speed on the host left alone.
 	aloneMemory = 2 * time.Second
-	// phaseEffect is how much of a change in its references is taken to show in a workload's speed.
-	phaseEffect = 0.4
+	// phaseEffect is how much of a rise in its references may slow a workload. That is above what is usual in SPEC CPU.
+	phaseEffect = 0.5
 )
 
 // Leases is those of the listed workloads. It is a value: its methods return the next one. The zero value is empty.
@@ -56,7 +56,7 @@ func paceOf(w model.Window, id model.WorkloadID) (pace, bool) {
 // excessLoss is how much further below the other pace this one is than max_loss allows, as a logarithm.
 func (p pace) excessLoss(alone pace, maxLoss float64) float64 {
 	allowed := -math.Log1p(-allowance(maxLoss, p.siblings-alone.siblings))
-	return alone.speed - p.speed - phaseEffect*(p.references-alone.references) - allowed
+	return alone.speed - p.speed - phaseEffect*max(p.references-alone.references, 0) - allowed
 }
 
 // update applies the change to each listed workload that ran in the window, and forgets those that are not listed.
@@ -104,13 +104,10 @@ func (l Leases) Planned(s model.Snapshot, w model.Window, p model.Plan, curves m
 			without, _ := curve.At(outlook.Without.Ways)
 			alone.speed += math.Log(without / then)
 		}
-		excess := math.Inf(1)
-		if !own.aloneAt.IsZero() {
-			excess = now.excessLoss(alone, workload.Policy.MaxLoss)
-		}
 		// The noise is that of a difference between two windows, and here only one of them counts.
-		own.shortfall = own.shortfall.Weigh(math.Sqrt2*excess, w.Length.Seconds()/shortfallTime.Seconds())
+		short := own.aloneAt.IsZero() || own.shortfall.StandsOut(math.Sqrt2*now.excessLoss(alone, workload.Policy.MaxLoss))
 		own = own.calibrated(w, now)
+		own.shortfall = own.shortfall.Count(short, w.Length.Seconds()/shortfallTime.Seconds())
 		switch {
 		case own.shortfall.Fired() && own.doubted.IsZero():
 			own.doubted = w.End
@@ -126,14 +123,12 @@ func (l Leases) Compared(s model.Snapshot, pair model.Pair) Leases {
 	return l.update(s, pair.Without, func(workload *model.Workload, own lease, without pace) lease {
 		own = own.leftAlone(pair.Without, without)
 		with, ran := paceOf(pair.With, workload.ID)
-		excess := with.excessLoss(without, workload.Policy.MaxLoss)
-		// A narrowed mask evicts nothing, so the pair's window may end before the loss shows.
-		lostBefore := own.shortfall.StandsOut(own.last.excessLoss(without, workload.Policy.MaxLoss))
+		loses := func(p pace) bool { return own.shortfall.StandsOut(p.excessLoss(without, workload.Policy.MaxLoss)) }
 		switch {
 		case !ran, own.doubted.IsZero():
-		case own.shortfall.StandsOut(excess):
+		case loses(with):
 			own.refuted++
-		case excess <= 0 && !lostBefore:
+		case !loses(own.last): // A narrowed mask evicts nothing, so a short window may end before the loss shows.
 			own = own.confirmed()
 		}
 		return own

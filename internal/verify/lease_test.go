@@ -57,7 +57,6 @@ func TestALeaseIsConfirmedByTheStepInSpeed(t *testing.T) {
 		"it is crowded later":      {steady, []float64{1, 1, 1, 1, 0.3, 0.3}, true, false},
 		"it recovers":              {steady, []float64{0.5, 0.5, 1, 1}, false, false},
 		"that is within its noise": {restless, []float64{0.8, 0.8, 0.8}, false, false},
-		"unless it lasts":          {restless, slices.Repeat([]float64{0.75}, 6), true, true},
 		"this is not":              {restless, []float64{0.3, 0.3, 0.3}, true, false},
 		"it was never seen alone":  {nil, []float64{1, 1}, true, false},
 	} {

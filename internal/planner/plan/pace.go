@@ -2,9 +2,9 @@ package plan
 
 import "time"
 
-// Each kind of search earns a rest for each workload, which keeps it to about 0.15% of a slow core for every four
-// domains. Placing threads costs ten times as much as dividing ways.
-const divideRest, placeRest = 700 * time.Millisecond, 7 * time.Second
+// Each kind of search earns a rest for each workload, which keeps it to about 0.1% of a slow core for every four
+// domains. Placing threads costs far more than dividing ways.
+const divideRest, placeRest = 700 * time.Millisecond, 14 * time.Second
 
 // ahead is how many searches may come before their time, when the stakes change.
 const ahead = 3

@@ -78,7 +78,12 @@ func (p Plan) Next(in Input, maySearch bool) (Plan, error) {
 	kept := t.refit()
 	breaksPromise := p.Wanted() && (p.sound && !kept.sound || p.HasMinWays && !kept.HasMinWays && now.hasMinWays())
 	switch {
-	case wrong, breaksPromise, t.outgrown(kept):
+	case wrong, t.outgrown(kept):
+		return t.search(kept, replace)
+	case breaksPromise: // Other masks mostly mend that, and move no thread.
+		if mended, err := t.search(kept, divide); err != nil || mended.sound && mended.HasMinWays == p.HasMinWays {
+			return mended, err
+		}
 		return t.search(kept, replace)
 	case due != noSearch:
 		return t.search(kept, due)

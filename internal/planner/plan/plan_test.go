@@ -143,8 +143,8 @@ func TestSearchesKeepTheirPaceHoweverOftenTheStakesChange(t *testing.T) {
 			placed++
 		}
 	}
-	// Nine workloads earn rests of 6.3 s and 63 s, and four searches may come early.
-	if divided < 40 || divided > 60 || placed < 5 || placed > 9 {
+	// Nine workloads earn rests of 6.3 s and 126 s, and four searches may come early.
+	if divided < 40 || divided > 60 || placed < 4 || placed > 7 {
 		t.Errorf("in %d s the ways were divided %d times, and the threads placed %d times", length, divided, placed)
 	}
 }
