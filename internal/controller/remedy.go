@@ -176,6 +176,7 @@ func (t *turn) raiseFloors(c complaint) string {
 	for _, id := range c.victims {
 		if floor := t.nextFloor(id); floor > 0 {
 			t.restrain(id, func(r *restraint) { r.floor, r.floorTerm = floor, r.floorTerm.Renewed(t.now, term) })
+			t.profiler = t.profiler.Doubted(id)
 			next = "a plan that leaves more ways to the squeezed"
 		}
 	}
@@ -199,7 +200,7 @@ func (t *turn) banOptionalPins() string {
 
 func (t *turn) backOff(evidence model.Evidence) string {
 	t.withdrawal = withdrawal{t.withdrawal.rest.Renewed(t.now, model.FirstBackOff), t.plan.Plan, evidence}
-	t.profiler = t.profiler.Doubted()
+	t.profiler = t.profiler.Doubted(model.IDs(t.plan.Outlook)...)
 	t.dropPlan()
 	return fmt.Sprintf("another try in %v", t.withdrawal.rest.Length)
 }

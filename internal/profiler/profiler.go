@@ -83,11 +83,11 @@ func (p Profiler) edited() Profiler {
 	return p
 }
 
-// Doubted has every measured curve measured again, as is due when a plan made from them has lost.
-func (p Profiler) Doubted() Profiler {
+// Doubted has those measured curves measured again, as is due when a plan made from them has lost.
+func (p Profiler) Doubted(ids ...model.WorkloadID) Profiler {
 	p = p.edited()
-	for id, r := range p.records {
-		if r.base.Measured {
+	for _, id := range ids {
+		if r := p.records[id]; r.base.Measured {
 			r.base.SharingMeasured, r.outdated = false, true
 			p.records[id] = r
 		}

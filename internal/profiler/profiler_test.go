@@ -251,7 +251,7 @@ func TestAProfilerIsAValue(t *testing.T) {
 	s := newScene(t, hungry(), stream())
 	earlier, records := s.Profiler, maps.Clone(s.records)
 	s.probe()
-	s.Doubted()
+	s.Doubted(1)
 	if !reflect.DeepEqual(earlier.records, records) || earlier.Curves(s.Snapshot)[1].Measured {
 		t.Error("an earlier profiler has changed")
 	}

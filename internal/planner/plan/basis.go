@@ -126,6 +126,14 @@ func (b basis) hasOtherStakes(now basis) bool {
 		b.some(func(id model.WorkloadID, was workloadBasis) bool { return was.raisesStakes(now.workloads[id]) })
 }
 
+// lacksMeasurementsOf reports whether a workload that needs cache has been measured since.
+func (b basis) lacksMeasurementsOf(now basis) bool {
+	return now.some(func(id model.WorkloadID, w workloadBasis) bool {
+		was := b.workloads[id].curve
+		return was.Known() && w.curve.Measured && w.curve.Sensitive() && !slices.Equal(w.curve.Points, was.Points)
+	})
+}
+
 // raisesStakes reports whether w has something that a plan must provide for, and that the other lacks.
 func (w workloadBasis) raisesStakes(other workloadBasis) bool {
 	switch {

@@ -18,12 +18,13 @@ type pace struct {
 }
 
 // due reports whether enough has changed, and enough time has passed. A workload that needs cache and has come,
-// gone or been measured may bring a few searches forward.
+// gone or been measured may bring a few searches forward. After those a new measurement still waits for only a part of a
+// rest, since the probes have a budget of their own.
 func (p pace) due(at time.Time, now basis) bool {
-	const routineGap, urgentGap = 10 * time.Second, time.Second
+	const routineGap, urgentGap, haste = 10 * time.Second, time.Second, 8
 	switch elapsed, restLeft := at.Sub(p.at), p.restedAt.Sub(at); {
 	case p.basis.hasOtherStakes(now):
-		return elapsed >= urgentGap && restLeft <= ahead*p.rest
+		return elapsed >= urgentGap && (restLeft <= ahead*p.rest || p.basis.lacksMeasurementsOf(now) && elapsed >= p.rest/haste)
 	case p.basis.differs(now):
 		return elapsed >= routineGap && restLeft <= 0
 	}

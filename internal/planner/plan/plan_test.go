@@ -149,6 +149,20 @@ func TestSearchesKeepTheirPaceHoweverOftenTheStakesChange(t *testing.T) {
 	}
 }
 
+func TestAMeasurementGetsItsPlacementAfterTheEarlySearchesAreSpent(t *testing.T) {
+	s := newScene(t, 2)
+	s.add(sim.Streaming("stream", ways), 0)
+	s.add(sim.Streaming("changing", ways), 0)
+	for i := range 8 {
+		s.Curves[2] = modeltest.Curve([]sim.Program{sim.Cliff("", ways), sim.Hungry("", ways)}[i%2])
+		s.next(time.Second, true)
+	}
+	s.Curves[2] = modeltest.Curve(sim.Shaped("", ways, 0.6, 25, 30, func(share float64) float64 { return 1 - share }))
+	if !s.next(4*time.Second, true).placing.at.Equal(s.Now) {
+		t.Errorf("the threads were last placed %v ago", s.Now.Sub(s.plan.placing.at))
+	}
+}
+
 func TestAPlanIsLiftedAndReturnsWithItsStream(t *testing.T) {
 	s := settled(t)
 	s.Snapshot.Workloads = s.Snapshot.Workloads[:1]
