@@ -115,7 +115,11 @@ func (t *turn) deserted() bool {
 }
 
 // funded implements profiler.Funded. What has begun may overdraw.
+// The kernel takes far longer than a probe to lift a throttle in MB/s, so under one no curve can be measured.
 func (t *turn) funded(domain int) bool {
+	if t.snapshot.Machine.Bandwidth.Unit == host.MBps && t.plan.Grants.Throttled() {
+		return false
+	}
 	return t.budgets.probes[t.snapshot.Machine.Domains[domain].ID].Left(t.now, t.settings.ProbeBudget) > 0
 }
 

@@ -98,10 +98,12 @@ func (t *turn) nextExperiment() experiment {
 	return t.dueTuning()
 }
 
-// dueRound leaves a plan in force for a tick between two rounds, so that its leases are checked.
+// dueRound leaves a plan in force for a tick between two rounds, so that its leases are checked, and lets a run of
+// pairs that has begun come to a verdict.
 func (t *turn) dueRound() profiler.Round {
 	resting := !t.applied.IsZero() && t.now.Sub(t.probedAt) < t.settings.Interval
-	if resting || !t.enforcing(t.now) || t.leasesNeedPair() {
+	comparing := t.session > 0 && t.session < verify.MinPairs && t.ledger.Evidence().Pairs == 0
+	if resting || comparing || !t.enforcing(t.now) || t.leasesNeedPair() {
 		return profiler.Round{}
 	}
 	return t.profiler.Round(t.profilerInput(), t.funded)
