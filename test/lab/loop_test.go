@@ -142,12 +142,11 @@ func TestThrottlesOnlyWhereItPays(t *testing.T) {
 				before, unmanaged := snapshot(t), objective()
 				d := launch(t, "bandwidth=true", "max_loss=100%", "log_level=debug")
 				// Under the kernel's MB/s loop, each window of a probe or a comparison takes seconds to settle.
+				var s status.Status
 				guest.Within(t, 8*time.Minute, "a probe of bandwidth and its verdict", func() bool {
-					s, _, _ := api.Client("").Status(t.Context())
-					return strings.Contains(read(t, logFile), "bandwidth probed") && s.Activity == status.Watching
-				})
-				s := guest.Await(t, "the outcome", func(s status.Status) bool {
-					return guest.Verified(s) || s.Activity == status.Watching && s.Plan.State == status.Unprofitable
+					probed := strings.Contains(read(t, logFile), "bandwidth probed")
+					s, _, _ = api.Client("").Status(t.Context())
+					return probed && (guest.Verified(s) || s.Activity == status.Watching && s.Plan.State == status.Unprofitable)
 				})
 				throttled := slices.ContainsFunc(s.Domains[0].Classes, func(c status.Class) bool { return c.Throttle != nil })
 				if c.mount == "mba_MBps" { // the comparison may have ended unthrottled, and the kernel comes back by a tenth a second
