@@ -91,7 +91,7 @@ func (t *turn) nextExperiment() experiment {
 	}
 	if inForce && t.affordsPair(t.ledger.Need(t.settings, t.now)) {
 		pair := t.newPairing(model.Verifying)
-		pair.routine = t.ledger.Recent().Low > 0
+		pair.routine = t.ledger.KnownToGain()
 		return pair
 	}
 	t.concludeSession()

@@ -18,7 +18,7 @@ const planPatience = 15 * time.Second
 // replan keeps the plan fitted to the workloads. A search for a better one waits for the experiment that is under
 // way, and for a while for the probes that are due.
 func (t *turn) replan() error {
-	if t.withdrawal.rest.Holds(t.now) || t.now.Before(t.retryAt) && !t.plan.Exists() {
+	if t.withdrawal.rest.Holds(t.now) || t.now.Before(t.rebalanced) || t.now.Before(t.retryAt) && !t.plan.Exists() {
 		t.searchable = t.now
 		return nil
 	}

@@ -81,6 +81,7 @@ type State struct {
 	leases   verify.Leases
 	pins     verify.PinWatch
 
+	rebalanced time.Time // when the scheduler has had a tick to spread the threads over changed CPUs
 	searchable time.Time // when the planner was last free to search
 	applied    time.Time // since when the plan's masks are in force; zero if they are not
 	restraints map[model.WorkloadID]restraint

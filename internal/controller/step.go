@@ -96,6 +96,7 @@ func (t *turn) notice() {
 	case !m.HasCachesOf(was.Machine):
 		t.log(slog.LevelInfo, "machine", "domains", len(m.Domains), "ways", m.Ways, "classes", m.Classes, "counters", m.Counters)
 		t.dropPlan()
+		t.rebalanced = t.now.Add(t.settings.Interval)
 		t.layout, t.seen.Window, t.lastWindow = layout{}, model.Window{}, model.Window{} // Their figures are by the old domains.
 		t.liftPinBans()                                                                  // What a pin did on other CPUs tells nothing now.
 	case m.Classes != was.Machine.Classes:

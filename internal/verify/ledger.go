@@ -53,10 +53,11 @@ type weighing struct {
 	newest         time.Time
 }
 
-// With adds a pair that began under one plan and has ended under another, unless those differ much.
+// With adds a pair that began under one plan and has ended under another, unless those or the loads of its
+// two windows differ much.
 func (l Ledger) With(windows model.Pair, began, ended model.Plan, settings config.Config) Ledger {
 	p := readPair(windows, ended.Outlook, model.NoDomain)
-	if len(p.of) == 0 || !alike(began.Outlook, ended.Outlook) {
+	if len(p.of) == 0 || !alike(began.Outlook, ended.Outlook) || straddlesAJob(windows) {
 		return l
 	}
 	l.entries = append(slices.Clone(l.entries[max(len(l.entries)+1-keptPairs, 0):]), entry{pair: p, epoch: l.epoch})

@@ -87,14 +87,34 @@ func readPair(windows model.Pair, outlook outlooks, domain int) pair {
 // limited keeps one wild window from deciding. No plan changes a speed more than 4.5 times.
 func limited(logGain float64) float64 { return min(max(logGain, -1.5), 1.5) }
 
+// demandShare is the part of the demand on the cache that may differ between two loads that count as one.
+const demandShare = 1.0 / 6
+
+// straddlesAJob reports whether jobs that use the cache began or ended within the pair, which the loop may notice
+// only later. Such a job ran for under a third as long in one window as in the other, which no plan brings about.
+func straddlesAJob(windows model.Pair) bool {
+	var all, changed float64
+	for _, sides := range [][2]model.Window{{windows.With, windows.Without}, {windows.Without, windows.With}} {
+		for _, id := range model.IDs(sides[0].Of) {
+			cpus := sides[0].Of[id].Time.Seconds() / sides[0].Length.Seconds()
+			other := sides[1].Of[id].Time.Seconds() / sides[1].Length.Seconds()
+			if rates, counted := sides[0].Of[id].Rates(); !counted || model.Light(rates) {
+				continue
+			}
+			all += cpus / 2
+			if other < cpus/3 {
+				changed += cpus
+			}
+		}
+	}
+	return changed > demandShare*all
+}
+
 // alike reports whether what was measured under one load and plan holds for another. It does unless the demand
 // on the cache has changed much, or what the workloads are predicted to gain. So a job that leaves the cache alone
 // may come and go.
 func alike(then, now outlooks) bool {
-	const (
-		demandShare          = 1.0 / 6
-		gainPoints, gainPart = 0.015, 0.2
-	)
+	const gainPoints, gainPart = 0.015, 0.2
 	var demand, demandShift, work, won, gainShift float64
 	compare := func(was, is model.Outlook) {
 		if was.UsesCache || is.UsesCache {

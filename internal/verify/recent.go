@@ -111,6 +111,12 @@ func (l Ledger) Recent() model.Recent {
 	return model.Recent{Interval: model.Interval{Gain: gain, Low: gain - radius, High: gain + radius}, Length: min(all.length, RecentLength)}
 }
 
+// KnownToGain reports whether managing has surely won of late, and has been compared since the ledger was last voided.
+func (l Ledger) KnownToGain() bool {
+	last := len(l.entries) - MinPairs
+	return last >= 0 && l.entries[last].epoch == l.epoch && l.Recent().Low > 0
+}
+
 // witnesses is the range of entries that stand for a span. A plan is compared right after it has changed, so
 // those are the last run of pairs that had begun by the span's end or soon after, and at least MinPairs. Pairs
 // that led to a remedy stand for no time after it, and later ones for none before it.
