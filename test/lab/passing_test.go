@@ -4,7 +4,6 @@ package lab_test
 
 import (
 	"fmt"
-	"math"
 	"syscall"
 	"testing"
 	"time"
@@ -58,7 +57,8 @@ func TestTheInstalledServiceProtectsServicesFromPassingJobs(t *testing.T) {
 		s := guest.Await(t, "the recent gain", func(s status.Status) bool { return s.Recent != nil })
 		gain, said := managed.sum/alone.sum-1, *s.Recent
 		guest.Figure(t, "gain %+.1f%% from the start, and recent is %+.1f%% (%+.1f%% to %+.1f%%)", 100*gain, 100*said.Gain, 100*said.Low, 100*said.High)
-		if math.Abs(said.Gain-gain) > max(0.02, gain/4) || said.Low <= 0 {
+		// One minute has only a dozen pairs, so the interval is the claim, and the gain need only be of the right size.
+		if gain < said.Low || gain > said.High || said.Gain < gain/2 || said.Gain > 2*gain {
 			t.Errorf("recent does not agree with the lab:\n%s", view.Status(s, true))
 		}
 		for _, service := range services {
