@@ -84,7 +84,7 @@ func (t *turn) wayHome(wanted model.Grants) (model.Grants, time.Time) {
 // windowLength ends the window with what the experiment asks for, or else at the next glance or tick.
 // A short window is not cut in two for a tick.
 func (t *turn) windowLength() time.Duration {
-	untilTick, glance := max(t.tickAt.Sub(t.now), 0), t.glance()
+	untilTick := max(t.tickAt.Sub(t.now), 0)
 	switch {
 	case t.seen.Failure != nil:
 		return t.settings.Interval
@@ -94,7 +94,8 @@ func (t *turn) windowLength() time.Duration {
 		return max(untilTick, t.settings.ProbeWindow)
 	case t.experiment != nil:
 		return t.measuring.left()
-	case untilTick > glance*3/2:
+	}
+	if glance := t.glance(); untilTick > glance*3/2 {
 		return glance
 	}
 	return untilTick

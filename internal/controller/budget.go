@@ -117,7 +117,7 @@ func (t *turn) deserted() bool {
 // funded implements profiler.Funded. What has begun may overdraw.
 // The kernel takes far longer than a probe to lift a throttle in MB/s, so under one no curve can be measured.
 func (t *turn) funded(domain int) bool {
-	if t.snapshot.Machine.Bandwidth.Unit == host.MBps && t.plan.Grants.Throttled() {
+	if t.throttlesByFeedback() {
 		return false
 	}
 	return t.budgets.probes[t.snapshot.Machine.Domains[domain].ID].Left(t.now, t.settings.ProbeBudget) > 0
@@ -138,7 +138,7 @@ func (t *turn) affordsPair(need verify.Need) bool {
 		return running && left > forLeases+forVerdicts
 	case !running:
 		return left > forLeases+worthBeginning
-	case t.session < verify.MinPairs && t.ledger.Evidence().Pairs == 0:
+	case t.sessionLacksPairs():
 		return true // Fewer would be of no use, so these may overdraw.
 	}
 	return left > forLeases

@@ -37,7 +37,7 @@ func (p pairing) showsPlan() bool { return p.planFirst != p.second }
 func (p pairing) request(t *turn) model.Request {
 	const measureWindows = 4 // That is short, so that both sides see the same phases.
 	window, settle := t.settings.ProbeWindow, t.plan.Settle
-	if t.plan.Grants.Throttled() && t.snapshot.Machine.Bandwidth.Unit == host.MBps {
+	if t.throttlesByFeedback() {
 		settle = max(settle, host.FeedbackTime)
 	}
 	if p.purpose == model.Trying {
@@ -51,6 +51,11 @@ func (p pairing) request(t *turn) model.Request {
 		r.Settle, r.Length = 0, min(window, t.settings.Interval)
 	}
 	return r
+}
+
+// throttlesByFeedback reports whether the plan has throttles in MB/s, which the kernel takes seconds to set and to lift.
+func (t *turn) throttlesByFeedback() bool {
+	return t.snapshot.Machine.Bandwidth.Unit == host.MBps && t.plan.Grants.Throttled()
 }
 
 func (p pairing) after(t *turn, counted model.Window) experiment {
@@ -101,6 +106,11 @@ func (t *turn) withdrawIfLosing() {
 		t.concludeSession()
 		t.remedy(complaint{proven: true})
 	}
+}
+
+// sessionLacksPairs reports whether a run of pairs has begun, and is still too short for any verdict.
+func (t *turn) sessionLacksPairs() bool {
+	return t.session > 0 && t.session < verify.MinPairs && t.ledger.Evidence().Pairs == 0
 }
 
 // concludeSession gives the verdict of a run of pairs that has ended. One or two pairs only checked a lease.

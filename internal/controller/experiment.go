@@ -102,8 +102,7 @@ func (t *turn) nextExperiment() experiment {
 // pairs that has begun come to a verdict.
 func (t *turn) dueRound() profiler.Round {
 	resting := !t.applied.IsZero() && t.now.Sub(t.probedAt) < t.settings.Interval
-	comparing := t.session > 0 && t.session < verify.MinPairs && t.ledger.Evidence().Pairs == 0
-	if resting || comparing || !t.enforcing(t.now) || t.leasesNeedPair() {
+	if resting || t.sessionLacksPairs() || !t.enforcing(t.now) || t.leasesNeedPair() {
 		return profiler.Round{}
 	}
 	return t.profiler.Round(t.profilerInput(), t.funded)

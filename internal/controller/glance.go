@@ -3,6 +3,8 @@ package controller
 import (
 	"math"
 	"time"
+
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // arrivals counts the new jobs of about the last minute.
@@ -12,16 +14,14 @@ type arrivals struct {
 	at    time.Time
 }
 
-func remainsAfter(age time.Duration) float64 { return math.Exp(-age.Minutes()) }
-
 func (a arrivals) with(now time.Time) arrivals {
-	return arrivals{began: a.began, count: a.count*remainsAfter(now.Sub(a.at)) + 1, at: now}
+	return arrivals{began: a.began, count: a.count*model.Remains(now.Sub(a.at), time.Minute) + 1, at: now}
 }
 
 // perMinute allows for a count that began less than a minute ago.
 func (a arrivals) perMinute(now time.Time) float64 {
-	covered := 1 - remainsAfter(max(now.Sub(a.began), time.Second))
-	return a.count * remainsAfter(now.Sub(a.at)) / covered
+	covered := 1 - model.Remains(max(now.Sub(a.began), time.Second), time.Minute)
+	return a.count * model.Remains(now.Sub(a.at), time.Minute) / covered
 }
 
 // glance is how long the loop may sleep between two ticks. A new job takes cache until it is seen, and each look

@@ -2,7 +2,6 @@ package profiler
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -111,18 +110,13 @@ func (p Profiler) compared(in Input, window model.Window, except []model.Workloa
 				difference.misses = 0
 				r.offSpeed = r.offSpeed.Calibrated(difference.cpi)
 			}
-			r.missCost = r.missCost.faded(remains(window.Length, liveMemory)).with(difference)
+			r.missCost = r.missCost.faded(model.Remains(window.Length, liveMemory)).with(difference)
 		}
-		r.apki = rates.APKI + remains(window.Length, referenceMemory)*(r.apki-rates.APKI)
+		r.apki = rates.APKI + model.Remains(window.Length, referenceMemory)*(r.apki-rates.APKI)
 		r.last, r.lastAt = now, window.End
 		p.records[w.ID] = r
 	}
 	return p
-}
-
-// remains is the weight that the past keeps after that time.
-func remains(elapsed, memory time.Duration) float64 {
-	return math.Exp(-elapsed.Seconds() / memory.Seconds())
 }
 
 // checked notes a sighting where the workload ran most, and holds its measured curve against each of its large parts.

@@ -145,7 +145,7 @@ func (l lease) calibrated(w model.Window, now pace) lease {
 }
 
 func (l lease) leftAlone(w model.Window, now pace) lease {
-	past := math.Exp(-w.End.Sub(l.aloneAt).Seconds() / aloneMemory.Seconds())
+	past := model.Remains(w.End.Sub(l.aloneAt), aloneMemory)
 	if l.held > 0 {
 		past = 0
 	}
