@@ -17,10 +17,21 @@ const Patience = 60 * time.Second
 // Within waits until a condition holds, or fails with the daemon's status.
 func Within(t testing.TB, limit time.Duration, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(limit); !holds(); time.Sleep(250 * time.Millisecond) {
+	poll(t, 250*time.Millisecond, limit, what, holds)
+}
+
+// Promptly is Within for a test of how soon something happens. It looks more often, so the condition must be cheap.
+func Promptly(t testing.TB, limit time.Duration, what string, holds func() bool) {
+	t.Helper()
+	poll(t, 20*time.Millisecond, limit, what, holds)
+}
+
+func poll(t testing.TB, period, limit time.Duration, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(limit); !holds(); time.Sleep(period) {
 		if time.Now().After(deadline) {
 			last, _, _ := api.Client("").Status(t.Context())
-			t.Fatalf("still waiting for %s:\n%s", what, view.Status(last, true))
+			t.Fatalf("after %v, still waiting for %s:\n%s", limit, what, view.Status(last, true))
 		}
 	}
 }
