@@ -95,6 +95,29 @@ func TestEvidenceReturnsWithItsLoadUnlessItIsOldOrVoid(t *testing.T) {
 	}
 }
 
+func TestEvidenceFollowsAMerge(t *testing.T) {
+	split := load{1: {2, 0.2, 0.2, false}, 2: {1.5, 0, 0, false}, 3: {0.5, -0.04, -0.04, false}}
+	service := split[1]
+	for name, c := range map[string]struct {
+		into model.WorkloadID
+		now  load
+		gain float64 // 0: there is none
+	}{
+		"two streams become one":       {2, load{1: service, 2: {2, -0.01, 0, false}}, 0.09},
+		"one joins an unlisted family": {4, load{1: service, 2: split[2], 4: split[3]}, 0.09},
+		"both have slowed down since":  {2, load{1: service, 2: {0.5, -0.01, 0, false}}, 0},
+	} {
+		before := compared(Ledger{}, split, 0, MinPairs, 0)
+		got := before.Merged(3, c.into).Weighed(planFor(c.now, 2), config.Default(), modeltest.At(10)).Evidence()
+		if math.Abs(got.Gain-c.gain) > 0.002 {
+			t.Errorf("%s: got %+v", name, got)
+		}
+		if kept := before.Weighed(planFor(split, 2), config.Default(), modeltest.At(10)).Evidence(); len(kept.Of) != len(split) {
+			t.Errorf("%s: the earlier ledger has changed to %+v", name, kept)
+		}
+	}
+}
+
 func TestNewPairsReplaceOldOnes(t *testing.T) {
 	later := load{1: {2, 0.2, 0.1, false}, 2: {2, 0, 0, false}}
 	l := compared(compared(Ledger{}, serviceAndStream(), 0, 10, 0), later, 200, MinPairs, 0)
