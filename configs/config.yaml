@@ -17,8 +17,8 @@ max_loss: 10%
 
 # --- What may be changed
 
-# false: measure, plan and keep a history, but change nothing. Unlike a dry run, this is still the
-# host's one daemon, which undoes what a dead one left.
+# false: measure, plan and keep a history, but change no mask or pin. Unlike a dry run, this is still
+# the host's one daemon, which undoes what a dead one left.
 enforce: true
 # auto: masks alone, and pins only where the placement wins more. domain: each workload is pinned to
 # its L3. core: one CPU for each busy thread, physical cores before SMT siblings. none: no pins.
@@ -33,6 +33,9 @@ bandwidth: false
 confine_default: false
 # The most resctrl groups to take, if other tools will need some later. 0: as many as help.
 max_classes: 0
+# A large workload that shares one of the daemon's classes gets a resctrl monitor group, which measures its
+# occupancy and bandwidth. true: so does one in the default group, even with enforce: false.
+monitor_groups: false
 
 # --- Measuring
 
@@ -97,6 +100,10 @@ besteffort_weight: 0.5
 annotation_max_weight: 4
 # The most for cachepartd/min-ways. All pods together get at most half of a cache's ways by it.
 annotation_max_ways: 2
+# The most ways for cachepartd/reserved-cache; 0: pods reserve nothing. All pods together get at most half of a cache by it.
+annotation_max_reserved_ways: 0
+# How many pods at a time may take a class by cachepartd/reserved-cache, max-cache or max-bandwidth.
+annotation_max_classes: 2
 # The least for cachepartd/max-loss.
 annotation_min_loss: 5%
 # Whether cachepartd/ignore may exempt a pod.
@@ -111,9 +118,18 @@ rules:
 #    weight: 4      # counts four times in the objective
 #    min_ways: 2    # is guaranteed two ways on each L3 where it runs
 #    max_loss: 0    # is never squeezed
+#  - unit: api.service
+#    reserved_cache: 6 ways   # or 8MiB, or 30%; nothing else ever fills them
 #  - cgroup: "batch.slice"
 #    weight: 0.25
-#  - namespace: "team-*"        # with nri_socket; also pod and container
+#    max_cache: 2 ways        # for all that the rule matches together
+#    max_bandwidth: 30%       # or 2GB/s
+#  - vm: "db-*"               # libvirt or Proxmox; job takes a Slurm job's id
+#    weight: 2
+#  - command: java
+#    args: "*kafka.Kafka*"    # the whole command line, or one argument
+#    weight: 2
+#  - namespace: "team-*"        # with nri_socket; also pod, container and rdt_class
 #    qos: [guaranteed, burstable]
 #    labels: {tier: frontend}   # all of them must hold
 #    annotation_max_weight: 8
@@ -121,4 +137,4 @@ rules:
 #    name: "CPU */KVM"
 #    pin: none      # gets a class, but is never pinned or moved; or auto, domain or core
 #  - user: nobody
-#    ignore: true   # not touched at all
+#    ignore: true   # is in no plan and no probe

@@ -18,7 +18,9 @@ func statusCommand(client *api.Client) *cobra.Command {
 
 CPUS is what a workload wants, waiting included. CURVE is its IPC from one way to
 all, on a scale from half of its best IPC to all of it. MODEL is its predicted change
-in speed over the host left alone, and MEASURED the change that was found.
+in speed, and MEASURED the change that was found. Both are over the host left alone,
+or over the reservations and limits alone where the rules have any.
+OCCUPANCY and BANDWIDTH are measured by resctrl's monitors.
 In the picture of ways a letter is a class, '.' is unpartitioned, and 'x' belongs
 to another tool.`,
 		Args: cobra.NoArgs,

@@ -33,7 +33,8 @@ func topCommand(client *api.Client) *cobra.Command {
 		Use:   "top",
 		Short: "Watch ways, workloads, occupancy, bandwidth and gain live",
 		Long: `Watch the daemon live. The arrow keys, PgUp, PgDn, Home and End select a workload,
-and its domain's classes are shown. Enter explains it, s sorts, and q quits.
+and its domain's classes are shown. Enter explains it, s sorts, u shows each
+workload's measured occupancy and bandwidth, and q quits.
 
 Into a pipe, or with --count or --json, it prints plain frames instead.`,
 		Args: cobra.NoArgs,

@@ -18,6 +18,10 @@ const (
 	minWaysAnnotation = "min-ways"
 	maxLossAnnotation = "max-loss"
 	ignoreAnnotation  = "ignore"
+
+	reservedCacheAnnotation = "reserved-cache"
+	maxCacheAnnotation      = "max-cache"
+	maxBandwidthAnnotation  = "max-bandwidth"
 )
 
 // A pod can have 256 KiB of annotations, and any tenant may write them. These keep them out of logs and statuses.
@@ -37,15 +41,19 @@ func (p *Policy) annotate(annotations map[string]string, r Rule, l limits) {
 
 // take returns what the pod's owner should know: that the annotation is ignored, or cut to a limit.
 func (p *Policy) take(name, text string, r Rule, l limits) error {
-	ruled, known := map[string]bool{
+	allotted := r.Allotment().Exists() // A pod that took a class of its own would escape its rule's.
+	ruled := map[string]bool{
 		weightAnnotation: r.Weight != nil, minWaysAnnotation: r.MinWays > 0, maxLossAnnotation: r.MaxLoss != nil, ignoreAnnotation: r.Ignore,
-	}[name]
+		reservedCacheAnnotation: allotted, maxCacheAnnotation: allotted, maxBandwidthAnnotation: allotted,
+	}
+	_, known := ruled[name]
 	switch {
 	case !known:
-		names := []string{weightAnnotation, minWaysAnnotation, maxLossAnnotation, ignoreAnnotation}
-		return fmt.Errorf("is unknown, and is ignored; did you mean %s%s?", host.AnnotationPrefix, nearest(name, names))
-	case ruled:
+		return fmt.Errorf("is unknown, and is ignored; did you mean %s%s?", host.AnnotationPrefix, nearest(name, slices.Sorted(maps.Keys(ruled))))
+	case ruled[name]:
 		return fmt.Errorf("is ignored, because rule %d sets that", r.number)
+	case name == reservedCacheAnnotation, name == maxCacheAnnotation, name == maxBandwidthAnnotation:
+		return p.allot(name, text, r, l)
 	case name == weightAnnotation:
 		return ask(&p.Weight, text, leastWeight, math.MaxFloat64, "annotation_max_weight", func(weight float64) float64 {
 			return min(weight, max(l.maxWeight, p.Weight))
@@ -62,6 +70,25 @@ func (p *Policy) take(name, text string, r Rule, l limits) error {
 	if p.OptedOut = ignore && l.ignore; ignore && !l.ignore {
 		return errors.New("is ignored, because annotation_ignore is false")
 	}
+	return err
+}
+
+// allot takes one part of the pod's own allotment. Only the host can tell whether that fits.
+func (p *Policy) allot(name, text string, r Rule, l limits) (err error) {
+	switch {
+	case r.Ignore:
+		return fmt.Errorf("is ignored, because rule %d ignores the pod", r.number)
+	case name == maxBandwidthAnnotation:
+		p.Allotment.MaxBandwidth, err = annotationValue[Bandwidth](text)
+	case name == maxCacheAnnotation:
+		p.Allotment.MaxCache, err = annotationValue[CacheSize](text)
+	case l.maxReservedWays == 0:
+		return errors.New("is ignored, because annotation_max_reserved_ways is 0")
+	default:
+		p.Allotment.ReservedCache, err = annotationValue[CacheSize](text)
+		p.MostReservedWays = l.maxReservedWays
+	}
+	p.Annotated = p.Allotment.Exists()
 	return err
 }
 

@@ -31,7 +31,8 @@ func (c *Config) check() error {
 		between("guaranteed_weight", c.GuaranteedWeight, leastWeight, mostWeight),
 		between("burstable_weight", c.BurstableWeight, leastWeight, mostWeight),
 		between("besteffort_weight", c.BestEffortWeight, leastWeight, mostWeight),
-		Rule{}.limits(*c).check(""),
+		between("annotation_max_classes", c.AnnotationMaxClasses, 0, 1024),
+		Rule{}.limits(*c).check(""), c.checkReservedShares(),
 	}
 	if c.MinGain != Automatic {
 		errs = append(errs, between("min_gain", c.MinGain, 0, 1000))

@@ -46,6 +46,7 @@ type Config struct {
 	CrossNode      bool   `mapstructure:"cross_node"`
 	Bandwidth      bool   `mapstructure:"bandwidth"`
 	ConfineDefault bool   `mapstructure:"confine_default"`
+	MonitorGroups  bool   `mapstructure:"monitor_groups"`
 	MaxClasses     int    `mapstructure:"max_classes"`
 	MinGain        Auto   `mapstructure:"min_gain"`
 	MaxLoss        Share  `mapstructure:"max_loss"`
@@ -57,14 +58,16 @@ type Config struct {
 	ProbeWindow    time.Duration `mapstructure:"probe_window"`
 	VerifyInterval time.Duration `mapstructure:"verify_interval"`
 
-	NRISocket           string  `mapstructure:"nri_socket" reload:"no"`
-	GuaranteedWeight    float64 `mapstructure:"guaranteed_weight"`
-	BurstableWeight     float64 `mapstructure:"burstable_weight"`
-	BestEffortWeight    float64 `mapstructure:"besteffort_weight"`
-	AnnotationMaxWeight float64 `mapstructure:"annotation_max_weight"`
-	AnnotationMaxWays   int     `mapstructure:"annotation_max_ways"`
-	AnnotationMinLoss   Share   `mapstructure:"annotation_min_loss"`
-	AnnotationIgnore    bool    `mapstructure:"annotation_ignore"`
+	NRISocket                 string  `mapstructure:"nri_socket" reload:"no"`
+	GuaranteedWeight          float64 `mapstructure:"guaranteed_weight"`
+	BurstableWeight           float64 `mapstructure:"burstable_weight"`
+	BestEffortWeight          float64 `mapstructure:"besteffort_weight"`
+	AnnotationMaxWeight       float64 `mapstructure:"annotation_max_weight"`
+	AnnotationMaxWays         int     `mapstructure:"annotation_max_ways"`
+	AnnotationMaxReservedWays int     `mapstructure:"annotation_max_reserved_ways"`
+	AnnotationMaxClasses      int     `mapstructure:"annotation_max_classes"`
+	AnnotationMinLoss         Share   `mapstructure:"annotation_min_loss"`
+	AnnotationIgnore          bool    `mapstructure:"annotation_ignore"`
 
 	Rules []Rule `mapstructure:"rules"`
 }
@@ -77,7 +80,8 @@ func Default() Config {
 		Objective: "throughput", Refine: true, Pin: PinAuto, MinGain: Automatic, MaxLoss: 0.1,
 		Counters: "auto", Interval: time.Second, BusyShare: 0.25,
 		ProbeBudget: 0.05, ProbeWindow: 50 * time.Millisecond, VerifyInterval: 3 * time.Minute,
-		GuaranteedWeight: 2, BurstableWeight: 1, BestEffortWeight: 0.5, AnnotationMaxWeight: 4, AnnotationMaxWays: 2, AnnotationMinLoss: 0.05,
+		GuaranteedWeight: 2, BurstableWeight: 1, BestEffortWeight: 0.5,
+		AnnotationMaxWeight: 4, AnnotationMaxWays: 2, AnnotationMaxClasses: 2, AnnotationMinLoss: 0.05,
 	}
 }
 

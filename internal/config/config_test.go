@@ -47,7 +47,7 @@ func TestTheExampleShowsEveryKeyWithItsDefault(t *testing.T) {
 	}
 	for _, indent := range []string{"\n ", "\n  ", "\n   "} { // people remove "# " or "#", or type a space over it
 		uncommented := strings.ReplaceAll(string(text), "\n#  ", indent)
-		if got, err := load(t, uncommented, nil); err != nil || len(got.Rules) != 5 || *got.Rules[0].Weight != 4 {
+		if got, err := load(t, uncommented, nil); err != nil || len(got.Rules) != 8 || *got.Rules[0].Weight != 4 {
 			t.Errorf("the example's rules give %+v, %v", got.Rules, err)
 		}
 	}

@@ -23,6 +23,10 @@ func strictly(from, to reflect.Type, value any) (any, error) {
 			lines = append(lines, fmt.Sprint(pattern))
 		}
 		return strings.Join(lines, "\n"), nil
+	case to == reflect.TypeFor[CacheSize]():
+		return ParseCacheSize(text)
+	case to == reflect.TypeFor[Bandwidth]():
+		return ParseBandwidth(text)
 	case to == reflect.TypeFor[time.Duration]():
 		if duration, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", ""))); err == nil {
 			return duration, nil

@@ -5,6 +5,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"github.com/cachepartd/cachepartd/internal/host"
 )
 
 const (
@@ -88,7 +90,7 @@ func matchesCgroup(pattern, cgroup string) bool {
 	isSlash := func(r rune) bool { return r == '/' }
 	want, have := strings.FieldsFunc(pattern, isSlash), strings.FieldsFunc(cgroup, isSlash)
 	for depth := 0; depth+len(want) <= len(have); depth++ {
-		if slices.EqualFunc(want, have[depth:depth+len(want)], fits) {
+		if slices.EqualFunc(want, have[depth:depth+len(want)], fitsFolder) {
 			return true
 		}
 		if strings.HasPrefix(pattern, "/") {
@@ -97,6 +99,14 @@ func matchesCgroup(pattern, cgroup string) bool {
 	}
 	return false
 }
+
+// fitsFolder tries a cgroup's folder as it is, and as it was before systemd escaped it.
+func fitsFolder(pattern, folder string) bool {
+	return fits(pattern, folder) || fits(pattern, host.Unescape(folder))
+}
+
+// fitsName is false where there is no name, even for the pattern *.
+func fitsName(pattern, name string) bool { return name != "" && fits(pattern, name) }
 
 func fits(pattern, text string) bool {
 	matched, _ := match(pattern, text) // prepare has refused bad patterns

@@ -19,10 +19,11 @@ func (r Rule) matchesPod(c *host.Container) bool {
 		r.Pod.admits(func(p string) bool { return fits(p, c.Pod) }) &&
 		r.Container.admits(func(p string) bool { return fits(p, c.Name) }) &&
 		r.QoS.admits(func(p string) bool { return p == c.QoS }) &&
+		r.RDTClass.admits(func(p string) bool { return fitsName(p, c.RDTClass) }) &&
 		!slices.ContainsFunc(requirements(r.Labels), func(q requirement) bool { return !q.holds(c.Labels) })
 }
 
-func (r Rule) namesPods() bool { return r.Namespace+r.Pod+r.Container+r.QoS+r.Labels != "" }
+func (r Rule) namesPods() bool { return r.Namespace+r.Pod+r.Container+r.QoS+r.RDTClass+r.Labels != "" }
 
 // requirement is one term of a label selector.
 type requirement struct {
@@ -56,7 +57,7 @@ func (q requirement) holds(labels map[string]string) bool {
 func (r *Rule) preparePods(rule string) error {
 	errs := []error{
 		r.Namespace.check(rule + "namespace"), r.Pod.check(rule + "pod"), r.Container.check(rule + "container"), r.Labels.check(rule + "labels"),
-		r.limits(Default()).check(rule),
+		r.RDTClass.check(rule + "rdt_class"), r.limits(Default()).check(rule),
 	}
 	classes := r.QoS.list()
 	for i := range classes {
@@ -71,16 +72,18 @@ func (r *Rule) preparePods(rule string) error {
 
 // limits is how far annotations may go.
 type limits struct {
-	maxWeight float64
-	maxWays   int
-	minLoss   Share
-	ignore    bool
+	maxWeight       float64
+	maxWays         int
+	maxReservedWays int
+	minLoss         Share
+	ignore          bool
 }
 
 // limits puts the rule's over the global ones.
 func (r Rule) limits(c Config) limits {
 	return limits{
 		valueOr(r.AnnotationMaxWeight, c.AnnotationMaxWeight), valueOr(r.AnnotationMaxWays, c.AnnotationMaxWays),
+		valueOr(r.AnnotationMaxReservedWays, c.AnnotationMaxReservedWays),
 		valueOr(r.AnnotationMinLoss, c.AnnotationMinLoss), valueOr(r.AnnotationIgnore, c.AnnotationIgnore),
 	}
 }
@@ -89,6 +92,7 @@ func (l limits) check(rule string) error {
 	return errors.Join(
 		between(rule+"annotation_max_weight", l.maxWeight, leastWeight, mostWeight),
 		between(rule+"annotation_max_ways", l.maxWays, 0, cbm.MaxWays), between(rule+"annotation_min_loss", l.minLoss, 0, 1),
+		between(rule+"annotation_max_reserved_ways", l.maxReservedWays, 0, cbm.MaxWays),
 	)
 }
 

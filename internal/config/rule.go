@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,11 +23,15 @@ type Rule struct {
 	Command Patterns `mapstructure:"command"`
 	Name    Patterns `mapstructure:"name"`
 	User    Patterns `mapstructure:"user"`
+	Args    Patterns `mapstructure:"args"`
+	VM      Patterns `mapstructure:"vm"`
+	Job     Patterns `mapstructure:"job"`
 
 	Namespace Patterns `mapstructure:"namespace"`
 	Pod       Patterns `mapstructure:"pod"`
 	Container Patterns `mapstructure:"container"`
 	QoS       Patterns `mapstructure:"qos"`
+	RDTClass  Patterns `mapstructure:"rdt_class"`
 	Labels    Patterns `mapstructure:"labels"` // unlike those of the other keys, all of these must hold
 
 	Weight  *float64 `mapstructure:"weight"`
@@ -37,11 +40,16 @@ type Rule struct {
 	Pin     string   `mapstructure:"pin"` // "": as the other threads
 	Ignore  bool     `mapstructure:"ignore"`
 
+	ReservedCache CacheSize `mapstructure:"reserved_cache"`
+	MaxCache      CacheSize `mapstructure:"max_cache"`
+	MaxBandwidth  Bandwidth `mapstructure:"max_bandwidth"`
+
 	// Each of these is nil for the global one.
-	AnnotationMaxWeight *float64 `mapstructure:"annotation_max_weight"`
-	AnnotationMaxWays   *int     `mapstructure:"annotation_max_ways"`
-	AnnotationMinLoss   *Share   `mapstructure:"annotation_min_loss"`
-	AnnotationIgnore    *bool    `mapstructure:"annotation_ignore"`
+	AnnotationMaxWeight       *float64 `mapstructure:"annotation_max_weight"`
+	AnnotationMaxWays         *int     `mapstructure:"annotation_max_ways"`
+	AnnotationMaxReservedWays *int     `mapstructure:"annotation_max_reserved_ways"`
+	AnnotationMinLoss         *Share   `mapstructure:"annotation_min_loss"`
+	AnnotationIgnore          *bool    `mapstructure:"annotation_ignore"`
 
 	uids   Patterns // of User, as text so that rules can be compared
 	number int
@@ -67,6 +75,10 @@ type Policy struct {
 	Pin     string
 	Ignore  bool
 
+	Allotment        Allotment
+	Annotated        bool // the allotment is that of its pod's annotations, and not of its rule
+	MostReservedWays int  // that such an allotment may have
+
 	QoSWeight float64 // what its pod's QoS class alone would give it
 	AskedWays int     // by an annotation; package observe makes them MinWays as far as there is room
 	OptedOut  bool    // an annotation has it ignored
@@ -78,7 +90,7 @@ func (c Config) PolicyFor(t host.Thread) Policy {
 	r := c.RuleFor(t)
 	p := Policy{
 		Rule: r.number, Weight: valueOr(r.Weight, c.defaultWeight(t.Container)), MaxLoss: float64(valueOr(r.MaxLoss, c.MaxLoss)),
-		MinWays: r.MinWays, Pin: cmp.Or(r.Pin, c.Pin), Ignore: r.Ignore,
+		MinWays: r.MinWays, Pin: cmp.Or(r.Pin, c.Pin), Ignore: r.Ignore, Allotment: r.Allotment(),
 	}
 	if t.Container != nil {
 		p.QoSWeight = c.defaultWeight(t.Container)
@@ -92,6 +104,11 @@ func (c Config) NamesThreads() bool {
 	return slices.ContainsFunc(c.Rules, func(r Rule) bool { return r.Name != "" })
 }
 
+// NamesProcesses reports whether any rule tells the processes of one cgroup apart.
+func (c Config) NamesProcesses() bool {
+	return slices.ContainsFunc(c.Rules, func(r Rule) bool { return r.Command+r.Args+r.Name+r.User+r.Job != "" })
+}
+
 // Number counts the rules that RuleFor returns from 1, and is 0 where none matched.
 func (r Rule) Number() int { return r.number }
 
@@ -99,13 +116,16 @@ func (r Rule) matches(t host.Thread) bool {
 	return r.matchesPod(t.Container) && (r.User == "" || slices.Contains(r.uids.list(), strconv.Itoa(t.UID))) &&
 		r.Name.admits(func(p string) bool { return matchesName(p, t.Name) }) &&
 		r.Command.admits(func(p string) bool { return matchesCommand(p, t) }) &&
+		r.Args.admits(func(p string) bool { return listed(p, t.CommandLine.Args) }) &&
+		r.VM.admits(func(p string) bool { return fitsName(strings.TrimPrefix(p, host.VMPrefix), t.VM) }) &&
+		r.Job.admits(func(p string) bool { return fitsName(strings.TrimPrefix(p, host.JobPrefix), t.Job) }) &&
 		r.Unit.admits(func(p string) bool { return matchesCgroup(p, t.Cgroup) || matchesCgroup(p+".service", t.Cgroup) }) &&
 		r.Cgroup.admits(func(p string) bool { return matchesCgroupPath(p, t.Cgroup) })
 }
 
-// matchesCommand tries the executable, and the process's name: only that names a script.
+// matchesCommand tries the process's name, its executable and its script.
 func matchesCommand(pattern string, t host.Thread) bool {
-	return matchesName(pattern, t.Process) || t.Program != "" && (fits(pattern, t.Program) || fits(pattern, path.Base(t.Program)))
+	return matchesName(pattern, t.Process) || fitsFile(pattern, t.Program) || listed(pattern, t.CommandLine.Script)
 }
 
 // prepare checks the rule with that number, and looks up its users.
@@ -114,6 +134,7 @@ func (r *Rule) prepare(number int) error {
 	errs := []error{
 		between(rule+"weight", valueOr(r.Weight, 1), leastWeight, mostWeight), between(rule+"min_ways", r.MinWays, 0, cbm.MaxWays), r.preparePods(rule),
 		r.Unit.check(rule + "unit"), r.Cgroup.check(rule + "cgroup"), r.Command.check(rule + "command"), r.Name.check(rule + "name"),
+		r.Args.check(rule + "args"), r.VM.check(rule + "vm"), r.Job.check(rule + "job"), r.checkAllotment(rule),
 	}
 	if r.Pin != "" {
 		errs = append(errs, oneOf(rule+"pin", &r.Pin, PinAuto, PinDomain, PinCore, PinNone))
@@ -126,10 +147,11 @@ func (r *Rule) prepare(number int) error {
 		r.uids, errs = r.uids+Patterns(fmt.Sprintln(uid)), append(errs, err)
 	}
 	switch {
-	case r.Unit+r.Cgroup+r.Command+r.Name+r.User == "" && !r.namesPods():
-		errs = append(errs, fmt.Errorf(`rule %d matches nothing; give it a unit, cgroup, command, name, user, namespace, pod, container, qos or labels (name: "*" matches every thread)`, number))
+	case r.Unit+r.Cgroup+r.Command+r.Name+r.User+r.Args+r.VM+r.Job == "" && !r.namesPods():
+		errs = append(errs, fmt.Errorf("rule %d matches nothing; give it a unit, cgroup, command, args, name, user, vm, job, "+
+			`namespace, pod, container, qos, rdt_class or labels (name: "*" matches every thread)`, number))
 	case strings.Contains(string(r.Unit), "/"):
-		errs = append(errs, fmt.Errorf("%sunit is %q; give a unit's name, or use cgroup for a path", rule, r.Unit))
+		errs = append(errs, fmt.Errorf("%sunit is %q; give a unit's name, or use cgroup for a path, vm for a virtual machine and job for a Slurm job", rule, r.Unit))
 	}
 	return errors.Join(errs...)
 }

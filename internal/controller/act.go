@@ -58,10 +58,26 @@ func (t *turn) act() {
 	t.layout = next
 
 	t.action.Grants, t.action.Temporary, t.action.Separate = wanted, next.temporary, t.separate
+	t.action.Fixed, t.action.Monitoring = t.whyNotFixing(t.now) == "", t.monitoring(t.now)
 	if !next.homing.Empty() {
 		t.action.Grants, t.action.Request = next.homing, model.Request{}
 	}
-	t.action.Wake = t.now.Add(t.windowLength())
+	t.action.Wake, t.action.Homeless = t.now.Add(t.windowLength()), t.homeless(plan)
+}
+
+// homeless lists the workloads without a pin, if one was just released. That pin did harm because the scheduler has come
+// to want threads elsewhere, so taking them back to their old homes would repeat the harm and flatter the plan.
+func (t *turn) homeless(plan model.Plan) []model.WorkloadID {
+	if !t.released {
+		return nil
+	}
+	var ids []model.WorkloadID
+	for _, w := range t.snapshot.Managed() {
+		if !plan.Grants.Pins(w.ID) {
+			ids = append(ids, w.ID)
+		}
+	}
+	return ids
 }
 
 // wayHome is the grants that take threads back before the wanted ones are put in force, and until when. They are

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -162,5 +163,27 @@ func TestEnforceSwitchesByReloadAndTheGaugeFollows(t *testing.T) {
 	}
 	if alone := *r.status.ContentionLoss; alone < partitioned+0.03 || alone < 1-speed-0.04 || alone > 1-speed+0.04 {
 		t.Errorf("the gauge is %.3f with the plan and %.3f without, where %.3f is lost", partitioned, alone, 1-speed)
+	}
+}
+
+func TestPodsReserveAndCapWithinTheOperatorsLimits(t *testing.T) {
+	n := newNode(t, func(o *Options) { o.Config.AnnotationMaxReservedWays = 4 })
+	db := n.start(sim.Hungry("db", ways), host.Guaranteed, map[string]string{"cachepartd/reserved-cache": "90%"})
+	first := n.start(sim.Hungry("first", ways), host.Burstable, map[string]string{"cachepartd/max-cache": "2 ways"})
+	n.start(sim.Hungry("second", ways), host.Burstable, map[string]string{"cachepartd/max-cache": "2 ways"})
+	n.start(sim.Hungry("web", ways), host.Burstable, map[string]string{"cachepartd/min-ways": "2"})
+	n.tell("")
+	n.run(10 * time.Second)
+	var reasons []string
+	for _, g := range n.status.Guarantees {
+		reasons = append(reasons, g.Owner+": "+*cmp.Or(g.Reason, new("kept")))
+	}
+	want := []string{
+		"pod shop/db: it needs 10 ways, and annotation_max_reserved_ways holds it to 4", "pod shop/first: kept",
+		"pod shop/second: it needs a class, and older pods hold all that annotation_max_classes allows",
+		"pod shop/web: it gets 1, because annotations may hold only half of a cache in all",
+	}
+	if !slices.Equal(reasons, want) || n.host.Share(db.Members[0]).Mask != 0xf || n.host.Share(first.Members[0]).Mask.Count() > 2 {
+		t.Errorf("got %q in:\n%s", reasons, n)
 	}
 }

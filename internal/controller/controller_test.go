@@ -168,7 +168,7 @@ func TestRules(t *testing.T) {
 func TestImpossibleGuaranteeIsReported(t *testing.T) {
 	r := newRig(t, mix(shape(2, 3)), func(o *Options) { o.Config.Rules = []config.Rule{{Name: "*", MinWays: 9}} })
 	r.run(30 * time.Second)
-	if !strings.Contains(fmt.Sprint(r.status.Notes), "min_ways is not kept") || r.status.Plan.State != status.Applied {
+	if !strings.Contains(fmt.Sprint(r.status.Notes), "(9 ways for cliff) is not kept") || r.ways("hungry") < 9 || r.status.Plan.State != status.Applied {
 		t.Errorf("got:\n%s", r)
 	}
 }

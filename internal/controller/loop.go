@@ -57,7 +57,8 @@ func New(options Options) *Controller {
 	}
 }
 
-// Start takes the first look, so that a host that cannot even be observed is an error at once.
+// Start takes the first look, so that a host that cannot even be observed is an error at once. It puts the fixed
+// classes in force. If the host refuses those, Run tries again.
 func (c *Controller) Start() error {
 	if err := c.survey(); err != nil {
 		return err
@@ -66,9 +67,12 @@ func (c *Controller) Start() error {
 		return err
 	}
 	c.state = NewState(c.Host.Now(), c.orders, c.Curves, c.Obstacle, c.Seed)
-	err := c.step(context.Background(), Observation{})
+	ctx := context.Background()
+	if err := c.step(ctx, Observation{}); err != nil {
+		c.fallBack(ctx, err)
+	}
 	c.publish()
-	return err
+	return nil
 }
 
 // Run loops until the context ends. It outlasts every failure by letting go of the host and trying
@@ -99,7 +103,7 @@ func (c *Controller) LetGo() error {
 // Close stores the curves. It waits for the disk only so long.
 func (c *Controller) Close() { c.saver.finish(c.curves()) }
 
-// turn observes, steps and acts. After a failure it steps again, which lets go of the host.
+// turn observes, steps and acts.
 func (c *Controller) turn(ctx context.Context, survey bool) error {
 	seen, err := c.observe(survey)
 	if err == nil {
@@ -109,9 +113,18 @@ func (c *Controller) turn(ctx context.Context, survey bool) error {
 		err = c.onceUnlocked(ctx, c.Host.Audit)
 	}
 	if err != nil {
-		_ = c.step(ctx, Observation{Failure: err}) // If this fails too, the next turn tries again and reports it.
+		c.fallBack(ctx, err)
 	}
 	return err
+}
+
+// fallBack lifts the plan after a failure, and then the fixed classes if the host refuses even those.
+func (c *Controller) fallBack(ctx context.Context, failure error) {
+	again := c.step(ctx, Observation{Failure: failure})
+	triedFixed := c.action.Fixed && len(c.state.snapshot.Fixed) > 0
+	if again != nil && triedFixed {
+		_ = c.step(ctx, Observation{Failure: again, Relapse: true}) // If this fails too, the next turn tries again and reports it.
+	}
 }
 
 func (c *Controller) observe(survey bool) (Observation, error) {
@@ -121,7 +134,8 @@ func (c *Controller) observe(survey bool) (Observation, error) {
 			return Observation{}, err
 		}
 	}
-	window, err := c.observer.Sample(observe.Conditions{Grants: c.action.Grants, Temporary: c.action.Temporary, Waits: c.action.Request.Waits})
+	last := c.action
+	window, err := c.observer.Sample(observe.Conditions{Grants: last.Grants, Fixed: last.Fixed, Temporary: last.Temporary, Waits: last.Request.Waits})
 	if err != nil {
 		return Observation{}, err
 	}
@@ -130,6 +144,7 @@ func (c *Controller) observe(survey bool) (Observation, error) {
 	if ticks {
 		c.observer.Tick(c.action.Separate)
 		seen.Stalls = verify.Stalls(c.observer.Snapshot(), c.state.Watched(), c.Host)
+		seen.Withheld, seen.Traffic = c.Host.Withheld(), c.applier.Traffic()
 	}
 	return seen, nil
 }
@@ -138,7 +153,8 @@ func (c *Controller) observe(survey bool) (Observation, error) {
 func (c *Controller) step(ctx context.Context, seen Observation) error {
 	seen.Now, seen.Orders, seen.Snapshot = c.Host.Now(), c.orders, c.observer.Snapshot()
 	c.state, c.action = Step(c.state, seen)
-	err := c.apply(ctx, seen.Snapshot)
+	c.observer.ForgetHomes(c.action.Homeless)
+	err := c.apply(ctx, c.state.snapshot)
 	for _, line := range c.action.Log {
 		c.Log.Log(ctx, line.Level, line.Message, line.Fields...)
 	}
@@ -157,12 +173,16 @@ func (c *Controller) apply(ctx context.Context, s model.Snapshot) error {
 	if c.Config.DryRun {
 		return nil
 	}
+	if !c.action.Fixed {
+		s = s.WithoutFixed()
+	}
 	if !c.action.Via.Empty() {
 		if err := c.applier.TakeHome(s, c.action.Via); err != nil {
 			c.Log.Warn("moved threads stay where they are", "error", err)
 		}
 	}
-	if err := c.onceUnlocked(ctx, func() error { return c.applier.Apply(s, c.action.Grants, c.action.Temporary) }); err != nil {
+	order := grant.Order{Grants: c.action.Grants, Temporary: c.action.Temporary, Monitoring: c.action.Monitoring}
+	if err := c.onceUnlocked(ctx, func() error { return c.applier.Apply(s, order) }); err != nil {
 		return err
 	}
 	for _, crossing := range c.action.Crossings {
@@ -178,7 +198,11 @@ func (c *Controller) apply(ctx context.Context, s model.Snapshot) error {
 
 // onceUnlocked tries a change again while another tool holds the lock, unless the action is urgent or an order comes.
 func (c *Controller) onceUnlocked(ctx context.Context, change func() error) error {
-	const patience, poll = 2 * time.Second, 20 * time.Millisecond // That outlasts a run of pqos.
+	const poll = 20 * time.Millisecond
+	patience := 2 * time.Second // That outlasts a run of pqos.
+	if c.Config.HasAllotments() || len(c.state.snapshot.Fixed) > 0 {
+		patience = c.Config.Interval / 5 // A new process must have its fixed class within about a tick, and only the plan needs the lock.
+	}
 	deadline := c.Host.Now().Add(patience)
 	for {
 		err := change()

@@ -69,11 +69,11 @@ type ordeal struct {
 	spoiled     map[int]bool
 }
 
-func newOrdeal(t *testing.T, seed uint64, random *rand.Rand) *ordeal {
-	o := &ordeal{settings: config.Default(), spent: map[string]time.Duration{}, claims: map[int]status.Plan{}, spoiled: map[int]bool{}}
+func newOrdeal(t *testing.T, seed uint64, random *rand.Rand, settings config.Config, build func() *sim.Host) *ordeal {
+	o := &ordeal{settings: settings, spent: map[string]time.Duration{}, claims: map[int]status.Plan{}, spoiled: map[int]bool{}}
 	o.settings.MaxLoss = []config.Share{0.05, 0.1, 0.1, 0.2}[random.IntN(4)]
 	o.settings.ProbeBudget = []float64{0.01, 0.05, 0.05}[random.IntN(3)]
-	o.rig = newRig(t, func() *sim.Host { return sim.Random(seed, hostsLength) }, func(options *Options) { options.Config, options.Seed = o.settings, seed })
+	o.rig = newRig(t, build, func(options *Options) { options.Config, options.Seed = o.settings, seed })
 	o.twin.OnStep = func() { o.alone.follow(o.twin, true) }
 	last := o.host.Now()
 	o.each = func() {
@@ -128,7 +128,11 @@ func (o *ordeal) upset(random *rand.Rand) {
 	case 1:
 		o.host.Refusal = []error{host.ErrLocked, errors.New("invalid argument")}[random.IntN(2)]
 		o.runFor(spell + 4*time.Second)
-		o.wantUntouched()
+		if fixed := len(o.loop.state.snapshot.Fixed); fixed == 0 {
+			o.wantUntouched()
+		} else if len(o.host.Layout.Classes) != fixed {
+			o.t.Errorf("more than the fixed classes is left: %+v", o.host.Layout)
+		}
 		o.host.Refusal = nil
 	case 2:
 		next := o.loop.Config
@@ -138,7 +142,7 @@ func (o *ordeal) upset(random *rand.Rand) {
 	}
 }
 
-func TestPromisesHoldOnRandomHosts(t *testing.T) {
+func onRandomHosts(t *testing.T, body func(t *testing.T, seed uint64, random *rand.Rand)) {
 	hosts, err := strconv.Atoi(cmp.Or(os.Getenv("RANDOM_HOSTS"), "24"))
 	if err != nil {
 		t.Fatal(err)
@@ -146,26 +150,36 @@ func TestPromisesHoldOnRandomHosts(t *testing.T) {
 	for seed := range uint64(hosts) {
 		t.Run(fmt.Sprint("seed-", seed), func(t *testing.T) {
 			t.Parallel()
-			random := rand.New(rand.NewPCG(seed, 3))
-			o := newOrdeal(t, seed, random)
-			stop := time.Unix(0, 0).Add(hostsLength/2 + time.Duration(random.Int64N(int64(hostsLength/2))))
-			for o.host.Now().Before(stop) {
-				o.upset(random)
-				o.runFor(min(time.Duration(random.Int64N(int64(30*time.Second))), stop.Sub(o.host.Now())))
-			}
-			o.wantRecentToBeTrue()
-			if err := o.loop.LetGo(); err != nil {
-				t.Error(err)
-			}
-			o.wantUntouched()
-			o.wantLossesToEnd()
-			o.wantBudgetsKept()
-			o.wantClaimsToBeTrue()
-			if t.Failed() {
-				t.Logf("%+v\n%s", o.host.Shape, o)
-			}
+			body(t, seed, rand.New(rand.NewPCG(seed, 3)))
 		})
 	}
+}
+
+// endure runs for at least half of that time, and then stops the daemon.
+func (o *ordeal) endure(random *rand.Rand, length time.Duration) {
+	stop := time.Unix(0, 0).Add(length/2 + time.Duration(random.Int64N(int64(length/2))))
+	for o.host.Now().Before(stop) {
+		o.upset(random)
+		o.runFor(min(time.Duration(random.Int64N(int64(30*time.Second))), stop.Sub(o.host.Now())))
+	}
+	if err := o.loop.LetGo(); err != nil {
+		o.t.Error(err)
+	}
+	o.wantUntouched()
+}
+
+func TestPromisesHoldOnRandomHosts(t *testing.T) {
+	onRandomHosts(t, func(t *testing.T, seed uint64, random *rand.Rand) {
+		o := newOrdeal(t, seed, random, config.Default(), func() *sim.Host { return sim.Random(seed, hostsLength) })
+		o.endure(random, hostsLength)
+		o.wantRecentToBeTrue()
+		o.wantLossesToEnd()
+		o.wantBudgetsKept()
+		o.wantClaimsToBeTrue()
+		if t.Failed() {
+			t.Logf("%+v\n%s", o.host.Shape, o)
+		}
+	})
 }
 
 // A clear loss may last for 15 s, and take a third of a lasting job's life at most.

@@ -142,6 +142,8 @@ type complaint struct {
 func (t *turn) remedy(c complaint) {
 	reason := "it did not beat the host left alone"
 	switch {
+	case len(c.victims) == 0 && len(t.snapshot.Fixed) > 0:
+		reason = "it did not beat the reservations and limits alone"
 	case len(c.victims) > 0 && c.proven:
 		reason = t.names(c.victims...) + " lost more than max_loss"
 	case len(c.victims) > 0:

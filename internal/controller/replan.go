@@ -16,14 +16,17 @@ import (
 const planPatience = 15 * time.Second
 
 // replan keeps the plan fitted to the workloads. A search for a better one waits for the experiment that is under
-// way, and for a while for the probes that are due.
+// way, and for a while for the probes that are due. A rule's min_ways waits for neither, nor for a back-off.
 func (t *turn) replan() error {
+	if t.withdrawal.rest.Holds(t.now) && t.awaitsMinWays(t.withdrawal.plan) {
+		t.withdrawal = withdrawal{}
+	}
 	if t.withdrawal.rest.Holds(t.now) || t.now.Before(t.rebalanced) || t.now.Before(t.retryAt) && !t.plan.Exists() {
 		t.searchable = t.now
 		return nil
 	}
 	patient := t.now.Sub(t.searchable) < planPatience
-	maySearch := t.experiment == nil && (!patient || t.dueRound().Over())
+	maySearch := t.experiment == nil && (!patient || t.dueRound().Over()) || t.awaitsMinWays(t.plan.Plan)
 	if maySearch {
 		t.searchable = t.now
 	}
@@ -74,8 +77,9 @@ func (t *turn) announce(changes []plan.Change) {
 		ids, texts = append(ids, c.Workload), append(texts, c.Text)
 	}
 	if !t.plan.Wanted() {
-		t.log(slog.LevelInfo, "the plan is lifted, since too little is left to win", "predicted_gain", percent(t.plan.Gain))
-		t.record(model.EventPlan, "lifted, since too little is left to win; predicted "+percent(t.plan.Gain), ids)
+		lifted := "lifted, since " + t.plan.WhyUnwanted()
+		t.log(slog.LevelInfo, "the plan is "+lifted, "predicted_gain", percent(t.plan.Gain))
+		t.record(model.EventPlan, lifted+"; predicted "+percent(t.plan.Gain), ids)
 		return
 	}
 	t.log(slog.LevelInfo, "new plan", "applied", inForce.Exists(), "predicted_gain", percent(t.plan.Gain), "changes", some(texts, "; "), "moves", moves)

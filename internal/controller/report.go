@@ -30,17 +30,14 @@ func (c *Controller) Decision() (plan.Decision, model.Report) {
 // Layout is what the plan asks of the host, without any experiment that is under way. It is for after Run.
 func (c *Controller) Layout() host.Layout {
 	s, grants := c.state.snapshot, c.state.plan.WantedGrants()
-	return grant.Layout(s, grants, c.applier.Groups(s, grants))
+	return grant.Layout(s, grants, c.applier.Groups(s, grants), nil)
 }
 
 func (c *Controller) publish() {
 	r := c.state.Report(c.Host.Now())
-	if grants := c.state.plan.WantedGrants(); !grants.Empty() {
-		r.Groups = c.applier.Groups(r.Snapshot, grants)
-	}
-	if r.Applied {
-		r.Usage = c.applier.Usage()
-	}
+	grants := c.state.plan.WantedGrants()
+	r.Grants, r.Groups = r.Snapshot.WithFixed(grants), c.applier.Groups(r.Snapshot, grants)
+	r.Usage, r.Monitored = c.applier.Usage()
 	r.Stale, r.Runtime = c.reloadNote != "", c.runtime.Runtime
 	r.Notes = slices.DeleteFunc(append([]string{c.reloadNote, c.saver.note()}, r.Notes...), func(note string) bool { return note == "" })
 	r.Totals.Errors += int(c.saver.failures.Load())
@@ -56,6 +53,11 @@ func (s State) Report(now time.Time) model.Report {
 		Activity: s.layout.use.activity, Paused: s.orders.Paused, Reason: cmp.Or(s.Obstacle(), s.fault), Notes: s.notes(), Totals: s.totals,
 	}
 	r.Totals.Probes = s.profiler.Sweeps
+	r.Fixed, r.Guarantees = len(s.snapshot.Fixed) > 0 && s.whyNotFixing(now)+s.unfixed == "", s.guarantees(now)
+	if r.Fixed && r.Reason != "" {
+		r.Notes, r.Reason = append(r.Notes, "only the reservations and limits are in force: "+r.Reason), ""
+	}
+	r.Notes = append(breachNotes(r.Guarantees), r.Notes...)
 	if r.Applied {
 		r.Evidence = s.ledger.Evidence()
 	}

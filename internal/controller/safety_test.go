@@ -64,6 +64,54 @@ func (r *rig) waited(processes int, length time.Duration) float64 {
 	return (total() - before).Seconds() / length.Seconds() / float64(processes)
 }
 
+// pinnedOnFullNodes has four jobs pinned to each of two nodes with two CPUs.
+func pinnedOnFullNodes(t *testing.T, adjust ...func(*Options)) *rig {
+	t.Helper()
+	s := shape(2, 2)
+	s.NUMA = true
+	r := newRig(t, func() *sim.Host {
+		h := sim.New(s)
+		for i, name := range strings.Fields("a b c d e f g h") {
+			h.Start([]func(string, int) sim.Program{sim.Hungry, sim.Streaming}[i%2](name, ways), i/4)
+		}
+		return h
+	}, append(adjust, pin(config.PinDomain))...)
+	if r.run(time.Minute); len(r.pinned()) != 8 || r.status.Totals.Releases > 0 {
+		t.Fatalf("equal priorities on a full host are no harm:\n%s", r)
+	}
+	return r
+}
+
+func demoteSecondNode(h *sim.Host) {
+	for _, p := range h.Running[4:] {
+		p.Priority = 0.1
+	}
+}
+
+func TestNoComparisonTakesReleasedThreadsBackToTheirQueue(t *testing.T) {
+	r := pinnedOnFullNodes(t, func(o *Options) { o.Config.MaxLoss = 0.9 }) // The other pins then stay in force throughout.
+	demoteSecondNode(r.host)
+	left, returned, compared := map[string]bool{}, map[string]bool{}, false
+	r.each = func() {
+		compared = compared || len(left) > 0 && r.status.Activity == status.Verifying
+		for _, p := range r.host.Running[:4] {
+			job := p.Members[0]
+			if job.Domain == 1 {
+				left[job.Name] = true
+			} else if left[job.Name] {
+				returned[job.Name] = true
+			}
+		}
+	}
+	r.run(20 * time.Second)
+	if !compared || len(r.pinned()) == 0 {
+		t.Fatalf("no plan with pins was compared after the release:\n%s", r)
+	}
+	if len(returned) > 0 {
+		t.Errorf("%v were taken back to the first node:\n%s", returned, r)
+	}
+}
+
 func TestAPinThatDoesHarmIsLetGoWithinThreeSeconds(t *testing.T) {
 	for name, harm := range map[string]func(h *sim.Host){
 		"the other node falls idle": func(h *sim.Host) {
@@ -71,25 +119,10 @@ func TestAPinThatDoesHarmIsLetGoWithinThreeSeconds(t *testing.T) {
 				h.Stop(p)
 			}
 		},
-		"the other node runs work of lower priority": func(h *sim.Host) {
-			for _, p := range h.Running[4:] {
-				p.Priority = 0.1
-			}
-		},
+		"the other node runs work of lower priority": demoteSecondNode,
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := shape(2, 2)
-			s.NUMA = true
-			r := newRig(t, func() *sim.Host {
-				h := sim.New(s)
-				for i, name := range strings.Fields("a b c d e f g h") {
-					h.Start([]func(string, int) sim.Program{sim.Hungry, sim.Streaming}[i%2](name, ways), i/4)
-				}
-				return h
-			}, pin(config.PinDomain))
-			if r.run(time.Minute); len(r.pinned()) != 8 || r.status.Totals.Releases > 0 {
-				t.Fatalf("equal priorities on a full host are no harm:\n%s", r)
-			}
+			r := pinnedOnFullNodes(t)
 			harm(r.host)
 			since, released := r.host.Now(), time.Hour
 			r.loop.Record = func(e model.Event) {

@@ -5,11 +5,14 @@
 package controller
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/enforce/grant"
+	"github.com/cachepartd/cachepartd/internal/fixed"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner/plan"
 	"github.com/cachepartd/cachepartd/internal/profiler"
@@ -39,19 +42,25 @@ type Observation struct {
 	Orders   Orders
 	Snapshot model.Snapshot
 	Window   model.Window
-	Ticked   bool                              // the snapshot is of a new tick
-	Stalls   map[model.WorkloadID]verify.Stall // in that tick
-	Failure  error                             // of observing, or of the last action; then there is no window
+	Ticked   bool                                      // the snapshot is of a new tick
+	Stalls   map[model.WorkloadID]verify.Stall         // in that tick
+	Withheld map[host.ThreadID]string                  // as of that tick; see host.Host
+	Traffic  map[model.Owner]map[host.DomainID]float64 // bytes per second in that tick, of the fixed classes that have a rate
+	Failure  error                                     // of observing, or of the last action; then there is no window
+	Relapse  bool                                      // that action was to leave nothing but the fixed classes, after a failure
 }
 
 // Action is what the loop is to do after a step.
 type Action struct {
-	Via       model.Grants // to be put in force for a moment first, so that threads return to where they were found
-	Grants    model.Grants
-	Temporary bool // they are not the plan's
+	Via        model.Grants // to be put in force for a moment first, so that threads return to where they were found
+	Grants     model.Grants
+	Temporary  bool // they are not the plan's
+	Fixed      bool // the fixed classes are to be in force beneath them
+	Monitoring grant.Monitoring
 	// Urgent marks grants that end an experiment or a harm. If they cannot be put in force at once, all is undone.
 	Urgent    bool
 	Crossings []grant.Crossing
+	Homeless  []model.WorkloadID // whose threads' homes no longer hold
 
 	Wake     time.Time          // when the next window ends
 	Request  model.Request      // what to read then, besides the counts
@@ -88,6 +97,11 @@ type State struct {
 	withdrawal withdrawal
 	fault      string // why the last attempt failed
 	retryAt    time.Time
+	unfixed    string // why not even the fixed classes could be put in force, until they are
+
+	withheld  map[model.Owner]string // why a fixed class lacks one of its threads
+	governors map[governed]fixed.Governor
+	breaches  map[string]breach // by guarantee
 
 	budgets    budgets
 	experiment experiment // nil while the loop only watches
@@ -121,22 +135,63 @@ func (s State) Watched() model.Grants {
 	return s.plan.Grants
 }
 
-// Obstacle is why the host cannot be partitioned, or "".
+// Obstacle is why no plan can be put in force, or "".
 func (s State) Obstacle() string {
+	m := s.snapshot.Machine
 	switch {
-	case s.orders.Paused:
-		return "paused; 'cachepartctl resume' ends that"
-	case s.obstacle != "":
-		return s.obstacle
-	case s.snapshot.Machine.Obstacle != "":
-		return s.snapshot.Machine.Obstacle
+	case s.lacksAccess() != "" || m.NoCounters != "":
+		return cmp.Or(s.lacksAccess(), m.NoCounters)
 	case !s.orders.Settings.Enforce:
-		return "enforce is false; set it to true to partition"
+		return enforceIsFalse
+	case m.Classes == 0 && len(s.snapshot.Fixed) > 0:
+		return "they take every class that cachepartd may use"
 	}
 	return ""
 }
 
-// mayChange reports whether the operator and the host allow any change.
+const (
+	enforceIsFalse       = "enforce is false; set it to true to partition"
+	dryRunChangesNothing = "a dry run changes nothing"
+)
+
+// lacksAccess is why no mask can be written just now, whatever the settings, or "".
+func (s State) lacksAccess() string {
+	if s.orders.Paused {
+		return "paused; 'cachepartctl resume' ends that"
+	}
+	return cmp.Or(s.obstacle, s.snapshot.Machine.Obstacle)
+}
+
+// whyNotFixing is why the fixed classes are not to be in force, or "". Nothing that befalls a plan is a reason.
+func (s State) whyNotFixing(now time.Time) string {
+	switch {
+	case s.orders.Settings.DryRun:
+		return dryRunChangesNothing
+	case s.lacksAccess() != "":
+		return s.lacksAccess()
+	case !s.orders.Settings.Enforce:
+		return enforceIsFalse
+	case s.orders.Stopping:
+		return "the daemon is stopping"
+	case now.Before(s.retryAt):
+		return s.unfixed
+	}
+	return ""
+}
+
+// monitoring is which workloads may have a monitor group just now.
+func (s State) monitoring(now time.Time) grant.Monitoring {
+	settings := s.orders.Settings
+	switch {
+	case settings.DryRun || s.orders.Paused || s.orders.Stopping || now.Before(s.retryAt):
+		return grant.MonitorNone
+	case settings.MonitorGroups:
+		return grant.MonitorDefaultGroup
+	}
+	return grant.MonitorClasses
+}
+
+// mayChange reports whether the operator and the host allow a plan to be put in force.
 func (s State) mayChange() bool {
 	return s.Obstacle() == "" && !s.orders.Settings.DryRun && !s.orders.Stopping
 }

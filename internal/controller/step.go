@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"log/slog"
 	"slices"
 	"time"
@@ -34,12 +35,14 @@ func Step(s State, seen Observation) (State, Action) {
 	t := &turn{State: s, seen: seen, now: seen.Now, settings: seen.Orders.Settings}
 	t.charge()
 	t.notice()
+	t.governRates()
 	t.obey()
 	if seen.Failure != nil {
 		t.fail(seen.Failure)
 	} else {
 		t.proceed()
 	}
+	t.reviewGuarantees()
 	t.act()
 	t.action.Publish = t.changed || t.layout.use.activity != s.layout.use.activity
 	return t.State, t.action
@@ -48,6 +51,9 @@ func Step(s State, seen Observation) (State, Action) {
 func (t *turn) proceed() {
 	if !t.now.Before(t.retryAt) {
 		t.fault = ""
+	}
+	if t.seen.Window.Fixed {
+		t.unfixed = ""
 	}
 	t.learn()
 	t.watchPins()
@@ -79,12 +85,15 @@ func (t *turn) notice() {
 	t.changed = t.seen.Ticked || now.Membership != was.Membership
 	if t.seen.Ticked {
 		t.tickAt, t.separate = t.seen.Window.End.Add(t.settings.Interval), nil
+		for _, merge := range now.Merges {
+			t.ledger = t.ledger.Merged(merge.From, merge.Into)
+		}
 	}
 	if t.changed && slices.ContainsFunc(now.Workloads, func(w model.Workload) bool { return w.IsNew(t.now) && !was.Lists(w.ID) }) {
 		t.arrivals = t.arrivals.with(t.now)
 	}
-	switch obstacle := now.Machine.Obstacle; {
-	case obstacle == was.Machine.Obstacle:
+	switch obstacle := cmp.Or(now.Machine.Obstacle, now.Machine.NoCounters); {
+	case obstacle == cmp.Or(was.Machine.Obstacle, was.Machine.NoCounters):
 	case obstacle != "":
 		t.log(slog.LevelWarn, "cannot partition", "reason", obstacle)
 		t.dropPlan()
@@ -131,8 +140,11 @@ func (t *turn) obey() {
 	t.changed = t.changed || now.Paused != was.Paused || now.Reloads != was.Reloads
 }
 
-// fail lets go of the host for a while.
+// fail lifts the plan for a while. It lifts the fixed classes only if those are what fails.
 func (t *turn) fail(err error) {
+	if t.seen.Relapse {
+		t.unfixed = err.Error()
+	}
 	t.log(slog.LevelError, "letting go of the host, and trying again soon", "error", err)
 	t.totals.Errors++
 	if !t.applied.IsZero() && t.applied.Before(t.layout.decidedAt) {

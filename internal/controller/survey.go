@@ -12,7 +12,7 @@ import (
 const (
 	// surveyEvery is how soon a change to the CPUs, the mounts or others' groups is noticed.
 	surveyEvery = 4 * time.Second
-	// idleSurveyEvery is enough while backing off, since nothing is held then.
+	// idleSurveyEvery is enough while backing off, if nothing is held then.
 	idleSurveyEvery = 30 * time.Second
 	// assumedClasses is what a dry run plans with where resctrl does not say: the fewest on current servers.
 	assumedClasses = 7
@@ -20,7 +20,7 @@ const (
 
 func (c *Controller) surveyDue() bool {
 	now := c.Host.Now()
-	if c.state.withdrawal.rest.Holds(now) {
+	if c.state.withdrawal.rest.Holds(now) && len(c.state.snapshot.Fixed) == 0 && !c.Config.MonitorGroups {
 		return now.Sub(c.surveyed) >= idleSurveyEvery
 	}
 	return now.Sub(c.surveyed) >= surveyEvery

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
@@ -119,6 +120,30 @@ func TestUnlikeMembersAreSplitOffAndMergedAgain(t *testing.T) {
 	r.host.Running[2].Members[0].Program = sim.Streaming("job", ways)
 	if r.run(2 * time.Minute); !slices.Equal(sizes(), []int{1, 2, 3}) {
 		t.Errorf("after a job has become like the others:\n%s", r)
+	}
+}
+
+func TestAMergeKeepsTheMeasuredGain(t *testing.T) {
+	odd := sim.Job{Program: sim.Light("job", ways), Command: "shell"}
+	usual := sim.Job{Program: sim.Streaming("job", ways), Command: "shell"}
+	r := newRig(t, jobs(shape(1, 8), sim.Job{Program: sim.Hungry("hungry", ways)}, usual, odd))
+	var before, after status.Status
+	r.each = func() {
+		switch {
+		case len(r.status.Workloads) == 3:
+			r.host.Running[2].Members[0].Program = usual.Program
+			before = r.status
+		case before.Workloads != nil && after.Workloads == nil:
+			after = r.status
+		}
+	}
+	r.run(time.Minute)
+	if job, _ := after.Workload("job"); math.Abs(job.CPUs-2) > 0.05 {
+		t.Errorf("right after the merge:\n%s", view.Status(after, false))
+	}
+	was, is := before.Plan.MeasuredGain, after.Plan.MeasuredGain
+	if was == nil || is == nil || math.Abs(*is-*was) > 0.005 {
+		t.Errorf("before the merge:\n%safter it:\n%s", view.Status(before, false), view.Status(after, false))
 	}
 }
 

@@ -1,8 +1,7 @@
 // Package enforce is the one path that changes the host: it makes the kernel match a layout, and undoes that.
 //
 // The journal is written before the change that it describes, so the daemon may be killed at any moment.
-// A pin is recorded for a whole process, and is remembered after it has been lifted: an affinity mask
-// travels between threads, to children, and through variables in which a program has saved it.
+// A pin is recorded for a whole process, since an affinity mask travels between threads and to children.
 package enforce
 
 import (
@@ -35,11 +34,14 @@ type Enforcer struct {
 	journal  *journal.File
 	log      *slog.Logger
 	isolated cpuset.Set
+	reserved cpuset.Set // isolated, or another tool's
 
 	layout   host.Layout
 	members  map[host.ThreadID]host.Process // as they were last placed
 	pins     map[host.ThreadID]*pin
 	refusals map[host.ThreadID]refusal
+	withheld map[host.ThreadID]string
+	monitors *resctrl.MonitorGroups
 	shrinks  map[resctrl.Slot]journal.Shrink
 	written  *written // nil: the groups must be read again
 	changed  bool     // something may be left to undo
@@ -58,8 +60,8 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 	}
 	cpus, _ := sys.Read() // undoing goes on without the list of isolated CPUs, which is seldom set
 	e := &Enforcer{
-		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, changed: true,
-		members: map[host.ThreadID]host.Process{}, pins: map[host.ThreadID]*pin{},
+		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, reserved: cpus.Isolated, changed: true,
+		members: map[host.ThreadID]host.Process{}, pins: map[host.ThreadID]*pin{}, withheld: map[host.ThreadID]string{},
 		refusals: map[host.ThreadID]refusal{}, shrinks: map[resctrl.Slot]journal.Shrink{},
 	}
 	changes, err := e.journal.Read()
@@ -78,8 +80,8 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 	}
 	if damaged {
 		e.salvage(err)
-	} else if len(e.pins)+len(e.shrinks) > 0 {
-		log.Info("undoing what an earlier run left", "pins", len(e.pins), "default_masks", len(e.shrinks))
+	} else if len(e.pins)+len(e.shrinks)+len(changes.Monitors) > 0 {
+		log.Info("undoing what an earlier run left", "pins", len(e.pins), "default_masks", len(e.shrinks), "monitor_groups", len(changes.Monitors))
 	}
 	return e, e.Undo()
 }
@@ -103,7 +105,7 @@ func (e *Enforcer) Audit() error {
 	}
 	start := time.Now()
 	thorough := start.After(e.auditAt)
-	if !thorough && !e.newcomers.due(e.proc) {
+	if !thorough && !e.newcomers.due(e.proc) && !e.hasEndedPins() {
 		return nil
 	}
 	busy := cpuTime()
@@ -112,26 +114,34 @@ func (e *Enforcer) Audit() error {
 		e.auditAt = start.Add(max(auditEvery, auditRest*(cpuTime()-busy)))
 		e.forgetExited()
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return e.forgetEndedPins(start)
 }
 
 // pass trusts what it last wrote, unless it is thorough or a group has vanished.
 func (e *Enforcer) pass(thorough bool) (err error) {
-	v, err := e.look(e.layout.Empty() || e.layout.Undoing)
+	v, err := e.look(e.layout.Empty() || e.layout.IgnoresLock)
 	if err != nil {
 		return err
 	}
 	defer v.unlock()
+	defer e.noteEndedPins()
 	if e.layout.Empty() {
 		return e.releasePins(v, false)
 	}
 	if !v.mounted {
 		return errors.New("resctrl is no longer mounted")
 	}
-	known := e.written
-	if thorough = thorough || known != nil && !known.holds(v); thorough {
+	known, monitors := e.written, monitorsOf(e.layout)
+	thorough = thorough || known != nil && !known.holds(v)
+	if err := e.keepMonitors(v, monitors, false); err != nil {
+		return err
+	}
+	if thorough {
 		known = nil
-		if err := v.readTasks(); err != nil {
+		if err := v.readTasks(e.monitors.Held()); err != nil {
 			return err
 		}
 	}
@@ -142,7 +152,7 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	}
 	changes, heirsErr := e.reviewNewcomers(v)
 	changes = append(changes, e.planChanges(v)...)
-	if len(changes) > 0 || known == nil || len(masks.shrinks)+len(e.shrinks) > 0 {
+	if len(changes) > 0 || known == nil || len(masks.shrinks)+len(e.shrinks)+len(monitors) > 0 {
 		if err := e.record(changes, masks.shrinks); err != nil {
 			return err
 		}
@@ -150,6 +160,7 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	if err := masks.write(v); err != nil {
 		return err
 	}
+	v.monitors = e.makeMonitors(monitors)
 	if err := errors.Join(heirsErr, e.execute(v, changes), e.evictStrangers(v), removeGroups(v, len(e.layout.Classes))); err != nil {
 		return err
 	}
@@ -174,8 +185,10 @@ func (e *Enforcer) undo(final bool) error {
 	}
 	defer v.unlock()
 	e.written = nil
-	if err = errors.Join(e.releasePins(v, final), e.restoreDefault(v), removeGroups(v, 0)); err == nil {
+	if err = errors.Join(e.releasePins(v, final), e.restoreDefault(v), e.keepMonitors(v, nil, true), removeGroups(v, 0)); err == nil {
 		clear(e.members)
+		clear(e.withheld)
+		e.noteEndedPins()
 		if final {
 			clear(e.pins)
 		}
@@ -189,6 +202,9 @@ func (e *Enforcer) undo(final bool) error {
 func (e *Enforcer) record(changes []change, shrinks map[resctrl.Slot]journal.Shrink) error {
 	pins := e.pinsAfter(changes)
 	record := journal.Changes{Shrinks: shrinkRecords(shrinks)}
+	for _, group := range monitorsOf(e.layout) {
+		record.Monitors = append(record.Monitors, journal.Monitor{Parent: group.Control, Name: group.Monitor})
+	}
 	for _, id := range sortedIDs(pins) {
 		record.Pins = append(record.Pins, pins[id].Pin)
 	}

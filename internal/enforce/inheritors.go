@@ -7,6 +7,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
 // maxGenerations bounds the chase after children that fork as fast as we free them.
@@ -73,15 +74,16 @@ func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 		if p.Since > ancestors[stat.PID] {
 			continue
 		}
-		fromAnyone = append(fromAnyone, p.CPUs...)
-		if descends {
-			fromAncestors = append(fromAncestors, p.CPUs...)
+		claims := e.claimsOn(p, stat.TID)
+		fromAnyone = append(fromAnyone, claims...)
+		if descends && len(claims) > 0 {
+			fromAncestors = append(fromAncestors, claims...)
 			if !s.carried(p.CPUs...) && !slices.Contains(p.narrowed, stat.TID) {
 				p.narrowed = append(p.narrowed, stat.TID)
 			}
 		}
 	}
-	if group, _, _ := e.proc.Group(stat.PID, stat.TID); isOurs(group) && len(fromAncestors) == 0 && !e.descendsFromUnpinnedMember(ancestors) {
+	if group, _, _ := e.proc.Group(stat.PID, stat.TID); resctrl.IsOurs(group) && len(fromAncestors) == 0 && !e.descendsFromUnpinnedMember(ancestors) {
 		return s.carried(fromAnyone...)
 	}
 	return s.carried(fromAncestors...)

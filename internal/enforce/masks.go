@@ -52,7 +52,7 @@ func (e *Enforcer) Original(now resctrl.Schemata) resctrl.Schemata {
 }
 
 // planMasks starts each class from the default group's settings, so that no thread escapes an
-// operator's L2 mask or bandwidth limit by being managed.
+// operator's L2 mask or bandwidth limit by being managed, and no idle group has reserved ways.
 func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
 	m := masks{now: map[string]resctrl.Schemata{}, groups: map[string]resctrl.Schemata{}, shrinks: map[resctrl.Slot]journal.Shrink{}}
 	var infoErr error
@@ -67,21 +67,21 @@ func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
 	}
 	m.now[resctrl.Default] = now
 	original, layout, info := e.Original(now), e.layout, m.info
-	for index, class := range layout.Classes {
-		want := maps.Clone(original)
-		for domain, share := range class {
-			setWays(want, info, domain, share.Mask)
-			if share.Throttle > 0 {
-				want[resctrl.Slot{Resource: resctrl.MB, Domain: int(domain)}] = uint64(share.Throttle)
-			}
-		}
-		m.groups[resctrl.GroupName(index)] = want
-	}
 	want := maps.Clone(original)
 	for domain, mask := range layout.Default {
 		setWays(want, info, domain, mask)
 	}
 	m.groups[resctrl.Default] = want
+	for index, class := range layout.Classes {
+		own := maps.Clone(want)
+		for domain, share := range class {
+			setWays(own, info, domain, share.Mask)
+			if share.Throttle > 0 {
+				own[resctrl.Slot{Resource: resctrl.MB, Domain: int(domain)}] = uint64(share.Throttle)
+			}
+		}
+		m.groups[resctrl.GroupName(index)] = own
+	}
 	for slot, was := range original {
 		if want[slot] != was || now[slot] != was {
 			m.shrinks[slot] = journal.Shrink{

@@ -60,9 +60,9 @@ func TestPlanMasks(t *testing.T) {
 			now: "L3CODE:0=7ff\nL3DATA:0=7ff", l3: []string{"L3CODE", "L3DATA"}, layout: host.Layout{Classes: []host.Class{{0: {Mask: 0x6}}}},
 			class: "L3CODE:0=6 L3DATA:0=6", rest: "L3CODE:0=7ff L3DATA:0=7ff",
 		},
-		"a narrowed default is journalled": {
+		"a narrowed default is journalled, and an idle class has no more": {
 			now: "L3:0=7ff", layout: host.Layout{Classes: []host.Class{{}}, Default: map[host.DomainID]cbm.Mask{0: 0x3}},
-			class: "L3:0=7ff", rest: "L3:0=3", originalOfAny: 0x7ff,
+			class: "L3:0=3", rest: "L3:0=3", originalOfAny: 0x7ff,
 		},
 		"our own narrowing is not taken for the operator's": {
 			now: "L3:0=3", shrinks: shrunk, layout: host.Layout{Classes: []host.Class{{}}},

@@ -1,14 +1,12 @@
 package enforce
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
-	"strings"
+	"slices"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
@@ -17,19 +15,24 @@ import (
 // change is what the threads of one process need to match the layout.
 type change struct {
 	id      host.ThreadID
-	groups  map[int]string     // by TID
+	moves   map[int]move       // by TID
 	pins    map[int]cpuset.Set // by TID; an empty set lifts the pin
 	allowed cpuset.Set         // the process's cpuset
 }
 
-func groupName(class int) string {
-	if class == host.NoClass {
-		return resctrl.Default
-	}
-	return resctrl.GroupName(class)
-}
+// move takes one thread between groups of ours or the default one, which is the zero value.
+type move struct{ from, to resctrl.Membership }
 
-func isOurs(group string) bool { return strings.HasPrefix(group, resctrl.Prefix) }
+func membershipOf(at host.Placement) resctrl.Membership {
+	var m resctrl.Membership
+	if at.Class != host.NoClass {
+		m.Control = resctrl.GroupName(at.Class)
+	}
+	if at.Monitor != 0 {
+		m.Monitor = resctrl.MonitorName(at.Monitor)
+	}
+	return m
+}
 
 func placeIn(processes map[host.ThreadID]host.Process, id host.ThreadID) host.Process {
 	if p, ok := processes[id]; ok {
@@ -38,31 +41,35 @@ func placeIn(processes map[host.ThreadID]host.Process, id host.ThreadID) host.Pr
 	return host.Process{Placement: host.Placement{Class: host.NoClass}}
 }
 
-// planChanges covers the processes whose placement has changed, or in a thorough pass all that we have touched.
+// planChanges covers the processes whose placement is new or has changed, or in a thorough pass all that we have touched.
 func (e *Enforcer) planChanges(v *view) (changes []change) {
-	ids := map[host.ThreadID]bool{}
+	ids, thorough := map[host.ThreadID]bool{}, v.tasks != nil
 	for _, processes := range []map[host.ThreadID]host.Process{e.members, e.layout.Processes} {
 		for id := range processes {
-			was, want := placeIn(e.members, id), placeIn(e.layout.Processes, id)
-			if v.tasks != nil || was.Placement != want.Placement || !maps.Equal(was.Threads, want.Threads) {
+			was, known := e.members[id]
+			want := placeIn(e.layout.Processes, id)
+			_, stays := e.layout.Processes[id]
+			if thorough || known != stays || was.Placement != want.Placement || !maps.Equal(was.Threads, want.Threads) {
 				ids[id] = true
 			}
 		}
 	}
 	for id := range e.pins {
-		if v.tasks != nil {
+		if thorough {
 			ids[id] = true
 		}
 	}
 	for _, id := range sortedIDs(ids) {
-		was, tids := placeIn(e.members, id), e.threadsOf(id)
-		c := e.planGroups(id, tids, func(tid int) string {
-			if v.tasks == nil {
-				return groupName(was.Of(tid).Class)
+		was, known := e.members[id]
+		tids := e.threadsOf(id)
+		delete(e.withheld, id)
+		c := e.planMoves(id, tids, func(tid int) (resctrl.Membership, bool) {
+			if !thorough {
+				return membershipOf(was.Of(tid)), known
 			}
-			group := v.tasks[tid]
+			found := v.tasks[tid]
 			delete(v.tasks, tid) // what is left there belongs to no member
-			return group
+			return found, true
 		})
 		e.planPins(v, &c, tids)
 		changes = append(changes, c)
@@ -70,52 +77,60 @@ func (e *Enforcer) planChanges(v *view) (changes []change) {
 	return changes
 }
 
-// threadsOf is empty if the process has exited, or its PID now names another.
+// hasExited is also true where the PID now names another process.
+func (e *Enforcer) hasExited(id host.ThreadID) bool {
+	leader, _ := e.proc.Stat(id.PID, id.TID) // a zombie is an error, but is filled in
+	return leader.ThreadID != id
+}
+
+// threadsOf is empty if the process has exited.
 func (e *Enforcer) threadsOf(id host.ThreadID) []int {
-	if leader, _ := e.proc.Stat(id.PID, id.TID); leader.ThreadID != id { // a zombie is an error, but is filled in
+	if e.hasExited(id) {
 		return nil
 	}
 	tids, _ := e.proc.Threads(id.PID) // an error means that it has just exited
 	return tids
 }
 
-func (e *Enforcer) planGroups(id host.ThreadID, tids []int, groupOf func(tid int) string) change {
-	c, want := change{id: id, groups: map[int]string{}, pins: map[int]cpuset.Set{}}, placeIn(e.layout.Processes, id)
+// planMoves reads where a thread is unless expected says that it is in place. A thread that has become untouchable
+// goes back to the default group, where it would be without us.
+func (e *Enforcer) planMoves(id host.ThreadID, tids []int, expected func(tid int) (resctrl.Membership, bool)) change {
+	c, process := change{id: id, moves: map[int]move{}, pins: map[int]cpuset.Set{}}, placeIn(e.layout.Processes, id)
 	for _, tid := range tids {
-		if group := groupName(want.Of(tid).Class); groupOf(tid) != group && e.mayMove(id.PID, tid, group) {
-			c.groups[tid] = group
+		want, untouchable, other := membershipOf(process.Of(tid)), "", ""
+		classed := want.Control != resctrl.Default
+		if want != (resctrl.Membership{}) {
+			untouchable = e.whyUntouchable(tid)
+		}
+		if untouchable != "" {
+			want = resctrl.Membership{}
+		}
+		if at, known := expected(tid); !known || at != want {
+			other = e.planMove(c.moves, id.PID, tid, want)
+		}
+		if why := cmp.Or(untouchable, other); classed && why != "" {
+			e.withheld[id] = why
 		}
 	}
 	return c
 }
 
-// mayMove is false for a thread in anyone's monitor group, since a move would take it out of that.
-func (e *Enforcer) mayMove(pid, tid int, to string) bool {
+// planMove adds the thread's move, if it needs one. It says which other tool's group rules that out, if one does.
+func (e *Enforcer) planMove(moves map[int]move, pid, tid int, to resctrl.Membership) string {
 	control, monitor, err := e.proc.Group(pid, tid)
-	if err != nil || monitor != "" || control == to || control != resctrl.Default && !isOurs(control) {
-		return false
+	from := resctrl.Membership{Control: control, Monitor: monitor}
+	other := OtherGroup(from)
+	if err == nil && other == "" && from != to {
+		moves[tid] = move{from, to}
 	}
-	return to == resctrl.Default || !e.untouchable(tid)
-}
-
-// untouchable reports whether the thread is a real-time one, or is confined to isolated CPUs.
-func (e *Enforcer) untouchable(tid int) bool {
-	attr, err := unix.SchedGetAttr(tid, 0)
-	if err == nil && (attr.Policy == unix.SCHED_FIFO || attr.Policy == unix.SCHED_RR || attr.Policy == unix.SCHED_DEADLINE) {
-		return true
-	}
-	if e.isolated.Empty() {
-		return false
-	}
-	now, err := affinity.Get(tid)
-	return err == nil && e.isolated.Covers(now)
+	return other
 }
 
 // execute joins each thread to its group before it pins it, so that the group marks the pin's inheritors.
 func (e *Enforcer) execute(v *view, changes []change) error {
 	for _, c := range changes {
-		for tid, group := range c.groups {
-			if err := unlessGone(v.resctrl.Move(tid, group)); err != nil {
+		for tid, m := range c.moves {
+			if err := v.move(tid, m); err != nil {
 				return fmt.Errorf("move thread %d to a group: %w", tid, err)
 			}
 		}
@@ -131,12 +146,36 @@ func (e *Enforcer) execute(v *view, changes []change) error {
 	return nil
 }
 
+// move goes by way of the control group, since a monitor group takes only threads of its parent.
+func (v *view) move(tid int, m move) error {
+	monitored := slices.Contains(v.monitors, m.to)
+	if m.from.Control != m.to.Control || m.from.Monitor != "" && !monitored {
+		if err := v.resctrl.Move(tid, m.to.Control); err != nil {
+			return unlessGone(err)
+		}
+	}
+	if !monitored {
+		return nil
+	}
+	return unlessGone(v.resctrl.Move(tid, m.to.Folder()))
+}
+
+// evict puts a thread that is in one of our groups back in the default group.
+func (e *Enforcer) evict(v *view, pid, tid int) error {
+	moves := map[int]move{}
+	e.planMove(moves, pid, tid, resctrl.Membership{})
+	if m, needed := moves[tid]; needed {
+		return v.move(tid, m)
+	}
+	return nil
+}
+
 // evictStrangers empties our groups of the threads that a thorough pass found to be no member's. It spares
 // the newcomers, which are mostly short-lived children that belong with their ancestor.
 func (e *Enforcer) evictStrangers(v *view) (err error) {
 	for tid := range v.tasks {
-		if !e.newcomers.has(tid) && e.mayMove(tid, tid, resctrl.Default) {
-			err = errors.Join(err, unlessGone(v.resctrl.Move(tid, resctrl.Default)))
+		if !e.newcomers.has(tid) {
+			err = errors.Join(err, e.evict(v, tid, tid))
 		}
 	}
 	return err

@@ -107,8 +107,8 @@ func (e *Enforcer) reviewNewcomers(v *view) (changes []change, err error) {
 			if narrow(tid) && e.inherited(v, stat) {
 				err = errors.Join(err, e.free(tid))
 			}
-			if _, joining := e.layout.Processes[leader.ThreadID]; lasts && !joining && v.mounted && e.mayMove(stat.PID, tid, resctrl.Default) {
-				err = errors.Join(err, unlessGone(v.resctrl.Move(tid, resctrl.Default)))
+			if _, joining := e.layout.Processes[leader.ThreadID]; lasts && !joining && v.mounted {
+				err = errors.Join(err, e.evict(v, stat.PID, tid))
 			}
 		}
 	}
@@ -122,11 +122,9 @@ func (e *Enforcer) reviewNewcomers(v *view) (changes []change, err error) {
 		n.missed, n.searchAt = false, time.Now().Add(auditRest*(cpuTime()-busy))
 	}
 	for _, id := range sortedIDs(own) {
-		c := e.planGroups(id, own[id], func(tid int) string {
-			group, _, _ := e.proc.Group(id.PID, tid) // mayMove refuses one that has exited
-			return group
-		})
-		if e.planPins(v, &c, own[id]); len(c.groups)+len(c.pins) > 0 {
+		c := e.planMoves(id, own[id], func(int) (resctrl.Membership, bool) { return resctrl.Membership{}, false })
+		e.planPins(v, &c, own[id])
+		if len(c.moves)+len(c.pins) > 0 {
 			changes = append(changes, c)
 		}
 	}

@@ -31,11 +31,11 @@ const (
 // pin is a journal record, with what only a living daemon knows.
 type pin struct {
 	journal.Pin
-	held      map[int]cpuset.Set // by TID, the pins that are set now
-	allowed   cpuset.Set         // the process's cpuset when they were set
-	narrowed  []int              // descendants' threads that have bound themselves within a pin
-	recovered bool               // any thread may hold any of the recorded pins
-	exited    bool
+	held      map[int]cpuset.Set    // by TID, the pins that are set now
+	allowed   cpuset.Set            // the process's cpuset when they were set
+	narrowed  []int                 // descendants' threads that have bound themselves within a pin
+	recovered bool                  // any thread may hold any of the recorded pins
+	ended     map[cpuset.Set]ending // those of the recorded pins that no thread holds
 }
 
 type refusal struct {
@@ -111,8 +111,11 @@ func (e *Enforcer) planPins(v *view, c *change, tids []int) {
 		case e.unpinned(s) && !held.Empty() && !s.carried(held) && p.allowed == s.allowed:
 			// A changed cpuset wipes pins before Linux 6.2; otherwise only a person or the program does.
 			e.refusals[c.id] = refusal{pinWasLifted, time.Now().Add(respite)}
-		case !e.unpinned(s) && !s.carried(p.CPUs...):
+		case !e.unpinned(s) && !s.carried(e.claimsOn(p, tid)...):
 			others[tid] = s
+		}
+		if !s.carried(held) {
+			delete(p.held, tid)
 		}
 	}
 	mayPin := len(others) == 0 && e.Refusal(c.id) == ""
@@ -121,13 +124,16 @@ func (e *Enforcer) planPins(v *view, c *change, tids []int) {
 	}
 	for tid, s := range states {
 		target := want.Of(tid).CPUs
-		switch _, theirs := others[tid]; {
+		_, theirs := others[tid]
+		pinnable := mayPin && !target.And(s.allowed).Empty() && !isRealTime(tid)
+		switch {
 		case theirs:
-		case mayPin && !target.And(s.allowed).Empty():
-			if s.now != target.And(s.allowed) && !e.untouchable(tid) {
-				c.pins[tid] = target
-			}
-		case s.carried(p.CPUs...) && (!e.unpinned(s) || !p.held[tid].Empty() || p.recovered) && e.mayCarry(p, tid):
+		case pinnable && !s.carried(target):
+			c.pins[tid] = target
+		case pinnable && slices.Contains(p.CPUs, target): // It may have inherited the pin.
+			p.held[tid], p.allowed = target, c.allowed
+		case pinnable:
+		case s.carried(e.claimsOn(p, tid)...) && (!e.unpinned(s) || !p.held[tid].Empty() || p.recovered) && e.mayCarry(p, tid):
 			c.pins[tid] = cpuset.Set{}
 		}
 	}
@@ -236,20 +242,6 @@ func (e *Enforcer) releasePins(v *view, everywhere bool) error {
 		return errors.Join(err, newErr)
 	}
 	return errors.Join(err, e.freeAllInheritors(v), release()) // the search may have completed a squeezed team
-}
-
-// forgetExited keeps the record of an exited process for one more audit, for the sake of its last children.
-func (e *Enforcer) forgetExited() {
-	for id, p := range e.pins {
-		if p.exited {
-			delete(e.pins, id)
-			delete(e.refusals, id)
-			continue
-		}
-		leader, _ := e.proc.Stat(id.PID, id.TID)
-		p.exited = leader.ThreadID != id
-		maps.DeleteFunc(p.held, func(tid int, _ cpuset.Set) bool { return unix.Tgkill(id.PID, tid, 0) == unix.ESRCH })
-	}
 }
 
 func stateOf(v *view, pid, tid int) (s state, err error) {

@@ -6,12 +6,14 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/affinity"
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
 // pinning is an Enforcer on this kernel, for one process of the test's own. It touches no resctrl.
@@ -37,7 +39,7 @@ func newPinning(t *testing.T) *pinning {
 }
 
 func (p *pinning) view() *view {
-	return &view{cpusets: p.proc.Cpusets(must(p.proc.Mounts()), must(p.sys.Online())), tasks: map[int]string{}}
+	return &view{cpusets: p.proc.Cpusets(must(p.proc.Mounts()), must(p.sys.Online())), tasks: map[int]resctrl.Membership{}}
 }
 
 // pin makes a thorough pass over the pins.
@@ -48,6 +50,8 @@ func (p *pinning) pin(cpus cpuset.Set) {
 	if err := errors.Join(p.record(changes, nil), p.execute(v, changes)); err != nil {
 		p.t.Fatal(err)
 	}
+	p.newcomers.advance(p.proc)
+	p.noteEndedPins()
 }
 
 func (p *pinning) othersSet(cpus cpuset.Set) {
@@ -81,6 +85,21 @@ func TestPins(t *testing.T) {
 			p.pin(p.first)
 			return p.all
 		}},
+		"the owner's choice of the CPUs of a pin that has ended stands": {story: func(p *pinning) cpuset.Set {
+			p.pin(p.first)
+			p.pin(cpuset.Set{})
+			p.othersSet(p.first)
+			p.pin(cpuset.Set{})
+			p.pin(p.second)
+			return p.first
+		}},
+		"so does that of a pin that was moved": {story: func(p *pinning) cpuset.Set {
+			p.pin(p.first)
+			p.pin(p.second)
+			p.othersSet(p.first)
+			p.pin(cpuset.Set{})
+			return p.first
+		}},
 		"a reused PID is not pinned": {story: func(p *pinning) cpuset.Set { p.id.Start--; p.pin(p.first); return p.all }},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -101,6 +120,9 @@ func TestTheJournalHasEveryPinThatAChildMayHaveInherited(t *testing.T) {
 	records := must(p.journal.Read()).Pins
 	if len(records) != 1 || records[0].ID() != p.id || !slices.Equal(records[0].CPUs, []cpuset.Set{p.first, p.second}) || p.PinChanges() != 3 {
 		t.Errorf("after %d changes it has %+v", p.PinChanges(), records)
+	}
+	if err := p.forgetEndedPins(time.Now().Add(forkTime)); err != nil || len(must(p.journal.Read()).Pins) > 0 {
+		t.Errorf("once the children have been reviewed it has %+v, %v", must(p.journal.Read()).Pins, err)
 	}
 }
 

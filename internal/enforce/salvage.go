@@ -9,7 +9,7 @@ import (
 func (e *Enforcer) salvage(damage error) {
 	var suspects []int
 	if v, err := e.look(true); err == nil {
-		_ = v.readTasks() // the list of suspects is then shorter
+		_ = v.readTasks(nil) // the list of suspects is then shorter
 		v.unlock()
 		for tid := range v.tasks {
 			stat, err := e.proc.Find(tid)

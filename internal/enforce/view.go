@@ -13,12 +13,13 @@ import (
 
 // view is the kernel's state for the length of one pass, read under the resctrl lock.
 type view struct {
-	resctrl resctrl.FS
-	mounted bool
-	groups  []string       // ours
-	tasks   map[int]string // our groups' members by TID; nil unless the pass is thorough
-	cpusets *threads.Cpusets
-	unlock  func()
+	resctrl  resctrl.FS
+	mounted  bool
+	groups   []string                   // ours
+	monitors []resctrl.Membership       // our monitor groups, once they have been made
+	tasks    map[int]resctrl.Membership // our groups' members by TID; nil unless the pass is thorough
+	cpusets  *threads.Cpusets
+	unlock   func()
 }
 
 // look fails at once where another tool holds the lock. Undoing goes on without it, since removing our own
@@ -46,12 +47,17 @@ func (e *Enforcer) look(undoing bool) (*view, error) {
 	return v, nil
 }
 
-func (v *view) readTasks() error {
-	v.tasks = map[int]string{}
-	for _, group := range v.groups {
-		tids, err := v.resctrl.Tasks(group)
+// readTasks reads those monitor groups last, since a control group lists their threads too.
+func (v *view) readTasks(monitors []resctrl.Membership) error {
+	v.tasks = map[int]resctrl.Membership{}
+	var groups []resctrl.Membership
+	for _, name := range v.groups {
+		groups = append(groups, resctrl.Membership{Control: name})
+	}
+	for _, group := range append(groups, monitors...) {
+		tids, err := v.resctrl.Tasks(group.Folder())
 		if err != nil && !threads.Gone(err) {
-			return fmt.Errorf("list the threads of %s: %w", group, err)
+			return fmt.Errorf("list the threads of %s: %w", group.Folder(), err)
 		}
 		for _, tid := range tids {
 			v.tasks[tid] = group

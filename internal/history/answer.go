@@ -28,10 +28,34 @@ type HostPoint struct {
 	Time      time.Time `json:"time"`
 	Mode      string    `json:"mode"`
 	Objective string    `json:"objective"`
+	Baseline  string    `json:"baseline"`
 	Ways      *int      `json:"ways"` // of the cache
 	State     string    `json:"state"`
 	Outcome
 	Recent *status.Recent `json:"recent"`
+}
+
+// InForce reports whether the workloads had their ways just then, and were not only proposed them.
+func (p HostPoint) InForce() bool {
+	fixedOnly := p.Baseline == status.FixedAlone && p.Mode == status.Enforcing && p.State != status.Proposed
+	return p.State == status.Applied || fixedOnly
+}
+
+// Baseline says in words what the gains are measured against.
+func (a Answer) Baseline() string {
+	fixed := 0
+	for _, p := range a.Host {
+		if p.Baseline == status.FixedAlone {
+			fixed++
+		}
+	}
+	switch fixed {
+	case 0:
+		return status.DescribeBaseline(status.LeftAlone)
+	case len(a.Host):
+		return status.DescribeBaseline(status.FixedAlone)
+	}
+	return status.DescribeBaseline(status.FixedAlone) + " while there were any, and otherwise " + status.DescribeBaseline(status.LeftAlone)
 }
 
 // Outcome is Gains under the names that a status has.
@@ -54,7 +78,7 @@ type Workload struct {
 	demand float64
 }
 
-// Point is a workload at one moment. Its ways were in force only if the host's state was "applied".
+// Point is a workload at one moment. Its host says whether its ways were in force.
 type Point struct {
 	Time      time.Time `json:"time"`
 	CPUs      float64   `json:"cpus"`
@@ -115,6 +139,7 @@ func (a *Answer) add(samples []*Sample, profiles map[string]Profile) {
 	a.Host = make([]HostPoint, len(samples))
 	for i, s := range samples {
 		a.Host[i] = HostPoint{Time: s.Time, Mode: s.Mode, Objective: s.Objective, State: s.State, Outcome: Outcome(s.Gains), Recent: s.Recent}
+		a.Host[i].Baseline = cmp.Or(s.Baseline, status.LeftAlone)
 		if s.Ways > 0 {
 			a.Host[i].Ways = new(s.Ways)
 		}

@@ -26,6 +26,7 @@ type Sample struct {
 	Time      time.Time `json:"time"`
 	Mode      string    `json:"mode"`
 	Objective string    `json:"objective"`
+	Baseline  string    `json:"baseline,omitzero"` // "" for the host left alone
 	Ways      int       `json:"ways,omitzero"`
 	State     string    `json:"state"` // of the plan
 	Gains
@@ -33,7 +34,7 @@ type Sample struct {
 	Workloads []Row          `json:"workloads"`
 }
 
-// Gains are shares over the host left alone. What is not known is nil.
+// Gains are shares over the baseline. What is not known is nil.
 type Gains struct {
 	Predicted *float64 `json:"model,omitzero"`
 	Measured  *float64 `json:"gain,omitzero"`
@@ -48,7 +49,7 @@ type Row struct {
 	IPC    *float64 `json:"ipc,omitzero"`
 	Pinned bool     `json:"pinned,omitzero"`
 	Gains
-	Parts []Part `json:"on,omitzero"` // where a plan that is in force or proposed gives it a mask
+	Parts []Part `json:"on,omitzero"` // where a fixed class, or a plan that is in force or proposed, gives it a mask
 }
 
 // Part is a workload in the domain with that ID.
@@ -75,6 +76,9 @@ func sampleOf(s status.Status, now time.Time) Sample {
 	}
 	if r := s.Recent; r != nil {
 		sample.Recent = &status.Recent{Gain: *rounded(&r.Gain), Low: *rounded(&r.Low), High: *rounded(&r.High), Seconds: r.Seconds}
+	}
+	if s.Baseline != status.LeftAlone {
+		sample.Baseline = s.Baseline
 	}
 	if s.Ways != nil {
 		sample.Ways = *s.Ways

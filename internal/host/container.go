@@ -20,6 +20,7 @@ type Container struct {
 	QoS                  string            // "" for a pod that is not the kubelet's
 	Labels               map[string]string // the pod's
 	Annotations          map[string]string // the pod's that have AnnotationPrefix
+	RDTClass             string            // that its annotations ask the runtime for, or ""
 	Bound                bool              // the pod is a DaemonSet's or a static one, so it cannot move to another node
 }
 

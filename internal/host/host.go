@@ -30,6 +30,8 @@ type Host interface {
 	Exists(tid int) bool
 	// Inspect is false for a thread that has exited.
 	Inspect(pid, tid int) (Thread, bool)
+	// Arguments is the start of a process's command line, or nil. It may hold secrets: match it, and keep none of it.
+	Arguments(pid int) []string
 	// Times is how long the thread has run, and waited for a CPU, so far.
 	Times(pid, tid int) (ran, waited time.Duration, ok bool)
 	// Priority is the thread's claim on a CPU by its nice value, scheduling class and cgroups. The default is 1.
@@ -43,6 +45,10 @@ type Host interface {
 	Apply(layout Layout) error
 	// Audit corrects what has drifted from the last layout. It limits its own cost.
 	Audit() error
+	// Withheld says, for each process of the last layout with a thread that stays out of its class, whose that thread is.
+	Withheld() map[ThreadID]string
+	// MonitorUsage reads one of the layout's monitor groups. It is empty if that could not be made.
+	MonitorUsage(monitor MonitorID) map[DomainID]Usage
 	// Usage reads the monitors of one class, or of NoClass, on one domain.
 	Usage(class int, domain DomainID) Usage
 	// Migrate starts to move a process's pages between NUMA nodes. Any goroutine may call done.
@@ -60,6 +66,7 @@ type Domain struct {
 	Cores     []cpuset.Set // SMT siblings
 	Ways      cbm.Mask     // contiguous; 0 if unknown or none is left
 	Shareable cbm.Mask     // ways that I/O uses too
+	Contested cbm.Mask     // ways that other tools' groups with threads or CPUs may fill too
 	WayBytes  int64        // of one way of this cache, as one thread can fill it; 0: as Machine.WayBytes
 	Slices    int          // NUMA nodes that divide the cache under sub-NUMA clustering; 0 or 1 without it
 	SliceCPUs []cpuset.Set // the CPUs of each of those; threads of different ones are no rivals for the cache
@@ -74,14 +81,20 @@ type Machine struct {
 	MinBits   int
 	Classes   int // free for us, counting those that we hold
 	Bandwidth Bandwidth
+	Rivals    []string // the groups behind Domain.Contested
 
-	Obstacle    string   // why cachepartd cannot enforce, and the remedy; "" if it can
-	Counters    string   // how threads are counted: "bpf", "threads" or "simulated"
-	HasPMU      bool     // counts hold more than CPU time
-	CacheEvents bool     // counts hold references and misses, and those are the L3's
-	Occupancy   bool     // Usage reports occupancy
-	Traffic     bool     // Usage reports traffic
-	Notes       []string // limits that an operator should know of
+	MonitorGroups int  // that we may hold, leaving monitoring ids for our classes and for others
+	WatchesCPUs   bool // another tool has monitor groups of CPUs, which miss any thread in a group of ours
+
+	Obstacle       string   // why cachepartd cannot write masks, and the remedy; "" if it can
+	NoCounters     string   // why there is no PMU to plan by; "" if there is one
+	CountsOnlyBusy bool     // Count passes over threads that hardly run
+	Counters       string   // how threads are counted: "bpf", "threads" or "simulated"
+	HasPMU         bool     // counts hold more than CPU time
+	CacheEvents    bool     // counts hold references and misses, and those are the L3's
+	Occupancy      bool     // Usage reports occupancy
+	Traffic        bool     // Usage reports traffic
+	Notes          []string // limits that an operator should know of
 }
 
 // HasCPUsOf reports whether both machines have the same CPUs in the same domains.
@@ -151,6 +164,7 @@ func (u BandwidthUnit) BytesPerSecond() float64 {
 type Bandwidth struct {
 	Unit      BandwidthUnit
 	Min, Step int
+	Metered   bool // a class's traffic can be measured
 }
 
 // Usage is what the hardware's monitoring says of one class on one domain.

@@ -17,10 +17,14 @@ type Class map[DomainID]Share
 // NoClass stands for the default group.
 const NoClass = -1
 
+// MonitorID names a monitor group of ours. The zero value is none.
+type MonitorID int
+
 // Placement is where a thread belongs.
 type Placement struct {
-	Class int        // index into Layout.Classes, or NoClass
-	CPUs  cpuset.Set // empty: no pin
+	Class   int        // index into Layout.Classes, or NoClass
+	CPUs    cpuset.Set // empty: no pin
+	Monitor MonitorID  // one of Layout.Monitors, below that class
 }
 
 // Process is where the threads of one process belong, idle and future ones included.
@@ -42,8 +46,10 @@ type Layout struct {
 	Classes   []Class
 	Processes map[ThreadID]Process  // by first thread
 	Default   map[DomainID]cbm.Mask // the default group's mask, where it is to shrink
-	// Undoing marks the last layout before the empty one, which takes threads home. No lock holds it up.
-	Undoing bool
+	Monitors  map[MonitorID]int     // the class of each monitor group
+	// IgnoresLock marks a layout that no lock may hold up: one that takes threads home before all is undone, or one
+	// with nothing but reservations and caps, which is what remains when a plan is undone.
+	IgnoresLock bool
 }
 
 // Of is the placement of one thread of a process.

@@ -26,17 +26,26 @@ func (id ThreadID) Compare(other ThreadID) int {
 // Thread is who a thread is, and what cachepartd may do with it.
 type Thread struct {
 	ThreadID
-	Leader    ThreadID // its process's first thread
-	Siblings  int      // threads of its process, itself included
-	Name      string
-	Process   string // the name of that first thread
-	Program   string // path of the executable; "" if unreadable
-	UID       int    // effective
-	Cgroup    string
-	Container *Container // nil unless the runtime has named it; package observe fills it in
-	CPU       int        // where it last ran
-	Allowed   cpuset.Set // where it may run, disregarding our own pin
-	Excluded  string     // why we do not touch it at all; "" if we may
+	Leader      ThreadID // its process's first thread
+	Siblings    int      // threads of its process, itself included
+	Name        string
+	Process     string // the name of that first thread
+	Program     string // path of the executable; "" if unreadable
+	UID         int    // effective
+	Cgroup      string
+	Container   *Container // nil unless the runtime has named it; package observe fills it in
+	VM          string     // the name of its virtual machine, or ""; package observe fills it in
+	Job         string     // the id of its Slurm job, or ""
+	CommandLine CommandLine
+	CPU         int        // where it last ran
+	Allowed     cpuset.Set // where it may run, disregarding our own pin
+	Excluded    string     // why we do not touch it at all; "" if we may
+}
+
+// CommandLine is all that is kept of one, since it may hold secrets: the rules' patterns that it fits, one on each line.
+type CommandLine struct {
+	Args   string // those for its arguments
+	Script string // those for a command, which the script that it runs fits
 }
 
 // Comm is a thread's name as the kernel keeps it.

@@ -37,6 +37,21 @@ func TestDaemonSetAndStaticPodsAreBound(t *testing.T) {
 	}
 }
 
+func TestTheRDTClassIsTheOneThatTheRuntimeWouldGive(t *testing.T) {
+	const prefix = "rdt.resources.beta.kubernetes.io/"
+	type annotations = map[string]string
+	for want, c := range map[string]struct{ pod, container annotations }{
+		"":       {pod: annotations{prefix + "container.proxy": "gold"}},
+		"bronze": {pod: annotations{prefix + "pod": "bronze"}},
+		"silver": {pod: annotations{prefix + "pod": "bronze", prefix + "container.app": "silver"}},
+		"gold":   {annotations{prefix + "container.app": "silver"}, annotations{"io.kubernetes.cri.rdt-class": "gold"}},
+	} {
+		if got := describe(&api.PodSandbox{Annotations: c.pod}, &api.Container{Name: "app", Annotations: c.container}).RDTClass; got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
 // startRuntime serves NRI with the library that containerd and CRI-O use.
 func startRuntime(t *testing.T, socket string, pod *api.PodSandbox, containers ...*api.Container) *adaptation.Adaptation {
 	t.Helper()

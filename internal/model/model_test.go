@@ -101,7 +101,7 @@ func TestOccupancyFollowsTheMissesWithinEachWay(t *testing.T) {
 		"one narrow class": {masks{1: 0x3, 2: 0x3}, true, [2]float64{0.2, 1.8}},
 	} {
 		w := model.Window{Of: map[model.WorkloadID]model.Activity{1: missing(1e6), 2: missing(9e6)}, Under: modeltest.Grants(model.Snapshot{Machine: m}, c.masks)}
-		if got := w.Occupancy(m, 0, c.events); math.Abs(got[1]-c.want[0])+math.Abs(got[2]-c.want[1]) > 0.01 {
+		if got := w.Occupancy(model.Snapshot{Machine: m}, 0, c.events); math.Abs(got[1]-c.want[0])+math.Abs(got[2]-c.want[1]) > 0.01 {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
 	}

@@ -12,7 +12,8 @@ type Plan struct {
 	Settle  time.Duration          // how long the workloads take to fill their ways
 	Edition int                    // changes whenever the grants or the predictions do
 
-	Worthwhile bool   // it promises min_gain and keeps every max_loss
+	Sound      bool   // it keeps every max_loss and every floor
+	Worthwhile bool   // it is sound, and promises min_gain
 	HasMinWays bool   // it keeps a min_ways, so it is wanted whatever it gains
 	Binding    bool   // one of those is a rule's and not an annotation's, so it stands even if it loses
 	Crossed    bool   // its pins hold a workload on the node that its memory was moved to
@@ -25,6 +26,9 @@ func (p Plan) Exists() bool { return p.Outlook != nil }
 // Wanted reports whether the plan should be in force, where it may be.
 func (p Plan) Wanted() bool { return p.Worthwhile || p.HasMinWays || p.Crossed || p.Grants.Throttled() }
 
+// ExceedsMaxLoss reports whether a workload is predicted to lose more under the plan than it may.
+func (p Plan) ExceedsMaxLoss() bool { return p.Exists() && !p.Sound }
+
 // Outlook is one workload's load, and what the model expects of it.
 type Outlook struct {
 	Name            string
@@ -35,6 +39,7 @@ type Outlook struct {
 	Modelled      bool // false for a workload that is not managed, or has no curve
 	With, Without Forecast
 	Unpinned      string // why it has no pin
+	Shortfall     string // why it does not hold its min_ways; "" if it does, or has none
 	// BandwidthLoss is the share of its speed that its neighbours' memory traffic takes; 0 unless that was probed.
 	BandwidthLoss float64
 }

@@ -26,6 +26,7 @@ const (
 	EventPause      = "pause"
 	EventResume     = "resume"
 	EventTrial      = "trial"
+	EventGuarantee  = "guarantee"
 )
 
 // Event is one decision of the loop, for the history.
@@ -60,13 +61,18 @@ type Report struct {
 	Curves      Curves
 	CacheEvents bool // references and misses can be believed
 
-	Plan     Plan
-	Applied  bool
-	Groups   Groups // the plan's, if it is wanted
-	Usage    map[Slot]Usage
-	Evidence Evidence      // on the plan under the load that runs now, or on the withdrawn plan while Retry lasts
-	Retry    time.Duration // until the next plan, after one was withdrawn
-	Recent   Recent
+	Plan      Plan
+	Applied   bool
+	Grants    Grants // what the fixed classes and the plan, if that is wanted, come to
+	Groups    Groups // of those
+	Usage     map[Slot]Usage
+	Monitored map[Part]Usage // by the monitor groups of single workloads
+	Evidence  Evidence       // on the plan under the load that runs now, or on the withdrawn plan while Retry lasts
+	Retry     time.Duration  // until the next plan, after one was withdrawn
+	Recent    Recent
+
+	Fixed      bool // the fixed classes are in force
+	Guarantees []Guarantee
 
 	Activity string
 	Paused   bool

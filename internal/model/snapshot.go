@@ -13,17 +13,28 @@ const MaxManaged = 256
 // Snapshot is the host as of one tick, with the workloads that have arrived or left since.
 type Snapshot struct {
 	At        time.Time
-	Machine   host.Machine
-	Workloads []Workload // those that want busy_share of a CPU, oldest first
-	Busy      []float64  // CPUs that were not idle
-	Running   []Thread   // the threads that got a noticeable share of a CPU
-	Disturbed bool       // an experiment ran in the tick
-	Surplus   int        // workloads left unmanaged because of MaxManaged
+	Machine   host.Machine // with the ways and classes that the fixed classes leave
+	Workloads []Workload   // those that want busy_share of a CPU or have guaranteed ways, oldest first
+	Busy      []float64    // CPUs that were not idle
+	Running   []Thread     // the threads that got a noticeable share of a CPU
+	Disturbed bool         // an experiment ran in the tick
+	Surplus   int          // workloads left unmanaged because of MaxManaged
+	Crowded   bool         // those, or many small ones, leave much work to the default group
+
+	Merges []Merge // of the tick, among the listed workloads that ran in it
+
+	Fixed      []FixedClass    // oldest first
+	Strays     []host.ThreadID // new processes that have inherited a fixed class, and belong in none
+	Guarantees []Guarantee     // the reservations and caps, with a breach where they do not fit the machine
+
 	// UnusedRules lists, counted from 1, the rules that no process has matched. It is empty until all have been read.
 	UnusedRules []int
-	// Membership changes whenever the members of a managed workload do.
+	// Membership changes whenever the members of a managed workload do, or the fixed classes.
 	Membership int
 }
+
+// Merge says that a workload has ended, because its members have joined another.
+type Merge struct{ From, Into WorkloadID }
 
 // Workload is false for one that is not listed.
 func (s Snapshot) Workload(id WorkloadID) (Workload, bool) {

@@ -12,6 +12,7 @@ type Window struct {
 	End    time.Time
 	Length time.Duration
 	Under  Grants // in force meanwhile
+	Fixed  bool   // the fixed classes were in force too
 	Of     map[WorkloadID]Activity
 	// Threads is where the members of the pinned and of the steady workloads ran last. It is nil without pins.
 	Threads  map[WorkloadID][]Thread
@@ -111,13 +112,17 @@ type Monitor struct {
 // Occupancy estimates the ways of one domain that each workload held in the window, by the law of sharing: a
 // miss fills one of the ways in its mask, and those who fill a way split it by their misses. Without cache
 // events they split it by their CPU time.
-func (w Window) Occupancy(m host.Machine, domain int, cacheEvents bool) map[WorkloadID]float64 {
+func (w Window) Occupancy(s Snapshot, domain int, cacheEvents bool) map[WorkloadID]float64 {
+	if !w.Fixed {
+		s = s.WithoutFixed()
+	}
+	m, under := s.Machine, s.WithFixed(w.Under)
 	fills := map[WorkloadID]float64{} // into each way of its mask
 	byWay := make([]float64, m.Ways)
 	ids := IDs(w.Of)
 	for _, id := range ids {
 		counts := w.Of[id].On(domain)
-		mask := w.Under.Mask(m, id, domain)
+		mask := under.Mask(m, id, domain)
 		if counts.Time == 0 || mask == 0 {
 			continue
 		}
@@ -132,7 +137,7 @@ func (w Window) Occupancy(m host.Machine, domain int, cacheEvents bool) map[Work
 	}
 	held := make(map[WorkloadID]float64, len(fills))
 	for id, fill := range fills {
-		mask := w.Under.Mask(m, id, domain)
+		mask := under.Mask(m, id, domain)
 		for way := mask.Low(); way < min(mask.End(), m.Ways); way++ {
 			held[id] += fill / byWay[way]
 		}

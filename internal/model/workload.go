@@ -40,12 +40,15 @@ type Workload struct {
 	ID        WorkloadID
 	Name      string
 	Cgroup    string
-	Unit      string          // its container, service or virtual machine; "" if it has none
+	Unit      string          // its container, service, virtual machine or job; "" if it has none
 	Container *host.Container // nil unless the runtime has named it
 	Program   string          // path of the executable; "" if unreadable
 	Command   string          // the name of its busiest process
 	Policy    config.Policy
-	Unmanaged string    // why it is left alone; "" if it is managed
+	Owner     Owner     // of its allotment; nobody if it has none
+	Unmanaged string    // why plans leave it alone; "" if it is managed
+	Reserved  bool      // it has reserved ways, and so neither takes cache from others nor loses any
+	Quiet     bool      // it is below busy_share, and listed for its guaranteed ways
 	Foreign   bool      // it is the kernel's or another tool's, so its mask may be any
 	Began     time.Time // zero if it was there before the daemon
 	Ticks     int       // in a row in which it has run
@@ -114,9 +117,10 @@ func (w Workload) IsNew(now time.Time) bool { return now.Sub(w.Began) < probatio
 func (w Workload) RunsIn(domain int) bool { return w.Spread[domain] > Trace*w.Demand }
 
 // Protected reports whether the operator has asked that the workload never be squeezed, or has raised its weight.
+// So is a quiet one with a guarantee, which would take long to refill its ways.
 // A QoS class alone is not enough, or a guaranteed pod that only streams would never be found out.
 func (w Workload) Protected() bool {
-	return w.Policy.MaxLoss == 0 || w.Policy.Weight > max(w.Policy.QoSWeight, 1)
+	return w.Quiet || w.Policy.MaxLoss == 0 || w.Policy.Weight > max(w.Policy.QoSWeight, 1)
 }
 
 // WhyUnpinnable says why the workload must not be pinned, or is "".

@@ -83,15 +83,3 @@ func (o *Observer) succeed(w *workload, first host.Thread) {
 	w.Spread, w.Home, w.Fetch = model.Scaled(spread, w.Demand), model.Scaled(spread, w.Demand), model.Scaled(spread, model.Sum(last.Fetch))
 	o.listAtOnce(w, first)
 }
-
-// grantAskedWays lets annotations guarantee half of a cache in all, since the scheduler may put all of those
-// pods on one. The oldest workloads come first.
-func (o *Observer) grantAskedWays(managed []*workload) {
-	left := o.machine.Ways / 2
-	for _, w := range managed {
-		if asked := w.Policy.AskedWays; asked > 0 {
-			w.Policy.MinWays = min(asked, left)
-			left -= w.Policy.MinWays
-		}
-	}
-}

@@ -30,17 +30,16 @@ func (o *Observer) memberOf(s *host.Sample, now time.Time) (*process, *thread) {
 	}
 	p := o.processes[s.PID]
 	if s.Young && (p == nil || s.Born != p.born) {
-		if owner := o.ownerOf(s); owner != nil {
-			if _, known := o.pending[s.PID]; !known {
-				o.pending[s.PID] = firstWindow{o.windowBegan, now}
-			}
-			return owner, nil
+		if other := o.countsWith(s); other != nil && !o.changesClass(s, other) {
+			o.notePending(s, now)
+			return other, nil
 		}
 	}
 	if p == nil || t != nil || s.Born != 0 && s.Born != p.born { // an exec, a new cgroup, or a reused id
 		if p = o.inspect(s.PID, s.TID); p == nil {
 			return o.processes[s.Ancestor], nil
 		}
+		o.noteStray(s, p)
 	}
 	if t = o.threads[s.TID]; t != nil && t.process != p {
 		o.dropThread(t)
@@ -55,14 +54,24 @@ func (o *Observer) memberOf(s *host.Sample, now time.Time) (*process, *thread) {
 		o.leaveCgroup(p)
 		p.cgroup, o.byCgroup[s.Cgroup] = s.Cgroup, p
 	}
-	if t.Name = cmp.Or(s.Comm.String(), t.Name); o.settings.NamesThreads() {
+	if t.Name = cmp.Or(s.Comm.String(), t.Name); o.rulesNameThreads {
 		o.classifyThread(t)
 	}
 	return p, t
 }
 
-// ownerOf is a short-lived process's ancestor, or else another process of its cgroup, or nil.
-func (o *Observer) ownerOf(s *host.Sample) *process {
+// notePending has a short-lived process read once it has lasted.
+func (o *Observer) notePending(s *host.Sample, now time.Time) {
+	young, known := o.pending[s.PID]
+	if !known {
+		young = unread{began: o.windowBegan, ended: now}
+	}
+	young.comm, young.cgroup = s.Comm, s.Cgroup
+	o.pending[s.PID] = young
+}
+
+// countsWith is a short-lived process's ancestor, or else another process of its cgroup, or nil.
+func (o *Observer) countsWith(s *host.Sample) *process {
 	ancestor := o.processes[s.Ancestor]
 	if ancestor == nil {
 		ancestor = o.inspect(s.Ancestor, s.Ancestor)
@@ -93,11 +102,12 @@ func (o *Observer) inspect(pid, tid int) *process {
 	if !ok {
 		return nil
 	}
+	found = o.identified(found)
 	if p == nil {
 		p = &process{threads: map[int]*thread{}, lastTick: o.ticks, began: o.beginningOf(pid)}
 		o.processes[pid] = p
 	}
-	if found.Container = o.containers.Of(found.Cgroup); found.Container == nil && found.Cgroup == p.Cgroup {
+	if found.Container == nil && found.Cgroup == p.Cgroup {
 		found.Container = p.Container // the runtime may report a stop before the last process has gone
 	}
 	p.Thread, p.inspected = found, o.sampled
@@ -106,8 +116,12 @@ func (o *Observer) inspect(pid, tid int) *process {
 	return p
 }
 
-// firstWindow is the one in which a process first ran. It is zero for a process that was there before the daemon.
-type firstWindow struct{ began, ended time.Time }
+// unread is a process that has yet to be read. It is zero for one that was there before the daemon.
+type unread struct {
+	began, ended time.Time // of the window in which it first ran
+	comm         host.Comm
+	cgroup       uint64
+}
 
 // beginningOf is about when a process that is read for the first time began. It is zero for one that was there
 // before the daemon.
@@ -130,20 +144,6 @@ func (o *Observer) inspectThread(t *thread) {
 	}
 	t.Name, t.Allowed, t.excluded, t.inspected = found.Name, found.Allowed, found.Excluded, o.sampled
 	o.classifyThread(t)
-}
-
-func (o *Observer) keyOf(t host.Thread) key {
-	rule := o.settings.RuleFor(t).Number()
-	if rule > 0 {
-		o.matched[rule-1] = true
-	}
-	if t.Container != nil {
-		return key{cgroup: t.Cgroup, container: t.Container.FullName(), excluded: t.Excluded, rule: rule}
-	}
-	if t.Program == "" && t.Excluded == "" {
-		t.Program = t.Process
-	}
-	return key{cgroup: t.Cgroup, program: t.Program, excluded: t.Excluded, rule: rule}
 }
 
 // identity is the thread as a rule sees it.
@@ -172,7 +172,7 @@ func (o *Observer) classify(p *process) {
 		o.moveProcess(p, o.oldest(k, p.Thread, p.began))
 	}
 	for _, t := range p.threads {
-		if t.own != nil || t.busy || o.settings.NamesThreads() {
+		if t.own != nil || t.busy || o.rulesNameThreads {
 			o.classifyThread(t)
 		}
 	}
@@ -201,9 +201,10 @@ func (o *Observer) newWorkload(k key, who host.Thread, began time.Time) *workloa
 	o.lastID++
 	w := &workload{key: k, processes: map[int]*process{}, threads: map[int]*thread{}}
 	w.Workload = model.Workload{
-		ID: o.lastID, Cgroup: k.cgroup, Unit: cmp.Or(k.container, Unit(k.cgroup)), Container: who.Container,
-		Program: who.Program, Command: who.Process, Policy: o.settings.PolicyFor(who), Foreign: k.excluded != "", Began: began,
+		ID: o.lastID, Cgroup: k.cgroup, Unit: cmp.Or(k.unit, Unit(k.cgroup)), Container: who.Container,
+		Program: who.Program, Command: who.Process, Foreign: k.excluded != "", Began: began,
 	}
+	o.setPolicy(w, o.settings.PolicyFor(who))
 	o.families[k] = append(o.families[k], w)
 	return w
 }
@@ -244,11 +245,12 @@ func (o *Observer) moved(workloads ...*workload) {
 		if w == nil || w.gone {
 			continue
 		}
-		if w.managed() {
+		if w.managed() || w.isAllotted() {
 			o.generation++
 		}
 		if w.gone = len(w.processes)+len(w.threads) == 0; w.gone {
 			o.unlist(w)
+			delete(o.promised, w)
 			if o.families[w.key] = slices.DeleteFunc(o.families[w.key], func(other *workload) bool { return other == w }); len(o.families[w.key]) == 0 {
 				delete(o.families, w.key)
 			}
@@ -286,6 +288,9 @@ func (o *Observer) leaveCgroup(p *process) {
 // adoptPending reads the processes that have lasted without running again.
 func (o *Observer) adoptPending() {
 	left := pendingInspections
+	if o.hasAllotments() { // An idle member that is not read in time would lose the class that it inherited.
+		left = o.inspections
+	}
 	for _, pid := range slices.Sorted(maps.Keys(o.pending)) {
 		switch {
 		case !o.host.Exists(pid):

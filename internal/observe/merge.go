@@ -3,6 +3,8 @@ package observe
 import (
 	"cmp"
 	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // isAway reports whether a pin has moved one of the workload's busy threads. Merged, it could not be taken back.
@@ -27,6 +29,10 @@ func (o *Observer) mergeWorkloads() {
 		if into == nil || !w.alike.Fired() || mustWait {
 			continue
 		}
+		if w.listed && w.Ticks > 0 {
+			into.absorb(w)
+			o.last.Merges = append(o.last.Merges, model.Merge{From: w.ID, Into: into.ID})
+		}
 		for _, t := range w.splitThreads() {
 			o.moveThread(t, into)
 		}
@@ -34,6 +40,29 @@ func (o *Observer) mergeWorkloads() {
 			o.moveProcess(p, into)
 		}
 	}
+}
+
+// absorb adds the load of a workload that joins this one. Both have been measured in this tick, and without it the
+// snapshot would lack that load until the next.
+func (w *workload) absorb(other *workload) {
+	w.CPUs += other.CPUs
+	w.Demand += other.Demand
+	w.Spread = added(w.Spread, other.Spread)
+	w.Home = added(w.Home, other.Home)
+	w.Fetch = added(w.Fetch, other.Fetch)
+	w.Steady = w.Steady && other.Steady
+	w.Forks = w.Forks || other.Forks
+	w.busyThreads = slices.SortedFunc(slices.Values(slices.Concat(w.busyThreads, other.busyThreads)), byTID)
+	w.activeThreads = slices.SortedFunc(slices.Values(slices.Concat(w.activeThreads, other.activeThreads)), byTID)
+}
+
+// added returns a new slice, since earlier snapshots share the old ones.
+func added(a, b []float64) []float64 {
+	sum := slices.Clone(a)
+	for domain := range sum {
+		sum[domain] += b[domain]
+	}
+	return sum
 }
 
 // likeness is the older workload that this tick gives w a reason to join, or else whether w ran unlike all of them.

@@ -3,7 +3,6 @@ package observe
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -52,7 +51,7 @@ func (o *Observer) name(w *workload) {
 	o.names[w.Name] = w
 }
 
-// Unit is the service, container or virtual machine that a cgroup belongs to. It is "" for any other
+// Unit is the service, the container or the machine of systemd that a cgroup belongs to. It is "" for any other
 // cgroup, such as a login session's, where the command says more.
 func Unit(cgroup string) string {
 	const shortID = 12 // digits, as the container runtimes print them
@@ -62,7 +61,7 @@ func Unit(cgroup string) string {
 		case id != "":
 			return stem[:len(stem)-len(id)+shortID]
 		case scope && strings.HasPrefix(stem, "machine-"):
-			return unescape(strings.TrimPrefix(stem, "machine-"))
+			return host.Unescape(strings.TrimPrefix(stem, "machine-"))
 		case scope || strings.HasPrefix(part, "user@"):
 			return ""
 		case strings.HasSuffix(part, ".service"):
@@ -70,12 +69,4 @@ func Unit(cgroup string) string {
 		}
 	}
 	return ""
-}
-
-// unescape reverses systemd's \xNN.
-func unescape(name string) string {
-	if plain, err := strconv.Unquote(`"` + name + `"`); err == nil {
-		return plain
-	}
-	return name
 }

@@ -1,7 +1,7 @@
 // Package observe is the first stage of the loop: it turns the counts of threads into windows and snapshots.
 //
-// A workload is the threads of one cgroup that run one executable under one rule, or all of a pod's
-// container under one rule. A short-lived process counts with its nearest lasting ancestor. A busy member that
+// A workload is the threads of one cgroup that run one executable under one rule, or all of a pod's container,
+// a virtual machine or a Slurm job under one rule. A short-lived process counts with its nearest lasting ancestor. A busy member that
 // runs unlike the rest becomes a workload of its own.
 package observe
 
@@ -27,10 +27,19 @@ type Observer struct {
 	byCgroup  map[uint64]*process // one process of each
 	families  map[key][]*workload // oldest first
 	exited    *workload           // stands for the processes that were gone before they could be read
-	pending   map[int]firstWindow // processes to read once they have lasted
+	pending   map[int]unread      // processes to read once they have lasted
 	lastID    model.WorkloadID
 	matched   []bool // by rule
 	names     map[string]*workload
+
+	// These two are asked for every thread, so the rules are searched for them only once.
+	rulesAllot, rulesNameThreads bool
+
+	promised  map[*workload]bool // those with an allotment or a min_ways, listed or not
+	claims    []*claim           // oldest first
+	classes   []model.FixedClass
+	strays    []host.ThreadID
+	crowdedAt time.Time
 
 	containers   host.Containers
 	predecessors map[lineage]*predecessor
@@ -38,6 +47,7 @@ type Observer struct {
 	windowBegan, sampled time.Time
 	under                model.Grants // in force during that window
 	pins                 bool         // those grants pin something
+	pinsReturn           bool         // they do, or only experiments have run since some did
 
 	ticked       time.Time
 	ticks        int
@@ -51,7 +61,7 @@ type Observer struct {
 
 	last       model.Snapshot
 	stale      bool // that snapshot lacks a change
-	generation int  // changes whenever the members of a managed workload do
+	generation int  // changes whenever the members of a managed workload do, or the fixed classes
 }
 
 // New returns an observer that needs SetMachine before it can sample.
@@ -60,20 +70,22 @@ func New(h host.Host, settings config.Config) *Observer {
 		host: h, settings: settings, matched: make([]bool, len(settings.Rules)), inspections: maxInspections,
 		processes: map[int]*process{}, threads: map[int]*thread{}, byCgroup: map[uint64]*process{}, families: map[key][]*workload{},
 		names: map[string]*workload{}, live: map[*workload]bool{}, exited: &workload{}, predecessors: map[lineage]*predecessor{},
+		promised: map[*workload]bool{}, rulesAllot: settings.HasAllotments(), rulesNameThreads: settings.NamesThreads(),
 	}
 }
 
 // SetMachine takes on a new description. With other domains, all that was known by domain is void.
 func (o *Observer) SetMachine(m host.Machine) {
 	sameCPUs := m.HasCPUsOf(o.machine)
-	o.machine, o.last.Machine = m, m
+	o.machine, o.stale = m, true
 	if o.pending == nil {
 		o.start()
 	}
 	if sameCPUs {
 		return
 	}
-	o.stale, o.smt = true, m.HasSMT()
+	o.smt = m.HasSMT()
+	o.pinsReturn = false // The homes are found anew.
 	o.domainOf, o.busyTime = nil, make([]time.Duration, len(m.Domains))
 	for index, d := range m.Domains {
 		for _, cpu := range d.CPUs.List() {
@@ -98,12 +110,17 @@ func (o *Observer) SetMachine(m host.Machine) {
 	}
 }
 
-// start notes the processes that are there already, since idle ones belong to their workloads too.
+// start notes the processes that are there already, since idle ones belong to their workloads too. For a reservation
+// or a cap it reads them all at once, so that a restart of the daemon lifts those only for a moment.
 func (o *Observer) start() {
 	now := o.host.Now()
-	o.pending, o.windowBegan, o.sampled, o.ticked = map[int]firstWindow{}, now, now, now
+	o.pending, o.windowBegan, o.sampled, o.ticked = map[int]unread{}, now, now, now
 	for _, pid := range o.host.Processes() {
-		o.pending[pid] = firstWindow{}
+		o.pending[pid] = unread{}
+	}
+	if o.rulesAllot {
+		o.inspections += len(o.pending)
+		o.adoptPending()
 	}
 }
 
@@ -125,15 +142,20 @@ func (o *Observer) Configure(settings config.Config) {
 		}
 	}
 	o.settings, o.matched, o.families = settings, make([]bool, len(settings.Rules)), map[key][]*workload{}
+	o.rulesAllot, o.rulesNameThreads = settings.HasAllotments(), settings.NamesThreads()
+	for _, p := range o.processes {
+		p.CommandLine = o.commandLineOf(p.Thread)
+	}
 	// A workload keeps its identity, and so its curve, under the rule that now matches it.
 	for _, w := range oldestFirst(all) {
-		w.Policy = settings.PolicyFor(w.representative())
+		o.setPolicy(w, settings.PolicyFor(w.representative()))
 		w.key.rule = w.Policy.Rule
 		o.families[w.key] = append(o.families[w.key], w)
 	}
 	for _, p := range sortedProcesses(o.processes) {
 		o.classify(p)
 	}
+	o.dropIdleClaims()
 	o.generation++
 }
 

@@ -11,6 +11,7 @@ import (
 // Conditions is what a window has run under.
 type Conditions struct {
 	Grants    model.Grants
+	Fixed     bool // the fixed classes were in force
 	Temporary bool // they are an experiment's
 	Waits     bool // sample the time that the listed workloads have waited for a CPU, since the last such window or tick
 }
@@ -19,17 +20,20 @@ type Conditions struct {
 func (o *Observer) Sample(c Conditions) (model.Window, error) {
 	samples, err := o.host.Count()
 	o.windowBegan, o.sampled = o.sampled, o.host.Now()
-	window := model.Window{End: o.sampled, Length: o.sampled.Sub(o.windowBegan), Under: c.Grants}
+	window := model.Window{End: o.sampled, Length: o.sampled.Sub(o.windowBegan), Under: c.Grants, Fixed: c.Fixed}
 	if err != nil {
 		return window, fmt.Errorf("read the counters: %w", err)
 	}
 	o.under, o.pins = c.Grants, len(c.Grants.Pinned()) > 0
+	o.pinsReturn = o.pins || o.pinsReturn && c.Temporary
 	o.disturbed = o.disturbed || c.Temporary
 	o.displaced = o.displaced || c.Temporary && o.pins
 
 	activities := o.creditAll(samples, window.Length)
 	window.Of = make(map[model.WorkloadID]model.Activity, len(activities))
 	for w, a := range activities {
+		w.youngShare = w.youngTime.Seconds() / max(a.Time, time.Nanosecond).Seconds()
+		w.youngTime = 0
 		if c.Waits && w.listed {
 			a.Ran, a.Waited = o.sampleWaits(w)
 		}
@@ -94,8 +98,9 @@ func (o *Observer) creditMember(s *host.Sample) *workload {
 	return t.workload()
 }
 
-// noteYoung keeps a few short-lived members that still live, whose waiting stands for that of all.
+// noteYoung keeps a few short-lived members that still live, whose waiting stands for that of the others.
 func (o *Observer) noteYoung(w *workload, s *host.Sample) {
+	w.youngTime += s.Time
 	if len(w.young) >= youngPanel || w.asked >= youngAsked {
 		return
 	}
@@ -110,11 +115,7 @@ func (o *Observer) creditThread(t *thread, s *host.Sample) {
 	if s.Latest {
 		domain := o.domain(s.CPU)
 		t.CPU, t.Domain, t.domain = s.CPU, domain, domain
-		// A thread that slept while it was sent home is still away, so in an experiment only steady ones are believed.
-		atHome := !o.pins && (!o.disturbed || t.workload().Steady)
-		if atHome || t.Home == model.NoDomain {
-			t.Home, t.homeless = domain, !atHome
-		}
+		o.reviewHome(t)
 	}
 	if t.lastTick == o.ticks+1 {
 		return
@@ -133,7 +134,8 @@ func (o *Observer) creditWorkload(w *workload, a *model.Activity, s *host.Sample
 		return
 	}
 	o.busyTime[domain] += s.Time
-	if !w.listed && w.Ticks == 0 && !o.inFirstTick(w) {
+	o.noteCPU(w, s.CPU)
+	if !w.listed && w.Ticks == 0 && !o.inFirstTick(w) && !w.asksForWays() {
 		return
 	}
 	if a.ByDomain == nil {

@@ -3,6 +3,7 @@ package observe
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -20,12 +21,15 @@ func (o *Observer) Snapshot() model.Snapshot {
 // list decides which of the listed workloads are managed, and returns those. It brings the snapshot up to date.
 func (o *Observer) list() []*workload {
 	listed := slices.DeleteFunc(oldestFirst(o.live), func(w *workload) bool { return !w.listed })
+	division := o.divide()
 	surplus := o.chooseManaged(listed)
 	managed := slices.DeleteFunc(slices.Clone(listed), func(w *workload) bool { return !w.managed() })
-	o.grantAskedWays(managed)
+	o.grantAskedWays(managed, division.PodWays)
 
 	s := o.last
-	s.Machine, s.Surplus, s.UnusedRules, s.Membership = o.machine, surplus, o.unusedRules(), o.generation
+	s.Machine, s.Surplus, s.UnusedRules, s.Membership = division.Left, surplus, o.unusedRules(), o.generation
+	s.Fixed, s.Strays, s.Guarantees = division.Classes, o.strays, division.Guarantees
+	s.Crowded = surplus > 0 || o.sampled.Sub(o.crowdedAt) < loadMemory
 	if len(s.Busy) != len(o.machine.Domains) {
 		s.Busy, s.Running = o.perDomain(), nil
 	}
@@ -38,16 +42,21 @@ func (o *Observer) list() []*workload {
 }
 
 // chooseManaged names the workloads, and returns how many are left unmanaged because there are too many.
+// Those with a guarantee come first.
 func (o *Observer) chooseManaged(listed []*workload) (surplus int) {
 	const incumbency = 1.25 // This keeps two workloads of about equal demand from taking turns.
 	claim := func(w *workload) float64 {
-		if w.managed() && o.names[w.Name] == w {
+		switch {
+		case w.Policy.MinWays > 0:
+			return math.Inf(1)
+		case w.managed() && o.names[w.Name] == w:
 			return incumbency * w.Demand
 		}
 		return w.Demand
 	}
 	managed := 0
 	for _, w := range slices.SortedStableFunc(slices.Values(listed), func(a, b *workload) int { return cmp.Compare(claim(b), claim(a)) }) {
+		w.Reserved = !w.Foreign && o.reserves(w.Owner)
 		why := w.whyUnmanaged()
 		switch {
 		case why != "":
@@ -70,6 +79,8 @@ func (w *workload) whyUnmanaged() string {
 	switch {
 	case w.key.excluded != "":
 		return w.key.excluded
+	case w.Reserved:
+		return fmt.Sprintf("it has the ways that %v reserves", w.Owner)
 	case w.Policy.Ignore:
 		return fmt.Sprintf("rule %d ignores it", w.Policy.Rule)
 	case w.Policy.OptedOut:
@@ -84,7 +95,7 @@ func (o *Observer) unlist(w *workload) {
 	if w.listed {
 		o.generation++
 	}
-	w.listed, w.relisting = false, w.relisting.Quiet()
+	w.listed, w.Quiet, w.relisting = false, false, w.relisting.Quiet()
 	if o.names[w.Name] == w {
 		delete(o.names, w.Name)
 	}
@@ -112,13 +123,7 @@ func (o *Observer) unusedRules() []int {
 func (o *Observer) export(w *workload) model.Workload {
 	out := w.Workload
 	out.Busy, out.Active = o.exportThreads(w, w.busyThreads), o.exportThreads(w, w.activeThreads)
-	out.Members = model.Members{Split: o.exportThreads(w, w.splitThreads()), Threads: w.threadCount()}
-	for _, p := range w.memberProcesses() {
-		out.Processes = append(out.Processes, p.Leader)
-		for _, t := range p.split {
-			out.Outsiders = append(out.Outsiders, t.ThreadRef)
-		}
-	}
+	out.Members = o.exportMembers(w)
 	switch {
 	case len(w.young) > 0:
 		youngest := w.young[len(w.young)-1]
@@ -127,6 +132,17 @@ func (o *Observer) export(w *workload) model.Workload {
 		out.Worker = host.ThreadID{PID: out.Active[0].Process.PID, TID: out.Active[0].TID}
 	}
 	return out
+}
+
+func (o *Observer) exportMembers(w *workload) model.Members {
+	members := model.Members{Split: o.exportThreads(w, w.splitThreads()), Threads: w.threadCount()}
+	for _, p := range w.memberProcesses() {
+		members.Processes = append(members.Processes, p.Leader)
+		for _, t := range p.split {
+			members.Outsiders = append(members.Outsiders, t.ThreadRef)
+		}
+	}
+	return members
 }
 
 // exportThreads leaves out those that have exited, or have joined another workload, since the tick.

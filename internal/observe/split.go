@@ -25,7 +25,7 @@ func (o *Observer) splitMembers(length time.Duration, separate []model.WorkloadI
 	}
 	processes := map[*workload][]unit{}
 	for _, p := range o.ranProcesses {
-		if w := p.workload; w != nil && w.key.excluded == "" {
+		if w := p.workload; w != nil && w.maySplit() {
 			if rates, ok := busy(p.tick, w.Contention); ok {
 				processes[w] = append(processes[w], unit{&p.member, rates, p.Process, p.limitsWith(p.Allowed), p, nil})
 			}
@@ -34,7 +34,7 @@ func (o *Observer) splitMembers(length time.Duration, separate []model.WorkloadI
 	threads := func() map[*workload][]unit {
 		units := map[*workload][]unit{}
 		for _, t := range o.ranThreads {
-			if t.busy && t.HasRates && t.workload().key.excluded == "" && !t.isProcess() {
+			if t.busy && t.HasRates && t.workload().maySplit() && !t.isProcess() {
 				units[t.workload()] = append(units[t.workload()], t.asUnit())
 			}
 		}
@@ -60,6 +60,8 @@ func (o *Observer) splitMembers(length time.Duration, separate []model.WorkloadI
 		}
 	}
 }
+
+func (w *workload) maySplit() bool { return w.key.excluded == "" && !w.isWhole() }
 
 // keepOne leaves the workload a process that has another beside it in its domain, and makes the others a workload
 // of their own. They return once they have run alike for long enough.

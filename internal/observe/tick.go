@@ -39,10 +39,14 @@ func (o *Observer) Tick(separate []model.WorkloadID) {
 	busy := o.measureThreads(length)
 	active := o.activeProcesses(length)
 	o.refresh(active, busy)
+	o.rereadQuiet()
 	o.forgetExited()
+	o.forgetStrays()
 	o.adoptPending()
 	o.splitMembers(length, separate)
+	o.reviewGuaranteed(length)
 	o.measureWorkloads(length, busy, active)
+	o.noteCrowd()
 	o.mergeWorkloads()
 	o.reset()
 	o.remember(o.list())
@@ -134,7 +138,7 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*thread, active
 		} else {
 			w.Ticks = 0
 		}
-		if w.Ticks == 0 && !w.listed {
+		if w.Ticks == 0 && !w.listed && !w.guaranteed {
 			w.busyThreads, w.relisting = nil, w.relisting.Quiet()
 			continue
 		}
@@ -153,19 +157,25 @@ func (o *Observer) measureWorkloads(length time.Duration, busy []*thread, active
 // a class takes about 50 µs on a slow core, so a workload of thousands must have changed for longer.
 func (o *Observer) review(w *workload) {
 	const threadsPerTickToList, threadsPerTickToUnlist = 1000, 100
+	wasBusy := w.listed && !w.Quiet
 	runs, ticksNeeded := w.Ticks > 1, 1+w.threadCount()/threadsPerTickToList
-	if w.listed {
+	if wasBusy {
 		runs, ticksNeeded = o.ticks-w.lastTick < quietTicks, 1+w.threadCount()/threadsPerTickToUnlist
 	}
-	busy := runs && o.isBusy(w.listed, w.Demand)
-	w.relisting = w.relisting.Count(busy != w.listed, 1/float64(ticksNeeded))
+	seemsBusy := runs && o.isBusy(wasBusy, w.Demand)
+	w.relisting = w.relisting.Count(seemsBusy != wasBusy, 1/float64(ticksNeeded))
+	busy := wasBusy
+	if w.relisting.Fired() {
+		busy, w.relisting = seemsBusy, w.relisting.Quiet()
+	}
 	switch {
-	case w.relisting.Fired() && busy:
-		w.listed, w.relisting = true, w.relisting.Quiet()
-	case w.relisting.Fired():
-		o.unlist(w)
+	case busy:
+		w.listed, w.Quiet, w.Demand = true, false, max(w.Demand, candidateShare)
+	case w.guaranteed:
+		w.listed, w.Quiet = true, true
+		o.locateQuiet(w)
 	case w.listed:
-		w.Demand = max(w.Demand, candidateShare)
+		o.unlist(w)
 	}
 }
 

@@ -3,6 +3,8 @@ package observe
 import (
 	"slices"
 	"time"
+
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // Reading a thread's waiting time takes about 15 µs on a slow core. So it is sampled: from a workload's
@@ -21,8 +23,22 @@ type waits struct {
 	tickRan, tickWaited time.Duration
 }
 
-// sampleWaits returns what some of the workload's threads have run and waited since they were last read.
+// sampleWaits returns what some of the workload's threads have run and waited of late. Short-lived members wait far
+// more than lasting ones, and are sampled apart, so each kind counts for its share of the CPU time.
 func (o *Observer) sampleWaits(w *workload) (ran, waited time.Duration) {
+	var lasting, young model.Activity
+	lasting.Ran, lasting.Waited = o.lastingWaits(w)
+	young.Ran, young.Waited = o.youngWaits(w)
+	if young.Ran == 0 {
+		return lasting.Ran, lasting.Waited
+	}
+	ran = lasting.Ran + young.Ran
+	contention := (1-w.youngShare)*lasting.Contention() + w.youngShare*young.Contention()
+	return ran, time.Duration(contention * float64(ran))
+}
+
+// lastingWaits is what the panel has run and waited since it was last read. A thread's first reading adds nothing.
+func (o *Observer) lastingWaits(w *workload) (ran, waited time.Duration) {
 	const idleTicks = 3
 	w.panel = slices.DeleteFunc(w.panel, func(t *thread) bool {
 		left := o.threads[t.TID] != t || t.workload() != w || o.ticks-t.lastTick > idleTicks
@@ -43,7 +59,12 @@ func (o *Observer) sampleWaits(w *workload) (ran, waited time.Duration) {
 		}
 		last.ran, last.waited, last.known = nowRan, nowWaited, ok
 	}
-	for _, id := range w.young { // all that they have done is recent
+	return ran, waited
+}
+
+// youngWaits is all that some short-lived members have run and waited, since all of it is recent.
+func (o *Observer) youngWaits(w *workload) (ran, waited time.Duration) {
+	for _, id := range w.young {
 		if nowRan, nowWaited, ok := o.host.Times(id[0], id[1]); ok {
 			ran, waited = ran+nowRan, waited+nowWaited
 		}

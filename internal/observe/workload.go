@@ -14,7 +14,7 @@ import (
 // workload is the observer's own record. Only copies of its figures leave the package.
 type workload struct {
 	model.Workload
-	listed bool // it wants busy_share of a CPU
+	listed bool // it wants busy_share of a CPU, or is guaranteed
 	gone   bool // it has no members any more
 
 	key       key
@@ -29,20 +29,21 @@ type workload struct {
 	recent        []*thread // some that ran in this tick
 	homeTime      []float64 // seconds in each domain while nothing was pinned, fading
 
-	young [][2]int       // PID and TID of some short-lived members that ran in the last window, and still live
-	asked int            // short-lived members that were asked whether they live
-	panel []*thread      // those whose waiting is sampled
-	usual model.Activity // fading sums behind UsualContention
+	young      [][2]int       // PID and TID of some short-lived members that ran in the last window, and still live
+	asked      int            // short-lived members that were asked whether they live
+	youngTime  time.Duration  // of all short-lived members, in the window that is being credited
+	youngShare float64        // their part of the workload's CPU time in the last window
+	panel      []*thread      // those whose waiting is sampled
+	usual      model.Activity // fading sums behind UsualContention
+
+	// These are kept only for a workload with a guarantee.
+	ranOn      cpuset.Set
+	ranAt      time.Time
+	load       float64 // CPUs, fading
+	guaranteed bool    // it is listed for its guaranteed ways, however quiet it is
 
 	relisting model.Detector // it is busy but not listed, or the reverse
 	alike     model.Detector // it is idle, or runs like an older workload of its family
-}
-
-// key is what all members of a workload have in common. The workloads with one key are a family.
-type key struct {
-	cgroup, excluded   string
-	program, container string // one of them; a container is one workload, whatever it runs
-	rule               int
 }
 
 func (w *workload) managed() bool { return w.listed && w.Unmanaged == "" }
@@ -99,10 +100,15 @@ type process struct {
 	member
 }
 
+// isSettled reports whether the process has been read since its first second, in which it may still change its user or its cgroup.
+func (p *process) isSettled(interval time.Duration) bool {
+	return p.began.IsZero() || p.inspected.Sub(p.began) >= interval+host.ShortLived
+}
+
 // thread is one of a process that has lasted.
 type thread struct {
 	model.Thread
-	homeless bool // it has run only under pins, so its Home is merely where it first ran
+	homeless bool // it has not been seen on the host left alone, so its Home is merely where it last ran without a pin of its own
 
 	process   *process
 	own       *workload // nil: its process's

@@ -54,7 +54,7 @@ func (p Profiler) Learned(in Input, window model.Window) Profiler {
 		for _, a := range window.Of {
 			fetched += a.On(domain).Fetched()
 		}
-		held[domain] = window.Occupancy(m, domain, p.HasEvents(m))
+		held[domain] = window.Occupancy(in.Snapshot, domain, p.HasEvents(m))
 		turnedOver[domain] = fetched >= leastTurnover*float64(m.Ways)*m.BytesPerWay(domain)
 	}
 	for _, w := range in.Snapshot.Workloads {

@@ -1,7 +1,9 @@
 package profiler
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/model"
@@ -14,11 +16,27 @@ const protection = 1.2
 // That is a promise with max_loss 0, and is kept where there is room for a workload of high weight.
 // The result is zero where no size is left.
 func (p Profiler) prepare(in Input, w model.Workload, domain int) probe {
+	if !hasMaskOfItsOwn(in.Snapshot, w, domain) {
+		return probe{}
+	}
 	next := p.around(in, w, domain, model.Workload.Protected)
 	if next.High > next.Low {
 		return next
 	}
 	return p.around(in, w, domain, func(w model.Workload) bool { return w.Policy.MaxLoss == 0 })
+}
+
+// hasMaskOfItsOwn reports whether a probe could set the workload's ways apart, and nothing else would hold it back.
+// A fixed class has one mask for all of its members.
+func hasMaskOfItsOwn(s model.Snapshot, w model.Workload, domain int) bool {
+	class, capped := s.FixedClassOf(w.Owner)
+	if !capped {
+		return true
+	}
+	shared := slices.ContainsFunc(s.Workloads, func(other model.Workload) bool {
+		return other.ID != w.ID && other.Owner == w.Owner && other.RunsIn(domain)
+	})
+	return !shared && s.Fixed[class].Domains[domain].Throttle == 0
 }
 
 // waysAlone is what the workload holds in the domain on the host left alone.
@@ -42,10 +60,10 @@ func (p Profiler) neighboursOf(in Input, w model.Workload, domain int, protects 
 	var n neighbours
 	for _, other := range in.Snapshot.Workloads {
 		switch {
-		case other.ID == w.ID || !other.RunsIn(domain) || other.Foreign:
+		case other.ID == w.ID || !other.RunsIn(domain) || other.Foreign || other.Reserved:
 		case other.Managed() && protects(other):
 			n.protected = append(n.protected, other.ID)
-			n.reserve += protection * p.waysAlone(in, other.ID, domain)
+			n.reserve += max(protection*p.waysAlone(in, other.ID, domain), float64(other.Policy.MinWays))
 		default:
 			n.drainers = append(n.drainers, other.ID)
 			n.traffic += other.Fetch[domain]
@@ -88,6 +106,9 @@ func (p Profiler) around(in Input, w model.Workload, domain int, protects func(m
 		reach += r.Low
 	}
 	r.High = min(reach, private.End()-low, span-max(m.MinBits, span/5))
+	if class, capped := in.Snapshot.FixedClassOf(w.Owner); capped {
+		r.High = min(r.High, cmp.Or(in.Snapshot.Fixed[class].Domains[domain].MaxWays, r.High))
+	}
 	if p.HasEvents(m) {
 		const doubt = 2 // The guess may be off by this factor.
 		r.Held = min(doubt*p.records[w.ID].heldIn(m, domain)+1, r.Held)

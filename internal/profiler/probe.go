@@ -80,14 +80,15 @@ func (p probe) after(s model.Snapshot, window model.Window, events bool) probe {
 // A workload in another tool's group may be kept to ways that the target never held, so it takes none for sure.
 func (p probe) othersFetches(s model.Snapshot, window model.Window) (evicted, intruded float64) {
 	for _, id := range model.IDs(window.Of) {
-		if id == p.target.ID || slices.Contains(p.protected, id) {
+		other, _ := s.Workload(id)
+		if id == p.target.ID || slices.Contains(p.protected, id) || other.Reserved {
 			continue
 		}
 		fetched := window.Of[id].On(p.domain).Fetched()
 		if _, confined := window.Under.Of[id]; !confined {
 			intruded += fetched
 		}
-		if other, _ := s.Workload(id); !other.Foreign {
+		if !other.Foreign {
 			evicted += fetched
 		}
 	}

@@ -72,7 +72,7 @@ func (s *scene) window(grants model.Grants, length time.Duration) model.Window {
 		for id, p := range s.programs {
 			w.Of[id] = modeltest.Activity(holding(p, held[id]), 0, length)
 		}
-		for id, ways := range w.Occupancy(s.Snapshot.Machine, 0, true) {
+		for id, ways := range w.Occupancy(s.Snapshot, 0, true) {
 			held[id] += (ways - held[id]) / 4
 		}
 	}

@@ -22,7 +22,7 @@ type Funded func(domain int) bool
 func (p Profiler) wantsSweep(in Input, w model.Workload) bool {
 	r, known := p.records[w.ID]
 	switch {
-	case !known || !w.Managed() || !w.HasRates || w.Ticks < settledTicks:
+	case !known || !w.Managed() || w.Quiet || !w.HasRates || w.Ticks < settledTicks:
 		return false
 	case r.base.Known():
 		return r.outdated || !r.suspect.IsZero()

@@ -20,8 +20,8 @@ func (f FS) Groups() (ours, foreign []string, err error) {
 	entries, err := os.ReadDir(f.Path)
 	for _, entry := range entries {
 		switch name := entry.Name(); {
-		case !entry.IsDir() || name == "info" || name == "mon_groups" || name == "mon_data":
-		case strings.HasPrefix(name, Prefix):
+		case !entry.IsDir() || name == "info" || name == monitorsFolder || name == "mon_data":
+		case IsOurs(name):
 			ours = append(ours, name)
 		default:
 			foreign = append(foreign, name)
@@ -52,10 +52,8 @@ func (f FS) Claims(info Info) (Claims, error) {
 			continue
 		}
 		schemata, _ := f.Schemata(group)
-		for slot, mask := range schemata {
-			if strings.HasPrefix(slot.Resource, "L3") {
-				claims.Exclusive[slot.Domain] |= cbm.Mask(mask) & info.Full
-			}
+		for domain, ways := range schemata.anyWays(info) {
+			claims.Exclusive[domain] |= ways
 		}
 	}
 	return claims, err

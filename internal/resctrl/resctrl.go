@@ -1,5 +1,5 @@
 // Package resctrl reads and writes the kernel's resctrl filesystem. It keeps no file open and
-// remembers nothing, since others may remount or reset the filesystem at any time.
+// takes nothing on trust, since others may remount or reset the filesystem at any time.
 package resctrl
 
 import (

@@ -81,7 +81,7 @@ func (l Leases) Arrived(s model.Snapshot, w model.Window, cacheEvents bool) Leas
 		}
 		own.alone, own.aloneAt = now, w.End
 		if domain := model.ByPresence(workload.Spread)[0]; cacheEvents {
-			own.held = w.Occupancy(s.Machine, domain, true)[workload.ID]
+			own.held = w.Occupancy(s, domain, true)[workload.ID]
 		}
 		return own
 	})

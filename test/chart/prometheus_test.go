@@ -39,8 +39,9 @@ func misannotated(s *status.Status, _ int) { s.Workloads[0].Container.Faults = [
 func healthyStatus() status.Status {
 	return status.Status{
 		Mode: status.Enforcing, NRI: new(status.Connected), ContentionLoss: new(0.04),
-		Plan:   status.Plan{State: status.Applied, PredictedGain: new(0.1), MeasuredGain: new(0.08)},
-		Totals: status.Totals{Errors: 9, Rollbacks: 9},
+		Plan:       status.Plan{State: status.Applied, PredictedGain: new(0.1), MeasuredGain: new(0.08)},
+		Totals:     status.Totals{Errors: 9, Rollbacks: 9},
+		Guarantees: []status.Guarantee{{Owner: "rule 1", Rule: new(1), Key: "reserved_cache", Kept: true}, {Owner: "pod shop/db-0", Key: "max_cache", Kept: true}},
 		Workloads: []status.Workload{{
 			Name: "shop/db-0/postgres", Container: &status.Container{Namespace: "shop", Pod: "db-0", Name: "postgres"},
 			CPUs: 2, PredictedGain: new(0.2), MeasuredGain: new(0.15), ContentionLoss: new(0.03),

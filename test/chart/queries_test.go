@@ -15,15 +15,17 @@ import (
 
 func TestEachAlertFiresForItsOwnFaultAlone(t *testing.T) {
 	faults := map[string]node{ // each node has the name of its alert
-		"CachepartdDown":             nil,
-		"CachepartdNotEnforcing":     func(s *status.Status, _ int) { s.Mode = status.Observing },
-		"CachepartdNRIDisconnected":  func(s *status.Status, _ int) { s.NRI = new(status.Disconnected) },
-		"CachepartdErrors":           func(s *status.Status, scrape int) { s.Totals.Errors = scrape },
-		"CachepartdPlansWithdrawn":   func(s *status.Status, scrape int) { s.Totals.Rollbacks = scrape / 6 },
-		"CachepartdPaused":           func(s *status.Status, _ int) { s.Paused = true },
-		"CachepartdStaleSettings":    func(s *status.Status, _ int) { s.Stale = true },
-		"CachepartdCacheContention":  losing(0.36),
-		"CachepartdAnnotationFaults": misannotated,
+		"CachepartdDown":                nil,
+		"CachepartdNotEnforcing":        func(s *status.Status, _ int) { s.Mode = status.Observing },
+		"CachepartdNRIDisconnected":     func(s *status.Status, _ int) { s.NRI = new(status.Disconnected) },
+		"CachepartdErrors":              func(s *status.Status, scrape int) { s.Totals.Errors = scrape },
+		"CachepartdPlansWithdrawn":      func(s *status.Status, scrape int) { s.Totals.Rollbacks = scrape / 6 },
+		"CachepartdPaused":              func(s *status.Status, _ int) { s.Paused = true },
+		"CachepartdStaleSettings":       func(s *status.Status, _ int) { s.Stale = true },
+		"CachepartdCacheContention":     losing(0.36),
+		"CachepartdAnnotationFaults":    misannotated,
+		"CachepartdGuaranteeNotKept":    func(s *status.Status, _ int) { s.Guarantees[0].Kept = false },
+		"CachepartdPodGuaranteeNotKept": func(s *status.Status, _ int) { s.Guarantees[1].Kept = false },
 	}
 	fleet := map[string]node{"healthy": healthy, "below-the-threshold": losing(0.34)}
 	maps.Copy(fleet, faults)
@@ -44,7 +46,7 @@ func TestEachAlertFiresForItsOwnFaultAlone(t *testing.T) {
 
 func TestNoAlertForWhatIsTurnedOff(t *testing.T) {
 	r := render(t, monitoring, "--set=nri.enabled=false")
-	db := scrape(t, r, map[string]node{"observer": func(s *status.Status, _ int) { s.Mode, s.NRI = status.Observing, nil }})
+	db := scrape(t, r, map[string]node{"observer": func(s *status.Status, _ int) { s.Mode, s.NRI, s.Guarantees[0].Kept = status.Observing, nil, false }})
 	for _, rule := range r.rules.Spec.Groups[0].Rules {
 		if firing := db.query(t, rule.Expr.String()); len(firing) > 0 {
 			t.Errorf("%s fires for %v", rule.Alert, firing)

@@ -58,9 +58,9 @@ func (s sink) container(all []status.Workload, labels prometheus.Labels) {
 	if ways > 0 {
 		s.gauge("container_ways", "The most ways of one cache that the plan gives a container.", number(&ways), labels)
 	}
-	s.gauge("container_predicted_gain_ratio", "A container's gain over the host left alone, by the model.",
+	s.gauge("container_predicted_gain_ratio", "A container's gain over the baseline, by the model.",
 		mean(all, func(w status.Workload) *float64 { return w.PredictedGain }), labels)
-	s.gauge("container_measured_gain_ratio", "A container's gain over the host left alone, when last compared.",
+	s.gauge("container_measured_gain_ratio", "A container's gain over the baseline, when last compared.",
 		mean(all, func(w status.Workload) *float64 { return w.MeasuredGain }), labels)
 	s.gauge("container_contention_loss_ratio", "The share of its speed alone on a cache that a container still loses, by the model.",
 		mean(all, func(w status.Workload) *float64 { return w.ContentionLoss }), labels)
@@ -101,5 +101,5 @@ func (s sink) total(name, help string, parts []status.Part, labels prometheus.La
 			*sum += *value
 		}
 	}
-	s.gauge(name, help+" It is measured where the container has a resctrl group to itself.", sum, labels)
+	s.gauge(name, help+" It is measured where the container has a class or a monitor group to itself.", sum, labels)
 }

@@ -35,8 +35,8 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 	}
 	out.gauge("paused", "1 while an operator holds the daemon.", truth(s.Paused), nil)
 	out.gauge("busy_threads", "Threads that want at least busy_share of a CPU.", number(new(len(s.Threads))), nil)
-	out.gauge("predicted_gain_ratio", "The plan's gain over no partitioning, by the model.", s.Plan.PredictedGain, nil)
-	out.gauge("measured_gain_ratio", "The plan's gain over no partitioning, when last compared.", s.Plan.MeasuredGain, nil)
+	out.gauge("predicted_gain_ratio", "The plan's gain over the baseline, by the model.", s.Plan.PredictedGain, nil)
+	out.gauge("measured_gain_ratio", "The plan's gain over the baseline, when last compared.", s.Plan.MeasuredGain, nil)
 	out.gauge("measured_gain_low_ratio", "The lower bound of the measured gain.", s.Plan.Low, nil)
 	out.gauge("measured_gain_high_ratio", "The upper bound of the measured gain.", s.Plan.High, nil)
 	for _, verdict := range []string{status.Gain, status.Loss, status.Unclear} {
@@ -57,6 +57,7 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 	}
 	out.workloads(s.Workloads)
 	out.containers(s)
+	out.guarantees(s)
 	out.counter("released_pins_total", "Pins lifted because they made threads wait.", s.Totals.Releases)
 	out.counter("plans_total", "Plans that changed some workload's masks or pins.", s.Totals.Plans)
 	out.counter("probes_total", "Sweeps of a workload's mask.", s.Totals.Probes)

@@ -34,6 +34,10 @@ func TestNamesValuesAndLint(t *testing.T) {
 	s := status.Status{
 		Mode: status.Enforcing, Plan: status.Plan{State: status.Applied, PredictedGain: new(0.05), MeasuredGain: new(0.04),
 			Low: new(0.03), High: new(0.06), Verdict: new(status.Gain)},
+		Baseline: status.FixedAlone, Guarantees: []status.Guarantee{
+			{Owner: "rule 1", Rule: new(1), Key: "reserved_cache", Kept: true}, {Owner: "pod shop/api", Key: "reserved_cache"},
+			{Owner: "rule 2", Rule: new(2), Key: "min_ways"}, {Owner: "rule 2", Rule: new(2), Key: "min_ways"}, {Owner: "rule 2", Rule: new(2), Key: "min_ways", Kept: true},
+		},
 		Recent: &status.Recent{Gain: 0.11, Low: 0.08, High: 0.14, Seconds: 300},
 		Totals: status.Totals{Plans: 1, Probes: 2, Moves: 3, Rollbacks: 4, Errors: 5, Releases: 6},
 		Domains: []status.Domain{{ID: 6, Classes: []status.Class{
@@ -53,6 +57,10 @@ cachepartd_class_occupancy_bytes{class="0",domain="6"} 4096
 cachepartd_class_ways{class="0",domain="6"} 2
 cachepartd_class_ways{class="1",domain="6"} 3
 cachepartd_errors_total 5
+cachepartd_gain_baseline_fixed 1
+cachepartd_guarantees_unkept{key="min_ways",owner="rule 2",source="rule"} 2
+cachepartd_guarantees_unkept{key="reserved_cache",owner="pod shop/api",source="annotation"} 1
+cachepartd_guarantees_unkept{key="reserved_cache",owner="rule 1",source="rule"} 0
 cachepartd_measured_gain_high_ratio 0.06
 cachepartd_measured_gain_low_ratio 0.03
 cachepartd_measured_gain_ratio 0.04

@@ -20,8 +20,8 @@ func (s sink) workloads(workloads []status.Workload) {
 		s.gauge("workload_ipc", "A workload's instructions per cycle.", w.IPC, labels)
 		s.gauge("workload_managed", "1 unless a workload is left alone.", truth(w.Managed), labels)
 		s.gauge("workload_pinned", "1 if the plan pins a workload.", truth(w.Pinned), labels)
-		s.gauge("workload_predicted_gain_ratio", "A workload's gain over the host left alone, by the model.", w.PredictedGain, labels)
-		s.gauge("workload_measured_gain_ratio", "A workload's gain over the host left alone, when last compared.", w.MeasuredGain, labels)
+		s.gauge("workload_predicted_gain_ratio", "A workload's gain over the baseline, by the model.", w.PredictedGain, labels)
+		s.gauge("workload_measured_gain_ratio", "A workload's gain over the baseline, when last compared.", w.MeasuredGain, labels)
 		s.gauge("workload_measured_gain_low_ratio", "The lower bound of a workload's measured gain.", w.Low, labels)
 		s.gauge("workload_measured_gain_high_ratio", "The upper bound of a workload's measured gain.", w.High, labels)
 		for _, part := range w.Domains {

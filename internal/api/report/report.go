@@ -16,15 +16,16 @@ type reporter struct{ model.Report }
 
 // Status describes a report.
 func Status(r model.Report) status.Status {
-	in, m := reporter{r}, r.Snapshot.Machine
+	in, m := reporter{r}, r.Snapshot.WithoutFixed().Machine
 	s := status.Status{
 		Mode: Mode(r), Reason: unlessZero(r.Reason), Paused: r.Paused, Activity: r.Activity, Objective: r.Settings.Objective,
 		Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), Classes: unlessZero(m.Classes), BusyShare: r.Settings.BusyShare,
 		Notes: append([]string{}, r.Notes...), Stale: r.Stale, Plan: in.plan(), Recent: recent(r.Recent), Totals: status.Totals(r.Totals),
+		Baseline: Baseline(r), Guarantees: in.guarantees(),
 		ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
 	}
-	for index := range m.Domains {
-		s.Domains = append(s.Domains, in.domain(index))
+	for index, d := range m.Domains {
+		s.Domains = append(s.Domains, in.domain(index, d))
 	}
 	for _, w := range r.Snapshot.Workloads {
 		shown := in.workload(w, r.Curves[w.ID])
@@ -67,7 +68,7 @@ func PlanState(r model.Report) string {
 }
 
 func (in reporter) plan() status.Plan {
-	p := status.Plan{State: PlanState(in.Report), RetrySeconds: unlessZero(in.Retry.Seconds())}
+	p := status.Plan{State: PlanState(in.Report), ExceedsMaxLoss: in.Plan.ExceedsMaxLoss(), RetrySeconds: unlessZero(in.Retry.Seconds())}
 	if in.Plan.Exists() {
 		p.PredictedGain = new(in.Plan.Gain)
 	}
@@ -85,34 +86,36 @@ func recent(r model.Recent) *status.Recent {
 	return &status.Recent{Gain: r.Gain, Low: r.Low, High: r.High, Seconds: math.Round(r.Length.Seconds())}
 }
 
-// domain shows the groups that a workload is expected in.
-func (in reporter) domain(index int) status.Domain {
-	d := in.Snapshot.Machine.Domains[index]
+// domain shows the fixed classes, and the groups that a workload is expected in.
+func (in reporter) domain(index int, d host.Domain) status.Domain {
 	s := status.Domain{
 		ID: int(d.ID), Node: d.Node, CPUs: d.CPUs, Usable: unlessZero(d.Ways), WayBytes: unlessZero(int64(in.Snapshot.Machine.BytesPerWay(index))), Classes: []status.Class{},
 	}
 	used := make([]bool, len(in.Groups.Classes))
 	for id, group := range in.Groups.Of {
-		if group != host.NoClass && in.Plan.Grants.Of[id].Spread[index] > 0 {
+		if group != host.NoClass && in.Grants.Of[id].Spread[index] > 0 {
 			used[group] = true
 		}
 	}
 	for group, shares := range in.Groups.Classes {
-		if !used[group] {
+		class := status.Class{Class: group, Mask: shares[d.ID].Mask}
+		if group < len(in.Snapshot.Fixed) {
+			fixed := in.Snapshot.Fixed[group]
+			class.Owner, class.Reserved = ownerName(fixed.Owner), fixed.Domains[index].Reserved != 0
+		} else if !used[group] {
 			continue
 		}
-		class := status.Class{Class: group, Mask: shares[d.ID].Mask}
 		if limit := shares[d.ID].Throttle; limit > 0 {
 			class.Throttle, class.ThrottleUnit = &limit, new(string(in.Snapshot.Machine.Bandwidth.Unit))
 		}
-		class.OccupancyBytes, class.BytesPerSecond = in.usage(group, index)
+		class.OccupancyBytes, class.BytesPerSecond = usage(in.Usage, model.Slot{Class: group, Domain: index})
 		s.Classes = append(s.Classes, class)
 	}
 	return s
 }
 
-func (in reporter) usage(group, domain int) (occupancy *int64, bytesPerSecond *float64) {
-	read, ok := in.Usage[model.Slot{Class: group, Domain: domain}]
+func usage[K comparable](all map[K]model.Usage, of K) (occupancy *int64, bytesPerSecond *float64) {
+	read, ok := all[of]
 	if ok && read.Occupancy >= 0 {
 		occupancy = &read.Occupancy
 	}

@@ -11,7 +11,7 @@ import (
 func Trial(in model.Trial, r model.Report) status.Trial {
 	lead := in.Lead()
 	t := status.Trial{
-		Mode: Mode(r), Measure: r.Settings.Objective, Estimate: estimate(lead.Interval), Verdict: lead.Outcome(), Pairs: lead.Pairs,
+		Mode: Mode(r), Measure: r.Settings.Objective, Baseline: Baseline(r), Estimate: estimate(lead.Interval), Verdict: lead.Outcome(), Pairs: lead.Pairs,
 		Counters: estimate(in.Counters.Interval), Workloads: []status.TrialWorkload{}, Seconds: in.Elapsed.Seconds(), Plans: in.Plans,
 		Notes: []string{}, Done: in.Done, Stopped: unlessZero(in.Stopped), Turn: in.Turn,
 	}

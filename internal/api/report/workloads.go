@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
@@ -13,7 +14,8 @@ import (
 func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload {
 	s := status.Workload{
 		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Program: w.Program, Threads: w.Threads, CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
-		Container: containerOf(w), Managed: w.Managed(), Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
+		Container: containerOf(w), Managed: w.Managed() || w.Reserved, Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
+		Owner: ownerName(w.Owner), Reserved: w.Reserved,
 		Weight: w.Policy.Weight, MinWays: w.Policy.MinWays, MaxLoss: w.Policy.MaxLoss, Domains: []status.Part{}, Members: []status.Member{},
 	}
 	s.IPC, s.MPKI = in.rates(w.Rates, w.HasRates)
@@ -26,8 +28,10 @@ func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload
 	spread := w.Spread
 	if g, granted := in.grant(w); granted {
 		outlook := in.Plan.Outlook[w.ID]
-		s.PredictedGain, s.Pinned, s.Pin = new(outlook.Gain()), !g.Pin.Empty(), unlessZero(g.Pin.Union())
-		s.Unpinned = unlessZero(outlook.Unpinned)
+		s.Pinned, s.Pin = !g.Pin.Empty(), unlessZero(g.Pin.Union())
+		if outlook.Modelled && in.Plan.Wanted() {
+			s.PredictedGain, s.Unpinned = new(outlook.Gain()), unlessZero(outlook.Unpinned)
+		}
 		if s.Pinned {
 			spread, s.Unpinned = g.Spread, nil
 		}
@@ -41,9 +45,7 @@ func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload
 	for domain, cpus := range spread {
 		if cpus > model.Trace*w.Demand {
 			part := status.Part{ID: int(in.Snapshot.Machine.Domains[domain].ID), CPUs: cpus, Mask: in.mask(w, domain)}
-			if s.Class != nil && len(in.Usage) > 0 && in.Groups.Alone(in.Plan.Grants, model.Part{Workload: w.ID, Domain: domain}) {
-				part.OccupancyBytes, part.BytesPerSecond = in.usage(*s.Class, domain)
-			}
+			part.OccupancyBytes, part.BytesPerSecond = in.measured(model.Part{Workload: w.ID, Domain: domain}, s.Class)
 			part.EstimatedOccupancyBytes, part.EstimatedBytesPerSecond = in.estimates(w, curve, domain)
 			s.Domains = append(s.Domains, part)
 		}
@@ -62,12 +64,24 @@ func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload
 	return s
 }
 
-// grant is false for a workload that the plan does not, or would not, put in a group.
+// measured is by the workload's monitor group, or else by its class where it is alone in that.
+func (in reporter) measured(part model.Part, class *int) (occupancy *int64, bytesPerSecond *float64) {
+	if _, monitored := in.Monitored[part]; monitored {
+		return usage(in.Monitored, part)
+	}
+	if class != nil && len(in.Usage) > 0 && in.Groups.Alone(in.Grants, part) {
+		return usage(in.Usage, model.Slot{Class: *class, Domain: part.Domain})
+	}
+	return nil, nil
+}
+
+// grant is false for a workload that neither a fixed class nor the plan puts, or would put, in a group.
 func (in reporter) grant(w model.Workload) (model.Grant, bool) {
-	if _, grouped := in.Groups.Of[w.ID]; !grouped || !w.Managed() {
+	_, grouped := in.Groups.Of[w.ID]
+	if !grouped || !w.Managed() && !in.inFixedClass(w) {
 		return model.Grant{}, false
 	}
-	return in.Plan.Grants.Of[w.ID], true
+	return in.Grants.Of[w.ID], true
 }
 
 // mask is what the workload's group has, which is not what it was granted where groups are too few.
@@ -79,7 +93,7 @@ func (in reporter) mask(w model.Workload, domain int) *cbm.Mask {
 	if group := in.Groups.Of[w.ID]; group != host.NoClass {
 		return new(in.Groups.Classes[group][d.ID].Mask)
 	}
-	return new(cmp.Or(in.Plan.Grants.Default[d.ID], d.Ways))
+	return new(cmp.Or(in.Grants.Default[d.ID], d.Ways))
 }
 
 func (in reporter) rates(r host.Rates, known bool) (ipc, mpki *float64) {
@@ -111,6 +125,10 @@ func (in reporter) curve(p model.Curve) *status.Curve {
 
 func (in reporter) note(w model.Workload) string {
 	switch {
+	case w.Reserved:
+		return ""
+	case w.Unmanaged != "" && in.inFixedClass(w):
+		return fmt.Sprintf("left alone but for the caps of %v: %s", w.Owner, w.Unmanaged)
 	case w.Unmanaged != "":
 		return "left alone: " + w.Unmanaged
 	case in.Curves[w.ID].Origin == status.FromUnchecked:

@@ -23,7 +23,7 @@ const (
 	NoPlan       = "none"
 	Applied      = "applied"
 	Proposed     = "proposed"     // it would be applied, were this not a dry run or an observing daemon
-	Unprofitable = "unprofitable" // it promises less than min_gain
+	Unprofitable = "unprofitable" // it promises less than min_gain, or exceeds a max_loss
 	FallenBack   = "fallen-back"  // it lost when it was measured
 )
 
@@ -74,6 +74,7 @@ type Status struct {
 	Paused    bool       `json:"paused"`
 	Activity  string     `json:"activity"`
 	Objective string     `json:"objective"`
+	Baseline  string     `json:"baseline"` // that every gain is measured against
 	Counters  *string    `json:"counters"`
 	Ways      *int       `json:"ways"`
 	Classes   *int       `json:"classes"`    // that the daemon may use
@@ -86,6 +87,8 @@ type Status struct {
 	Domains   []Domain   `json:"domains"`
 	Workloads []Workload `json:"workloads"`
 	Threads   []Thread   `json:"threads"` // those that are busy on their own
+
+	Guarantees []Guarantee `json:"guarantees"`
 
 	// ContentionLoss is the share of the managed workloads' throughput that sharing the caches still costs, by the model.
 	ContentionLoss *float64    `json:"contention_loss"`
@@ -111,11 +114,12 @@ type Totals struct {
 	Releases  int `json:"releases"` // pins lifted because they made threads wait
 }
 
-// Plan is how the plan fares. Gains are shares: 0.05 is 5% over no partitioning.
+// Plan is how the plan fares. Gains are shares: 0.05 is 5% over the baseline.
 type Plan struct {
 	State           string   `json:"state"`
 	PredictedGain   *float64 `json:"predicted_gain"`
-	MeasuredGain    *float64 `json:"measured_gain"` // of this plan under the load that runs now, for all of the host's work
+	ExceedsMaxLoss  bool     `json:"exceeds_max_loss"` // for some workload, by the prediction
+	MeasuredGain    *float64 `json:"measured_gain"`    // of this plan under the load that runs now, for all of the host's work
 	Low             *float64 `json:"measured_gain_low"`
 	High            *float64 `json:"measured_gain_high"`
 	UnweightedGain  *float64 `json:"unweighted_gain"` // the measured one if every weight were 1; nil where they all are
@@ -126,8 +130,8 @@ type Plan struct {
 	RetrySeconds    *float64 `json:"retry_seconds"`
 }
 
-// Recent is what managing has won over the host left alone in the last few minutes, across all of the plans in that
-// time and with the probes and comparisons. Its gain and bounds are shares.
+// Recent is what managing has won over the baseline in the last few minutes, across all of the plans in that time
+// and with the probes and comparisons. Its gain and bounds are shares.
 type Recent struct {
 	Gain    float64 `json:"gain"`
 	Low     float64 `json:"low"`
@@ -149,6 +153,8 @@ type Domain struct {
 type Class struct {
 	Class          int      `json:"class"`
 	Mask           cbm.Mask `json:"mask"`
+	Owner          *string  `json:"owner"`    // of its reservation or caps; nil for a class of the plan
+	Reserved       bool     `json:"reserved"` // no other class has its ways
 	Throttle       *int     `json:"throttle"`
 	ThrottleUnit   *string  `json:"throttle_unit"`
 	OccupancyBytes *int64   `json:"occupancy_bytes"`

@@ -40,6 +40,7 @@ type Trial struct {
 	Mode    string `json:"mode"`
 	Measure string `json:"measure"` // Score, or the objective
 	Estimate
+	Baseline      string   `json:"baseline"` // that the gains are measured against
 	Verdict       string   `json:"verdict"`
 	SecondsNeeded *float64 `json:"seconds_needed"` // by a trial that could tell, if this one cannot
 

@@ -32,6 +32,9 @@ type Workload struct {
 	MinWays int     `json:"min_ways"`
 	MaxLoss float64 `json:"max_loss"`
 
+	Owner    *string `json:"owner"`    // of the reservation or caps that it falls under; see Guarantee
+	Reserved bool    `json:"reserved"` // it has reserved ways, and is in no plan
+
 	Pinned   bool        `json:"pinned"`
 	Pin      *cpuset.Set `json:"pin"`      // all CPUs that its pins name
 	Unpinned *string     `json:"unpinned"` // why a managed workload has none
@@ -49,7 +52,7 @@ type Workload struct {
 	Members []Member `json:"members"` // its busy threads, and up to 32 others that have just run
 }
 
-// Part is a workload in one domain. The monitors' figures are known where it has a group to itself there.
+// Part is a workload in one domain. The monitors' figures are known where it has a class to itself there, or a monitor group.
 type Part struct {
 	ID             int       `json:"id"`
 	CPUs           float64   `json:"cpus"`

@@ -11,6 +11,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
+	"github.com/cachepartd/cachepartd/internal/fixed"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/linux"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
@@ -54,6 +55,7 @@ func Examine(proc threads.FS, sys topology.FS, start Start) Report {
 	e.counters(seen.PMU, seen.TestCounters())
 	e.bpf(seen.BPFRefusal)
 	e.limits(seen.Limits)
+	e.allotments()
 	if !e.failed() && !e.unmounted && e.machine.Obstacle != "" { // the daemon's own view has the last word
 		e.lack(Failed, "ways", e.machine.Obstacle, "free some in the default group's schemata, or in the groups that hold them")
 	}
@@ -122,6 +124,18 @@ func (e *examination) limits(limits []linux.Limit) {
 			e.lack(Limited, limit.Subject, limit.Finding, limit.Remedy)
 		}
 	}
+}
+
+// allotments has nothing to go by on a host where no mask can be written.
+func (e *examination) allotments() {
+	if !e.settings.HasAllotments() || e.machine.Obstacle != "" {
+		return
+	}
+	if err := fixed.Check(e.machine, e.settings); err != nil {
+		e.lack(Failed, "reservations", strings.ReplaceAll(err.Error(), "\n", ". "), "change those rules; until then the earlier rule wins")
+		return
+	}
+	e.pass("reservations", "all of the rules' reservations and limits fit at once; they need no counters")
 }
 
 // onBareMetal is the remedy for a lack of hardware, which in a guest is always the same.

@@ -27,7 +27,7 @@ type Explanation struct {
 	Alternatives []Alternative    `json:"alternatives"`
 }
 
-// Reason is a few sentences on one topic: managed, rule, pod, curve, plan, domain, class, gain or also.
+// Reason is a few sentences on one topic: managed, guarantee, rule, pod, curve, plan, domain, class, gain or also.
 type Reason struct {
 	Topic string `json:"topic"`
 	Text  string `json:"text"`
@@ -48,12 +48,18 @@ func Of(s status.Status, subject lookup.Subject, decision *planfile.File) Explan
 	}
 	if len(subject.Workloads) == 0 {
 		e.say("managed", "%s", unlistedReason(s, subject))
+		e.guarantees(s.GuaranteesOf(status.Workload{Owner: ownerOf(s, subject.Unlisted)}))
 		return e
 	}
 	w := subject.Workloads[0]
-	if e.Workload, e.Managed = &w, w.Managed; w.Managed {
+	e.Workload, e.Managed = &w, w.Managed
+	e.guarantees(s.GuaranteesOf(w))
+	switch {
+	case w.Reserved:
+		e.reserved(s, w)
+	case w.Managed:
 		e.managed(s, w, decision)
-	} else {
+	default:
 		e.say("managed", "%s", unmanagedReason(w))
 	}
 	for _, other := range subject.Workloads[1:] {
@@ -85,6 +91,9 @@ func (e *Explanation) managed(s status.Status, w status.Workload, decision *plan
 		if part.Mask != nil {
 			e.say("class", "%s", classReason(s, w, part))
 		}
+	}
+	if w.Owner != nil && w.PredictedGain == nil { // It has only its caps.
+		return
 	}
 	e.say("gain", "%s", gainReason(s, w))
 	e.Alternatives = append(e.Alternatives, alternatives(s, w.Name, decision)...)
@@ -134,10 +143,12 @@ func curveReason(s status.Status, w status.Workload) string {
 
 func planReason(s status.Status, planned bool) string {
 	switch {
+	case s.Plan.State == status.Unprofitable && s.Plan.ExceedsMaxLoss:
+		return "No plan is applied, because under the best one a workload could lose more than its max_loss."
 	case s.Plan.State == status.Unprofitable:
-		return "It has no class, because the best plan promises less than min_gain: " + view.Percent(s.Plan.PredictedGain) + " overall. A lower min_gain would apply it, and 'cachepartctl trial' measures it."
+		return "No plan is applied, because the best plan promises less than min_gain: " + view.Percent(s.Plan.PredictedGain) + " overall. A lower min_gain would apply it, and 'cachepartctl trial' measures it."
 	case s.Plan.State == status.FallenBack:
-		return "It has no class, because the plan lost to no partitioning, or cost a workload more than its max_loss. The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
+		return "No plan is applied, because the last lost to " + status.DescribeBaseline(s.Baseline) + ", or cost a workload more than its max_loss. The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
 	case s.Reason != nil:
 		return "Nothing is applied: " + *s.Reason + "."
 	case !planned:
@@ -194,6 +205,8 @@ func whyTheseWays(w status.Workload, ways int) string {
 	switch {
 	case ways == w.MinWays:
 		return " That is its min_ways."
+	case w.Owner != nil: // Its guarantees say what bounds them.
+		return ""
 	case w.Curve == nil || ways < 1 || ways > len(w.Curve.IPC):
 		return ""
 	}
@@ -204,7 +217,7 @@ func whyTheseWays(w status.Workload, ways int) string {
 }
 
 func gainReason(s status.Status, w status.Workload) string {
-	model := fmt.Sprintf("The model puts its speed at %s over the host left alone.", view.Percent(w.PredictedGain))
+	model := fmt.Sprintf("The model puts its speed at %s over %s.", view.Percent(w.PredictedGain), status.DescribeBaseline(s.Baseline))
 	if w.MeasuredGain == nil || w.Low == nil || w.High == nil {
 		return "Not measured under this plan. " + model
 	}

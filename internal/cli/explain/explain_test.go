@@ -31,3 +31,12 @@ func TestReasonsNameTheSettingThatMatters(t *testing.T) {
 		}
 	}
 }
+
+func TestAPlanThatIsNotAppliedNamesTheSettingThatHoldsItBack(t *testing.T) {
+	for exceeds, want := range map[bool]string{false: "min_gain", true: "max_loss"} {
+		s := status.Status{Plan: status.Plan{State: status.Unprofitable, ExceedsMaxLoss: exceeds}}
+		if got := planReason(s, true); !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q in it", got, want)
+		}
+	}
+}

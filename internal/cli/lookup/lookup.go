@@ -31,7 +31,7 @@ func Find(name string, known []Identity) (found []int) {
 		for _, fits := range []func(Identity) bool{
 			func(id Identity) bool { return fold(id.Name) == fold(name) },
 			func(id Identity) bool {
-				return inCgroup(fold(name), fold(id.Cgroup)) || slices.Contains(podNames(fold(id.Name)), fold(name))
+				return inCgroup(fold(name), fold(id.Cgroup)) || slices.Contains(podNames(fold(id.Name)), fold(name)) || isTenant(fold(name), id, fold)
 			},
 			func(id Identity) bool {
 				return slices.ContainsFunc(id.Commands, func(command string) bool { return isCommand(fold(name), fold(command)) })
@@ -59,12 +59,24 @@ func podNames(workload string) []string {
 	return []string{parts[0], parts[1], parts[2], path.Join(parts[:2]...), path.Join(parts[1:3]...), path.Join(parts[:3]...)}
 }
 
+// isTenant takes a virtual machine or a job without its prefix. It also takes libvirt's name for any boot of the machine,
+// such as qemu-3-db, which earlier releases showed and have left in histories.
+func isTenant(name string, id Identity, fold func(string) string) bool {
+	own := fold(id.Name)
+	if own == host.VMPrefix+name || own == host.JobPrefix+name {
+		return true
+	}
+	_, vm := host.VM(id.Cgroup)
+	return vm != "" && fold(vm) == host.GuestName(strings.TrimPrefix(name, host.VMPrefix))
+}
+
 func inCgroup(name, cgroup string) bool {
 	if name == cgroup || name == observe.Unit(cgroup) {
 		return true
 	}
 	return slices.ContainsFunc(strings.Split(cgroup, "/"), func(part string) bool {
-		return part == name || part == name+".service" || part == name+".scope" || isContainer(name, part)
+		units := []string{name, name + ".service", name + ".scope"}
+		return slices.Contains(units, part) || slices.Contains(units, host.Unescape(part)) || isContainer(name, part)
 	})
 }
 

@@ -17,6 +17,9 @@ func known() []Identity {
 		{"guest", "/machine.slice/machine-qemu\\x2d1.scope", []string{"qemu", ""}},
 		{"shop/web-0/app", "/kubepods/pod1/a", []string{"java"}},
 		{"shop/web-0/proxy", "/kubepods/pod1/b", []string{"envoy"}},
+		{"vm/db_prod", `/machine.slice/machine-qemu\x2d3\x2ddbprod.scope`, []string{"kvm"}},
+		{"qemu-1-dbprod", `/machine.slice/machine-qemu\x2d1\x2ddbprod.scope/libvirt/vcpu0`, nil}, // as an earlier release has left it in a history
+		{"job/4711", "/slurm/uid_0/job_4711", []string{"wrf"}},
 	}
 }
 
@@ -26,6 +29,8 @@ func TestFind(t *testing.T) {
 		"postgres": {0}, "/usr/lib/postgresql/bin/postgres": {0}, "pg_dump": {1}, "0123456789ab": {2}, "a-very-long-command": {2},
 		"qemu-1": {3}, "system.slice": {0, 1, 2}, "0123": nil, "": nil, ".": nil, "nginx": nil,
 		"shop/web-0/app": {4}, "shop/web-0": {4, 5}, "web-0": {4, 5}, "web-0/proxy": {5}, "shop": {4, 5}, "app": {4}, "shop/app": nil,
+		"vm/db_prod": {6}, "db_prod": {6}, "dbprod": {6, 7}, "qemu-1-dbprod": {7}, "qemu-2-dbprod": {6, 7}, "machine-qemu-3-dbprod": {6},
+		"job/4711": {8}, "4711": {8}, "wrf": {8},
 	} {
 		if got := Find(name, known()); !slices.Equal(got, want) {
 			t.Errorf("%q finds %v, want %v", name, got, want)

@@ -1,13 +1,16 @@
 package lookup
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/prometheus/procfs"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
 // Task is a living thread as procfs shows it to this user. A status lists only some of those that have just run.
@@ -16,6 +19,8 @@ type Task struct {
 	Cgroup   string
 	Command  string // the name of its process
 	Program  string // "" if this user may not see it
+	Unit     string // the name of its virtual machine's or job's workload; "" if it has none
+	Group    string // its resctrl control group
 	Excluded string // why it could never be managed, or ""
 }
 
@@ -44,8 +49,15 @@ func (t Tasks) Thread(tid int) (Task, bool) {
 	if err != nil {
 		return Task{}, false
 	}
-	cgroup, _, _ := t.cgroups.Of(stat.PID, tid) // empty if it has just exited
-	return Task{stat.PID, tid, cgroup, t.proc.ProcessName(stat.PID), t.proc.Program(stat.PID), stat.Excluded}, true
+	cgroups, _ := t.cgroups.Read(stat.PID, tid) // empty if it has just exited
+	task := Task{PID: stat.PID, TID: tid, Cgroup: cgroups.Path, Command: t.proc.ProcessName(stat.PID), Program: t.proc.Program(stat.PID), Excluded: stat.Excluded}
+	task.Group, _, _ = t.proc.Group(stat.PID, tid)
+	if _, vm := host.VM(cgroups.Path); vm != "" {
+		task.Unit = host.VMPrefix + cmp.Or(host.QEMUName(t.proc.Arguments(stat.PID)), vm)
+	} else if cgroups.Job != "" {
+		task.Unit = host.JobPrefix + cgroups.Job
+	}
+	return task, true
 }
 
 // Named is the processes that fit the name best, but for the one with the given PID.
@@ -58,7 +70,7 @@ func (t Tasks) Named(name string, except int) (found []Task) {
 	var known []Identity
 	for _, pid := range pids {
 		if task, ok := t.Thread(pid); ok && pid != except {
-			all, known = append(all, task), append(known, Identity{Cgroup: task.Cgroup, Commands: []string{task.Command, task.Program}})
+			all, known = append(all, task), append(known, Identity{Name: task.Unit, Cgroup: task.Cgroup, Commands: []string{task.Command, task.Program}})
 		}
 	}
 	for _, i := range Find(name, known) {
@@ -67,10 +79,16 @@ func (t Tasks) Named(name string, except int) (found []Task) {
 	return found
 }
 
-// Workload is the listed one that has the task's cgroup and executable. Of several, it is the one with the most
-// threads, since the others were split off for being busy.
+// Workload is the listed one that is the task's virtual machine or job, or has its cgroup and executable. Of several,
+// it is the one with the most threads, since the others were split off for being busy.
 func (t Task) Workload(workloads []status.Workload) (status.Workload, bool) {
 	family := slices.DeleteFunc(slices.Clone(workloads), func(w status.Workload) bool {
+		if vm, _ := host.VM(t.Cgroup); t.Unit != "" {
+			return w.Name != t.Unit && (vm == "" || w.Cgroup != vm)
+		}
+		if w.Owner != nil && w.Class != nil && t.Group != resctrl.GroupName(*w.Class) { // It falls under another rule.
+			return true
+		}
 		sibling := slices.ContainsFunc(w.Members, func(m status.Member) bool { return m.PID == t.PID })
 		same := w.Container != nil || t.Program != "" && w.Program == t.Program || t.Program == "" && w.Command == t.Command
 		return w.Cgroup != t.Cgroup || !sibling && !same || w.Threads <= len(w.Members)

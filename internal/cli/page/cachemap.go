@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/history"
@@ -61,11 +60,11 @@ func cacheMapsOf(a history.Answer, line timeline) (all []cacheMap) {
 		m, samples := cacheMap{ID: id, Height: mapHeight, Ways: ways}, holders[id]
 		for first, last := 0, 0; first < len(samples); first = last + 1 {
 			for last = first; last+1 < len(samples) && line.spans[last].to.Equal(line.spans[last+1].from) &&
-				a.Host[first].State == a.Host[last+1].State && slices.Equal(samples[first], samples[last+1]); {
+				a.Host[first].InForce() == a.Host[last+1].InForce() && slices.Equal(samples[first], samples[last+1]); {
 				last++
 			}
 			left, right := line.x(line.spans[first].from), line.x(line.spans[last].to)
-			m.addColumn(block{X: left, Width: right - left, Proposed: a.Host[first].State != status.Applied}, samples[first], a.Workloads)
+			m.addColumn(block{X: left, Width: right - left, Proposed: !a.Host[first].InForce()}, samples[first], a.Workloads)
 		}
 		all = append(all, m)
 	}

@@ -8,7 +8,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
@@ -52,7 +51,7 @@ func Write(out io.Writer, a history.Answer) error {
 	page := template.New("").Funcs(template.FuncMap{"text": printable.Text, "px": func(x float64) string { return fmt.Sprintf("%.1f", x) }})
 	const date = "2006-01-02 15:04 MST"
 	return template.Must(page.Parse(layout)).Execute(out, map[string]any{
-		"From": line.from.Local().Format(date), "To": line.to.Local().Format(date), "Caveat": view.Caveat(a.Host), "Notes": a.Notes,
+		"From": line.from.Local().Format(date), "To": line.to.Local().Format(date), "Caveat": view.Caveat(a.Host), "Notes": a.Notes, "Baseline": a.Baseline(),
 		"Verdict": verdictOf(a, line), "Gain": gainChartOf(a, line), "Maps": cacheMapsOf(a, line), "Times": line.ticks(), "Width": plotWidth,
 		"Cards": cards, "MoreCards": len(a.Workloads) - len(cards), "Events": events, "MoreEvents": len(a.Events) - len(events),
 	})
@@ -68,7 +67,7 @@ func cardOf(w history.Workload, colour int) (c card, err error) {
 	for _, p := range w.Samples {
 		if p.Ways != nil {
 			verb := "It was proposed"
-			if granted = 0; p.Host.State == status.Applied {
+			if granted = 0; p.Host.InForce() {
 				verb, granted = "It last had", *p.Ways
 			}
 			c.Ways = fmt.Sprintf("%s %s, for %.1f CPUs.", verb, view.Count(*p.Ways, "way"), p.CPUs)

@@ -34,7 +34,7 @@ func verdictOf(a history.Answer, line timeline) verdict {
 	share := func(part time.Duration) string { return fmt.Sprintf("%.0f%%", 100*float64(part)/float64(recorded)) }
 	switch {
 	case measured == 0:
-		v.Headline = unmeasured(in)
+		v.Headline = unmeasured(in, a.Baseline())
 	case low > 0:
 		v.Kind, v.Headline = status.Gain, fmt.Sprintf("Partitioning gained %s, for %s of the time", figure, share(measured))
 	case high < 0:
@@ -43,8 +43,8 @@ func verdictOf(a history.Answer, line timeline) verdict {
 		v.Headline = "No gain could be told from the noise: " + figure
 	}
 	if measured > 0 {
-		v.Details = append(v.Details, fmt.Sprintf("That is the %s of all of the host's work, by the workloads' weights, over the host left alone. "+
-			"It is the average while a measured plan was in force, and leaves out what probing cost.", a.Host[len(a.Host)-1].Objective))
+		v.Details = append(v.Details, fmt.Sprintf("That is the %s of all of the host's work, by the workloads' weights, over %s. "+
+			"It is the average while a measured plan was in force, and leaves out what probing cost.", a.Host[len(a.Host)-1].Objective, a.Baseline()))
 	}
 	count, trial := map[string]int{}, ""
 	for _, e := range a.Events {
@@ -63,12 +63,12 @@ func verdictOf(a history.Answer, line timeline) verdict {
 func known(o history.Outcome) bool { return o.Measured != nil && o.Low != nil && o.High != nil }
 
 // unmeasured takes the time that the plan spent in each state.
-func unmeasured(in map[string]time.Duration) string {
+func unmeasured(in map[string]time.Duration, baseline string) string {
 	switch {
 	case in[status.FallenBack] > 0:
-		return "No gain: the plan did not beat the host left alone or cost a workload too much, and was withdrawn"
+		return "No gain: the plan did not beat " + baseline + " or cost a workload too much, and was withdrawn"
 	case in[status.Unprofitable] > in[status.Applied]+in[status.Proposed]:
-		return "No gain: there was too little to win, so the host was left alone"
+		return "No gain: there was too little to win within each workload's max_loss, so no plan was applied"
 	case in[status.Applied] > 0:
 		return "No gain has been measured yet"
 	case in[status.Proposed] > 0:

@@ -59,14 +59,18 @@ func (s *state) drawView(c *canvas, height int) string {
 	c.put(bold, domainHeading)
 	s.drawDomains(c, focus, max((height-c.row)/2-1, 1))
 
-	c.put(bold, view.WorkloadHeading)
+	heading, rowOf := view.WorkloadHeading, view.WorkloadRow
+	if s.usage {
+		heading, rowOf = view.UsageHeading, view.UsageRow
+	}
+	c.put(bold, heading)
 	room := max(height-c.row, 1)
 	s.first = max(min(s.first, row, len(workloads)-room), row-room+1, 0)
 	last := min(s.first+room, len(workloads))
 	for i := s.first; i < last; i++ {
-		c.put(plain.Reverse(i == row), view.WorkloadRow(workloads[i]))
+		c.put(plain.Reverse(i == row), rowOf(workloads[i]))
 	}
-	return fmt.Sprintf("↑↓ select  enter explain  s sort (%v)  q quit    workloads %d-%d of %d", s.order, min(s.first+1, last), last, len(workloads))
+	return fmt.Sprintf("↑↓ select  enter explain  s sort (%v)  u usage  q quit  rows %d-%d of %d", s.order, min(s.first+1, last), last, len(workloads))
 }
 
 // drawDomains shows the domains around the one in focus, and that one's classes. Its height does not

@@ -89,7 +89,7 @@ func Frame(s status.Status) string {
 	for _, w := range byGain.sorted(s.Workloads) {
 		rows = append(rows, view.WorkloadRow(w))
 	}
-	return strings.Join(rows, "\n") + "\n"
+	return strings.Join(rows, "\n") + "\n" + view.UsageTable(byGain.sorted(s.Workloads))
 }
 
 func lines(text string) []string { return strings.Split(strings.TrimSuffix(text, "\n"), "\n") }

@@ -29,6 +29,7 @@ type state struct {
 	page     []string // an explanation that covers the view, or nil
 	scroll   int
 	colour   bool
+	usage    bool // the rows show occupancy and bandwidth
 }
 
 // Run shows the view until the user quits or the context ends. It outlasts a restart of the daemon.
@@ -97,6 +98,8 @@ func (s *state) press(key *tcell.EventKey, pageRows int, explain func(name strin
 		s.scroll += steps
 	case key.Rune() == 's':
 		s.order, s.selected = (s.order+1)%orders, ""
+	case key.Rune() == 'u':
+		s.usage = !s.usage
 	case len(workloads) == 0:
 	case key.Key() == tcell.KeyEnter:
 		go explain(workloads[row].Name)

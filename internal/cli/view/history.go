@@ -23,6 +23,9 @@ func History(a history.Answer, detail bool) string {
 	if caveat := Caveat(a.Host); caveat != "" {
 		out.WriteString(printable.Wrap("note: ", caveat))
 	}
+	if baseline := a.Baseline(); baseline != status.DescribeBaseline(status.LeftAlone) {
+		out.WriteString(printable.Wrap("gains: ", "measured against "+baseline))
+	}
 	if last := len(a.Host) - 1; last >= 0 && a.Host[last].Recent != nil {
 		out.WriteString(printable.Wrap("recent: ", Recent(*a.Host[last].Recent)+", as of "+a.Host[last].Time.Local().Format(TimeLayout)))
 	}
@@ -76,7 +79,7 @@ func Caveat(points []history.HostPoint) (caveat string) {
 // sampleRow puts in brackets the ways that were only proposed.
 func sampleRow(p history.Point) string {
 	ways, pin, measured := Number("%d", p.Ways), "no", Percent(p.Measured)
-	if p.Ways != nil && p.Host.State != status.Applied {
+	if p.Ways != nil && !p.Host.InForce() {
 		ways = "(" + ways + ")"
 	}
 	if p.Pinned {

@@ -38,6 +38,12 @@ func Ways(s status.Status, d status.Domain, columns int) string {
 func Classes(s status.Status, d status.Domain) (lines string) {
 	for _, c := range d.Classes {
 		text := Count(c.Mask.Count(), "way")
+		switch {
+		case c.Owner != nil && c.Reserved:
+			text += " reserved by " + *c.Owner
+		case c.Owner != nil:
+			text += " for " + *c.Owner
+		}
 		if c.OccupancyBytes != nil {
 			text += fmt.Sprintf(", holds %.1f MiB", float64(*c.OccupancyBytes)/(1<<20))
 		}

@@ -37,6 +37,7 @@ func Status(s status.Status, threads bool) string {
 			out.WriteString(memberRows(w))
 		}
 	}
+	out.WriteString(UsageTable(ByDemand(s.Workloads)))
 	for _, d := range s.Domains {
 		out.WriteString("\n" + printable.Wrap("", fmt.Sprintf("domain %d (node %d, CPUs %s)", d.ID, d.Node, d.CPUs)))
 		if picture := Ways(s, d, 48); picture != "" {
@@ -62,11 +63,28 @@ func Summary(s status.Status) string {
 	for _, note := range s.Notes {
 		text += printable.Wrap("note: ", note)
 	}
-	text += printable.Wrap("plan: ", plan(s.Plan, s.Objective))
+	if kept := keptGuarantees(s.Guarantees); kept != "" {
+		text += printable.Wrap("kept: ", kept)
+	}
+	if s.Baseline == status.FixedAlone {
+		text += "gains: measured against " + status.DescribeBaseline(s.Baseline) + "\n"
+	}
+	text += printable.Wrap("plan: ", plan(s.Plan, s.Objective, s.Baseline))
 	if s.Recent != nil {
 		text += printable.Wrap("recent: ", Recent(*s.Recent))
 	}
 	return text
+}
+
+// keptGuarantees leaves out those that are not, which have a note each.
+func keptGuarantees(all []status.Guarantee) string {
+	var texts []string
+	for _, g := range all {
+		if g.Kept {
+			texts = append(texts, fmt.Sprintf("%s %s for %s", g.Key, g.Value, *cmp.Or(g.Workload, &g.Owner)))
+		}
+	}
+	return Some(texts)
 }
 
 // Recent is what managing has won lately, in words.
@@ -74,14 +92,26 @@ func Recent(r status.Recent) string {
 	return fmt.Sprintf("%s over the last %s, across all plans", Interval(&r.Gain, &r.Low, &r.High), Duration(time.Duration(r.Seconds)*time.Second))
 }
 
-func plan(p status.Plan, objective string) string {
-	text := cmp.Or(map[string]string{
-		status.Proposed: "shown, not applied", status.Unprofitable: "not applied, too little to win",
-		status.FallenBack: "withdrawn, because it did not beat the host left alone",
-	}[p.State], p.State)
-	if p.State == status.FallenBack && p.MeasuredGain != nil && *p.MeasuredGain > 0 { // only a victim rejects such a plan
-		text = "withdrawn, because a workload lost more than its max_loss"
+// planState says whether the plan is in force, and why not.
+func planState(p status.Plan, baseline string) string {
+	gained := p.MeasuredGain != nil && *p.MeasuredGain > 0
+	switch {
+	case p.State == status.Proposed:
+		return "shown, not applied"
+	case p.State == status.Unprofitable && p.ExceedsMaxLoss:
+		return "not applied, because a workload could lose more than its max_loss"
+	case p.State == status.Unprofitable:
+		return "not applied, too little to win"
+	case p.State == status.FallenBack && gained: // Only a victim rejects such a plan.
+		return "withdrawn, because a workload lost more than its max_loss"
+	case p.State == status.FallenBack:
+		return "withdrawn, because it did not beat " + status.DescribeBaseline(baseline)
 	}
+	return p.State
+}
+
+func plan(p status.Plan, objective, baseline string) string {
+	text := planState(p, baseline)
 	if p.PredictedGain != nil {
 		text += fmt.Sprintf("; %s predicted %s", objective, Percent(p.PredictedGain))
 	}

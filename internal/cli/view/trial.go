@@ -40,7 +40,7 @@ func Trial(t status.Trial) string {
 }
 
 func trialAnswer(t status.Trial) string {
-	figure := fmt.Sprintf("%s %s over the host left alone.", t.Measure, Interval(t.Gain, t.Low, t.High))
+	figure := fmt.Sprintf("%s %s over %s.", t.Measure, Interval(t.Gain, t.Low, t.High), status.DescribeBaseline(t.Baseline))
 	switch {
 	case t.Gain == nil:
 		figure = "there are too few pairs."

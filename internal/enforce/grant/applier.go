@@ -10,87 +10,135 @@ import (
 	"github.com/cachepartd/cachepartd/internal/model"
 )
 
+// Order is what to put in force, besides the snapshot's fixed classes.
+type Order struct {
+	Grants     model.Grants
+	Temporary  bool // they are an experiment's
+	Monitoring Monitoring
+}
+
 // Applier puts grants in force, and knows which group is whose.
 type Applier struct {
 	host host.Host
 
-	inForce assigned
+	inForce applied
 	synced  bool     // the host has that layout
 	planned assigned // the last grants that were not an experiment's own
 
-	usage  map[model.Slot]slotReading
-	readAt time.Time
+	slots       map[model.Slot]reading
+	rated       map[ratedSlot]reading
+	parts       map[model.Part]reading
+	readAt      time.Time
+	readClasses []host.Class // that the slots are of
 }
 
 // assigned is grants with their groups, and what those were chosen for.
 type assigned struct {
 	grants     model.Grants
-	groups     model.Groups
-	temporary  bool
+	groups     model.Groups // without the fixed classes
 	machine    host.Machine
 	membership int
+	fixed      int
+}
+
+func assign(s model.Snapshot, grants model.Grants, groups model.Groups) assigned {
+	return assigned{grants, groups, s.Machine, s.Membership, len(s.Fixed)}
 }
 
 func (a assigned) isFor(s model.Snapshot, grants model.Grants) bool {
-	return a.machine.Classes == s.Machine.Classes && a.machine.HasCPUsOf(s.Machine) && a.membership == s.Membership && a.grants.Equal(grants)
+	sameMachine := a.machine.Classes == s.Machine.Classes && a.machine.HasCPUsOf(s.Machine)
+	return sameMachine && a.membership == s.Membership && a.fixed == len(s.Fixed) && a.grants.Equal(grants)
+}
+
+// applied is an assignment as the host has it, with the fixed classes.
+type applied struct {
+	assigned
+	order     Order
+	classes   []model.FixedClass
+	all       model.Groups
+	monitored Monitored
+	tick      time.Time // of the snapshot
+	changes   bool      // the host is not left alone
 }
 
 // NewApplier has applied nothing yet.
 func NewApplier(h host.Host) *Applier { return &Applier{host: h, synced: true} }
 
-// Groups is those of a plan's grants, in force or not. They stay the same while the grants and the members do.
+// Groups is those of the fixed classes and of a plan's grants, in force or not. They stay the same while the grants and
+// the members do.
 func (a *Applier) Groups(s model.Snapshot, grants model.Grants) model.Groups {
-	if a.planned.isFor(s, grants) {
-		return a.planned.groups
+	if grants.Empty() {
+		return WithFixed(s, grants, model.Groups{})
 	}
-	groups := Assign(s, grants, a.inForce.groups, false)
-	if !slices.EqualFunc(groups.Classes, a.planned.groups.Classes, maps.Equal) {
-		a.usage = nil
-	}
-	a.planned = assigned{grants: grants, groups: groups, machine: s.Machine, membership: s.Membership}
-	return groups
+	return WithFixed(s, grants, a.plannedGroups(s, grants))
 }
 
-// Apply does nothing while the grants and the workloads' members stay the same. Temporary grants are an experiment's.
-func (a *Applier) Apply(s model.Snapshot, grants model.Grants, temporary bool) error {
-	leftAlone := grants.Empty() && a.inForce.grants.Empty()
-	if a.synced && (leftAlone || temporary == a.inForce.temporary && a.inForce.isFor(s, grants)) {
+func (a *Applier) plannedGroups(s model.Snapshot, grants model.Grants) model.Groups {
+	if !a.planned.isFor(s, grants) {
+		a.planned = assign(s, grants, Assign(s, grants, a.inForce.groups, false))
+	}
+	return a.planned.groups
+}
+
+// Apply changes nothing while the order, the fixed classes and the workloads' members stay the same.
+func (a *Applier) Apply(s model.Snapshot, order Order) error {
+	was := a.inForce
+	sameOrder := order.Temporary == was.order.Temporary && order.Monitoring == was.order.Monitoring
+	sameGroups := a.synced && sameOrder && was.isFor(s, order.Grants)
+	if sameGroups && s.At.Equal(was.tick) {
 		return nil
 	}
-	return a.apply(s, grants, temporary, false)
-}
-
-// TakeHome puts the grants of Homeward in force for a moment, on the way to leaving the host alone.
-func (a *Applier) TakeHome(s model.Snapshot, grants model.Grants) error {
-	return a.apply(s, grants, true, true)
-}
-
-func (a *Applier) apply(s model.Snapshot, grants model.Grants, temporary, undoing bool) error {
-	groups := a.groupsFor(s, grants, temporary)
-	if temporary || a.inForce.temporary || a.usage == nil {
-		a.readAt = a.host.Now()
+	groups := was.groups
+	if !sameGroups {
+		groups = a.groupsFor(s, order)
 	}
-	layout := Layout(s, grants, groups)
-	layout.Undoing = undoing
+	next := a.prepare(s, order, groups)
+	sameShares := s.Machine.HasCachesOf(was.machine) && slices.EqualFunc(next.all.Classes, was.all.Classes, maps.Equal)
+	sameLayout := sameGroups && sameShares && maps.Equal(next.monitored, was.monitored)
+	if sameLayout || a.synced && !next.changes && !was.changes {
+		a.inForce = next
+		return nil
+	}
+	return a.apply(s, next, order.Grants.Empty() && len(s.Fixed) > 0)
+}
+
+// TakeHome puts the grants of Homeward in force for a moment, on the way to lifting the plan.
+func (a *Applier) TakeHome(s model.Snapshot, grants model.Grants) error {
+	order := Order{Grants: grants, Temporary: true}
+	return a.apply(s, a.prepare(s, order, a.groupsFor(s, order)), true)
+}
+
+func (a *Applier) prepare(s model.Snapshot, order Order, groups model.Groups) applied {
+	next := applied{assigned: assign(s, order.Grants, groups), order: order, classes: s.Fixed, all: WithFixed(s, order.Grants, groups), tick: s.At}
+	next.order.Grants = s.WithFixed(order.Grants)
+	next.monitored = Monitor(s, next.order, next.all, a.inForce.monitored)
+	next.changes = !order.Grants.Empty() || len(s.Fixed)+len(next.monitored) > 0
+	return next
+}
+
+func (a *Applier) apply(s model.Snapshot, next applied, ignoresLock bool) error {
+	a.forgetReadings(next)
+	layout := Layout(s, next.grants, next.all, next.monitored)
+	layout.IgnoresLock = ignoresLock
 	err := a.host.Apply(layout)
 	a.synced = err == nil
 	if err != nil {
 		return fmt.Errorf("apply the layout: %w", err)
 	}
-	a.inForce = assigned{grants, groups, temporary, s.Machine, s.Membership}
+	a.inForce = next
 	return nil
 }
 
 // groupsFor keeps an experiment's idle groups while it shows the plan, since it will soon need them again.
-func (a *Applier) groupsFor(s model.Snapshot, grants model.Grants, temporary bool) model.Groups {
+func (a *Applier) groupsFor(s model.Snapshot, order Order) model.Groups {
 	switch {
-	case grants.Empty():
+	case order.Grants.Empty():
 		return model.Groups{}
-	case temporary && !a.planned.isFor(s, grants):
-		return Assign(s, grants, a.inForce.groups, true)
+	case order.Temporary && !a.planned.isFor(s, order.Grants):
+		return Assign(s, order.Grants, a.inForce.groups, true)
 	}
-	groups, held := a.Groups(s, grants), a.inForce.groups.Classes
-	if idle := min(len(held), s.Machine.Classes); temporary && idle > len(groups.Classes) {
+	groups, held := a.plannedGroups(s, order.Grants), a.inForce.groups.Classes
+	if idle := min(len(held), s.Machine.Classes); order.Temporary && idle > len(groups.Classes) {
 		groups.Classes = slices.Concat(groups.Classes, held[len(groups.Classes):idle])
 	}
 	return groups

@@ -51,7 +51,7 @@ func TestAssign(t *testing.T) {
 	} {
 		grants := modeltest.Grants(c.host, c.masks)
 		groups := Assign(c.host, grants, model.Groups{}, false)
-		layout := Layout(c.host, grants, groups)
+		layout := Layout(c.host, grants, groups, nil)
 		var got []cbm.Mask
 		for _, w := range c.host.Workloads {
 			mask := cbm.Run(0, modeltest.Ways)
@@ -85,7 +85,7 @@ func TestLayoutPlacesThreadsApartFromTheirProcess(t *testing.T) {
 	s.Workloads[1].Members = model.Members{Split: []model.Thread{{ThreadRef: split}}, Threads: 1}
 	grants := pinned(s, modeltest.Grants(s, masks{1: 0x7fe, 2: 0x1}), map[model.WorkloadID]int{1: 1})
 	groups := Assign(s, grants, model.Groups{}, false)
-	layout := Layout(s, grants, groups)
+	layout := Layout(s, grants, groups, nil)
 	for tid, want := range map[int]host.Placement{
 		100: {Class: groups.Of[1], CPUs: s.Machine.Domains[1].CPUs}, 101: {Class: groups.Of[2]}, 102: {Class: host.NoClass}, 103: {Class: groups.Of[1]},
 	} {
@@ -166,7 +166,7 @@ func TestTheApplierWritesOnlyWhatHasChanged(t *testing.T) {
 	} {
 		before := h.layouts
 		h.Refusal, s.Membership = step.refusal, step.membership
-		err := a.Apply(s, modeltest.Grants(s, step.masks), false)
+		err := a.Apply(s, Order{Grants: modeltest.Grants(s, step.masks)})
 		if (h.layouts > before) != step.writes || (err != nil) != (step.refusal != nil && step.masks != nil) {
 			t.Errorf("%s: %d writes, and %v", step.name, h.layouts-before, err)
 		}
@@ -182,7 +182,7 @@ func TestMonitorsAreReadForTheGroupThatAWorkloadIsIn(t *testing.T) {
 		s.Workloads[i].Processes[0] = h.Start(sim.Streaming("stream", modeltest.Ways), 0).Leader
 	}
 	a := NewApplier(h)
-	if err := a.Apply(s, modeltest.Grants(s, masks{1: 0x7fe, 2: 0x1, 3: 0x1}), false); err != nil {
+	if err := a.Apply(s, Order{Grants: modeltest.Grants(s, masks{1: 0x7fe, 2: 0x1, 3: 0x1})}); err != nil {
 		t.Fatal(err)
 	}
 	for range 6 {
@@ -194,7 +194,8 @@ func TestMonitorsAreReadForTheGroupThatAWorkloadIsIn(t *testing.T) {
 	if !got.Of[own].Alone || got.Of[shared].Alone || got.Of[own].Occupancy < 9*modeltest.WayBytes || got.Totals[0] != got.Of[own].Traffic+got.Of[shared].Traffic {
 		t.Errorf("got %+v", got)
 	}
-	if usage := a.Usage()[model.Slot{Class: got.Of[shared].Class}]; usage.BytesPerSecond < 1e9 || usage.Occupancy > modeltest.WayBytes {
+	slots, _ := a.Usage()
+	if usage := slots[model.Slot{Class: got.Of[shared].Class}]; usage.BytesPerSecond < 1e9 || usage.Occupancy > modeltest.WayBytes {
 		t.Errorf("the shared class has %+v", usage)
 	}
 }

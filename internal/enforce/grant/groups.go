@@ -47,9 +47,9 @@ func mismatch(a, b host.Share) float64 {
 	return 1 - float64((a.Mask&b.Mask).Count())/float64(max((a.Mask|b.Mask).Count(), 1))
 }
 
-// Assign finds groups for the grants, as close to the earlier ones as it can. Where groups are too few,
-// a workload gets the one that differs least. A temporary assignment keeps idle groups, since a removed
-// group's monitoring id is not free again until its cache lines have drained.
+// Assign finds groups for the grants, as close to the earlier ones as it can. It passes over the members of fixed
+// classes. Where groups are too few, a workload gets the one that differs least. A temporary assignment keeps idle groups,
+// since a removed group's monitoring id is not free again until its cache lines have drained.
 func Assign(s model.Snapshot, grants model.Grants, earlier model.Groups, temporary bool) model.Groups {
 	if grants.Empty() {
 		return model.Groups{}
@@ -84,10 +84,7 @@ func Assign(s model.Snapshot, grants model.Grants, earlier model.Groups, tempora
 	}
 	result := model.Groups{Of: a.of, Classes: make([]host.Class, count)}
 	for i := range result.Classes {
-		result.Classes[i] = host.Class{}
-		for domain, share := range a.groups[i].shares {
-			result.Classes[i][m.Domains[domain].ID] = share
-		}
+		result.Classes[i] = classOf(m, a.groups[i].shares)
 	}
 	return result
 }
@@ -154,7 +151,8 @@ func (a *assignment) order(short bool, unmanaged group) []*model.Workload {
 	for i := range a.snapshot.Workloads {
 		w := &a.snapshot.Workloads[i]
 		g, granted := a.grants.Of[w.ID]
-		if !granted || !w.Managed() {
+		_, fixed := a.snapshot.FixedClassOf(w.Owner)
+		if !granted || fixed || !w.Managed() {
 			continue
 		}
 		workloads = append(workloads, w)

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	version  = 2
+	version  = 3
 	maxBytes = 16 << 20
 )
 
@@ -52,22 +52,32 @@ type Shrink struct {
 	Ours     []cbm.Mask `json:"ours"` // any other value was put there by someone else, and stays
 }
 
-// Changes is all that must be undone, apart from our groups, which their names give away.
-type Changes struct {
-	Pins    []Pin
-	Members []Thread // processes in our groups without a pin of ours, so whatever affinity they have is not inherited from us
-	Shrinks []Shrink
+// Monitor is a monitor group that we make. Versions 1 and 2 had none.
+type Monitor struct {
+	Parent string `json:"parent"` // its control group; "" for the default one
+	Name   string `json:"name"`
 }
 
-func (c Changes) records() int { return len(c.Pins) + len(c.Members) + len(c.Shrinks) }
+// Changes is all that must be undone, apart from our control groups, which their names give away.
+type Changes struct {
+	Pins     []Pin
+	Members  []Thread // processes in our groups without a pin of ours, so whatever affinity they have is not inherited from us
+	Shrinks  []Shrink
+	Monitors []Monitor
+}
+
+func (c Changes) records() int {
+	return len(c.Pins) + len(c.Members) + len(c.Shrinks) + len(c.Monitors)
+}
 
 type record struct {
-	Version int     `json:"version,omitempty"`
-	Boot    string  `json:"boot,omitempty"`
-	Records int     `json:"records,omitempty"` // how many follow the header
-	Pin     *Pin    `json:"pin,omitempty"`
-	Member  *Thread `json:"member,omitempty"`
-	Shrink  *Shrink `json:"shrink,omitempty"`
+	Version int      `json:"version,omitempty"`
+	Boot    string   `json:"boot,omitempty"`
+	Records int      `json:"records,omitempty"` // how many follow the header
+	Pin     *Pin     `json:"pin,omitempty"`
+	Member  *Thread  `json:"member,omitempty"`
+	Shrink  *Shrink  `json:"shrink,omitempty"`
+	Monitor *Monitor `json:"monitor,omitempty"`
 }
 
 // ErrDamaged comes with the Changes that could still be read.
@@ -93,6 +103,9 @@ func (f *File) Write(changes Changes) error {
 	}
 	for i := range changes.Members {
 		records = append(records, record{Member: &changes.Members[i]})
+	}
+	for i := range changes.Monitors {
+		records = append(records, record{Monitor: &changes.Monitors[i]})
 	}
 	var content []byte
 	for _, r := range records {
@@ -140,6 +153,8 @@ func (f *File) Read() (Changes, error) {
 			changes.Members = append(changes.Members, *r.Member)
 		case r.Shrink != nil:
 			changes.Shrinks = append(changes.Shrinks, *r.Shrink)
+		case r.Monitor != nil:
+			changes.Monitors = append(changes.Monitors, *r.Monitor)
 		default:
 			header = r
 		}

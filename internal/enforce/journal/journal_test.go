@@ -62,6 +62,21 @@ func TestVersion2Opens(t *testing.T) {
 	}
 }
 
+func TestVersion3Opens(t *testing.T) {
+	text, err := os.ReadFile("testdata/version-3")
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := Changes{Shrinks: fixtureChanges().Shrinks, Monitors: []Monitor{{Name: "cachepartd.w7"}, {Parent: "cachepartd.1", Name: "cachepartd.w9"}}}
+	if got, err := readText(t, string(text), boot); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	file := In(t.TempDir(), boot)
+	if err := file.Write(want); err != nil || string(file.written) != string(text) {
+		t.Errorf("this release writes %s, %v", file.written, err)
+	}
+}
+
 func TestWriteReadRemove(t *testing.T) {
 	dir := t.TempDir()
 	file := In(dir, boot)
@@ -88,9 +103,9 @@ func TestVoidAfterAReboot(t *testing.T) {
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	header := `{"version":3,"boot":"` + boot + `"}`
+	header := `{"version":4,"boot":"` + boot + `"}`
 	_, err := readText(t, fmt.Sprintf("%08x %s\n", crc32.ChecksumIEEE([]byte(header)), header), boot)
-	if err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "version 3") {
+	if err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "version 4") {
 		t.Errorf("got %v", err)
 	}
 }

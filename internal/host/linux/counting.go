@@ -67,9 +67,10 @@ func (h *Host) describeCounters(m *host.Machine) {
 	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.Dropped() > 0 {
 		m.Notes = append(m.Notes, "some time slices went uncounted, because more threads ran in one interval than the BPF table holds")
 	}
+	m.CountsOnlyBusy = h.sourceName == "threads"
 	switch {
 	case !m.HasPMU && m.Obstacle == "":
-		m.Obstacle = h.whyNoPMU()
+		m.NoCounters = h.whyNoPMU()
 	case !m.HasPMU:
 		m.Notes = append(m.Notes, h.whyNoPMU())
 	case !m.CacheEvents:

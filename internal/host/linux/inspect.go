@@ -52,13 +52,14 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 		return t, statErr == nil && leader.PID != 0
 	}
 	now, affinityErr := affinity.Get(tid)
-	cgroup, allowed, cgroupErr := h.cpusets.Of(pid, tid)
+	cgroups, cgroupErr := h.cpusets.Read(pid, tid)
 	uid, userErr := h.Proc.User(pid, tid)
 	if errors.Join(affinityErr, cgroupErr, userErr) != nil {
 		return host.Thread{}, false
 	}
-	t.Program, t.UID, t.Cgroup, t.Allowed = h.Proc.Program(pid), uid, cgroup, allowed.Minus(h.topology.Isolated)
-	if h.pinnedByOthers(t.Leader, now, allowed) {
+	t.Program, t.UID, t.Cgroup, t.Allowed = h.Proc.Program(pid), uid, cgroups.Path, cgroups.CPUs.Minus(h.topology.Isolated)
+	t.Job = cgroups.Job
+	if h.pinnedByOthers(t.Leader, now, cgroups.CPUs) {
 		t.Allowed = now
 	}
 	if t.Excluded == "" {
@@ -66,6 +67,9 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 	}
 	return t, true
 }
+
+// Arguments implements host.Host.
+func (h *Host) Arguments(pid int) []string { return h.Proc.Arguments(pid) }
 
 // MemoryNodes implements host.Host.
 func (h *Host) MemoryNodes(pid int) cpuset.Set { return h.cpusets.MemoryNodes(pid) }
@@ -76,17 +80,19 @@ func (h *Host) pinnedByOthers(process host.ThreadID, now, allowed cpuset.Set) bo
 
 func (h *Host) otherOwner(t host.Thread) string {
 	if h.mount.Path != "" {
-		switch control, monitor, err := h.Proc.Group(t.PID, t.TID); {
-		case err != nil:
+		control, monitor, err := h.Proc.Group(t.PID, t.TID)
+		if err != nil {
 			return "its resctrl group is unknown"
-		case control == resctrl.Default && monitor != "":
-			return "in monitor group " + monitor
-		case control != resctrl.Default && !strings.HasPrefix(control, resctrl.Prefix):
-			return "in group " + control
+		}
+		if resctrl.IsOurs(control) { // Another tool's monitor group there would go with ours, if the thread were given up.
+			monitor = ""
+		}
+		if other := enforce.OtherGroup(resctrl.Membership{Control: control, Monitor: monitor}); other != "" {
+			return other
 		}
 	}
 	if h.reserved.Has(t.CPU) && (h.reserved.Covers(t.Allowed) || !h.topology.Isolated.Has(t.CPU)) {
-		return "on a reserved CPU"
+		return enforce.OnReservedCPU
 	}
 	return ""
 }

@@ -37,7 +37,8 @@ type Host struct {
 	migrating sync.Mutex
 
 	topology topology.Topology
-	reserved cpuset.Set // isolated, tickless, or another tool's
+	quiet    cpuset.Set // isolated or tickless
+	reserved cpuset.Set // those, and another tool's
 	cpusets  *threads.Cpusets
 
 	PMU         counters.PMU
@@ -140,6 +141,22 @@ func (h *Host) noteExhaustion(err error) error {
 		h.ceiling, h.refused = len(ours), time.Now()
 	}
 	return err
+}
+
+// Withheld implements host.Host.
+func (h *Host) Withheld() map[host.ThreadID]string {
+	if h.Enforcer == nil {
+		return nil
+	}
+	return h.Enforcer.Withheld()
+}
+
+// MonitorUsage implements host.Host.
+func (h *Host) MonitorUsage(monitor host.MonitorID) map[host.DomainID]host.Usage {
+	if h.Enforcer == nil {
+		return nil
+	}
+	return h.Enforcer.MonitorUsage(monitor)
 }
 
 // Usage implements host.Host.

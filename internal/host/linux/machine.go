@@ -3,6 +3,7 @@ package linux
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -14,15 +15,17 @@ import (
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
 
-// surveyLife is how late a new monitor group may be noticed. A host can have hundreds, each with a file to read.
+// surveyLife is how late another tool's new monitor group, or the first thread in its control group, may be noticed.
+// A host can have hundreds, each with a file to read.
 const surveyLife = 10 * time.Second
 
 // survey is what seldom changes while the mounts stay the same.
 type survey struct {
 	mounts   []*procfs.MountInfo
-	taken    time.Time // zero: info and monitors are to be read
+	taken    time.Time // zero: the rest is to be read
 	info     resctrl.Info
 	monitors resctrl.Monitors
+	rivals   resctrl.Rivals
 }
 
 // allocation is what resctrl allows just now.
@@ -34,6 +37,22 @@ type allocation struct {
 
 // Machine implements controller.Host. It reads afresh what others can change, the survey apart.
 func (h *Host) Machine() (host.Machine, error) {
+	m, err := h.Caches()
+	if err != nil {
+		return host.Machine{}, err
+	}
+	if err := h.countOn(h.topology.Online.Minus(h.quiet)); err != nil {
+		return host.Machine{}, err
+	}
+	h.describeCounters(&m)
+	h.noteCaches(&m)
+	h.noteMonitors(&m)
+	h.noteVisibility(&m)
+	return m, nil
+}
+
+// Caches is the part of Machine that needs no counters, and so no privileges.
+func (h *Host) Caches() (host.Machine, error) {
 	online, onlineErr := h.Sys.Online()
 	mounts, mountsErr := h.Proc.Mounts()
 	if err := errors.Join(onlineErr, mountsErr); err != nil {
@@ -51,22 +70,20 @@ func (h *Host) Machine() (host.Machine, error) {
 	}
 	h.Limits = nil
 	h.cpusets = h.Proc.Cpusets(mounts, online)
-	quiet := h.topology.Isolated.Or(h.topology.Tickless).Or(h.cpusets.Isolated())
-	if err := h.countOn(online.Minus(quiet)); err != nil {
-		return host.Machine{}, err
-	}
+	h.quiet = h.topology.Isolated.Or(h.topology.Tickless).Or(h.cpusets.Isolated())
 	a, err := h.readAllocation(mounts)
-	h.reserved = quiet.Or(a.claims.CPUs)
+	h.reserved = h.quiet.Or(a.claims.CPUs)
+	if h.Enforcer != nil {
+		h.Enforcer.Reserve(h.reserved)
+	}
 	m := h.describeDomains(a.info.Full.Count())
 	if err != nil {
 		m.Obstacle = err.Error()
 	} else {
 		h.describeAllocation(&m, a)
+		h.describeRivals(&m)
+		h.describeMonitoring(&m, a)
 	}
-	h.describeCounters(&m)
-	h.noteCaches(&m)
-	h.noteMonitors(&m)
-	h.noteVisibility(&m)
 	return m, nil
 }
 
@@ -83,16 +100,21 @@ func (h *Host) readAllocation(mounts []*procfs.MountInfo) (a allocation, err err
 		if h.survey.info, err = mount.Info(); err != nil {
 			return a, err
 		}
-		h.survey.monitors, h.survey.taken = mount.Monitors(), time.Now()
+		h.survey.monitors, h.survey.rivals, h.survey.taken = mount.Monitors(), mount.Rivals(h.survey.info), time.Now()
 	}
 	a.info = h.survey.info
 	if a.claims, err = mount.Claims(a.info); err != nil {
 		return a, err
 	}
-	if a.schemata, err = mount.Schemata(resctrl.Default); err == nil && h.Enforcer != nil {
+	if a.schemata, err = mount.Schemata(resctrl.Default); err != nil {
+		return a, err
+	}
+	if h.Enforcer == nil {
+		a.schemata = mount.WidenedByOurs(a.schemata, a.info)
+	} else {
 		a.schemata = h.Enforcer.Original(a.schemata)
 	}
-	return a, err
+	return a, nil
 }
 
 // describeDomains gives the cache as sysfs has it, which is enough for a dry run. A mask has as many ways
@@ -126,9 +148,7 @@ func (h *Host) describeDomains(ways int) host.Machine {
 // group's ways, because that is how libvirt and pqos users set ways aside without marking them exclusive.
 func (h *Host) describeAllocation(m *host.Machine, a allocation) {
 	m.MinBits, m.Bandwidth = a.info.MinBits, a.info.Bandwidth
-	if h.Enforcer != nil { // otherwise there is no group of ours to read
-		m.Occupancy, m.Traffic = a.info.Occupancy, a.info.Traffic
-	}
+	m.Bandwidth.Metered = a.info.Traffic
 	for i := range m.Domains {
 		d := &m.Domains[i]
 		d.Ways = (a.schemata.Ways(a.info, int(d.ID)) &^ a.claims.Exclusive[int(d.ID)]).LongestRun()
@@ -153,26 +173,15 @@ func (h *Host) describeAllocation(m *host.Machine, a allocation) {
 	}
 }
 
-// limitByMonitorIDs allows for each class taking a monitoring id too. Counting other tools' groups finds
-// most shortages. Only the kernel's refusal shows the ids that are still draining.
-func (h *Host) limitByMonitorIDs(m *host.Machine, a allocation) {
-	room := m.Classes
-	if a.info.MonitorIDs >= a.info.Closids { // fewer: there are none, or they are not drawn from one pool
-		room = max(a.info.MonitorIDs-1-len(a.claims.Holders)-h.survey.monitors.Groups, 0)
+// describeRivals finds the other tools' groups that share ways with ours.
+func (h *Host) describeRivals(m *host.Machine) {
+	for _, group := range slices.Sorted(maps.Keys(h.survey.rivals)) {
+		for i := range m.Domains {
+			d := &m.Domains[i]
+			if shared := h.survey.rivals[group][int(d.ID)] & d.Ways; shared != 0 {
+				d.Contested, m.Rivals = d.Contested|shared, append(m.Rivals, group)
+			}
+		}
 	}
-	if time.Since(h.refused) < exhaustionTime {
-		room = min(room, h.ceiling)
-	}
-	if room >= m.Classes {
-		return
-	}
-	const remedy = "remove a monitor group that is not needed"
-	cause := fmt.Sprintf("monitoring ids have run out, and other tools have %d monitor groups", h.survey.monitors.Groups)
-	if room == 0 {
-		m.Obstacle = fmt.Sprintf("%v: %s; %s", resctrl.ErrExhausted, cause, remedy)
-	}
-	h.note(m, Limit{"monitor ids", fmt.Sprintf("only %d of %d free classes can be made: %s", room, m.Classes, cause), remedy})
-	if room == 0 || !h.refused.IsZero() { // while some are left, the kernel has the first word
-		m.Classes = room
-	}
+	m.Rivals = slices.Compact(m.Rivals)
 }

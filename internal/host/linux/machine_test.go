@@ -104,3 +104,20 @@ func TestNoL3Resource(t *testing.T) {
 		t.Errorf("got %+v", m)
 	}
 }
+
+func TestOtherToolsGroupsContestWaysOnlyWhileTheyAreInUse(t *testing.T) {
+	files := filetree.Files{}
+	for group, tasks := range map[string]string{"COS1": "", "gold": "7\n"} {
+		files["fs/resctrl/"+group+"/schemata"], files["fs/resctrl/"+group+"/tasks"] = "L3:2=3;6=700\n", tasks
+	}
+	if m := describe(t, with(files)); m.Domains[0].Contested != 0x3 || m.Domains[1].Contested != 0 || fmt.Sprint(m.Rivals) != "[gold]" {
+		t.Errorf("got %+v", m)
+	}
+}
+
+func TestBesideARunningDaemonItsReservedWaysStillCount(t *testing.T) {
+	files := filetree.Files{"fs/resctrl/schemata": "L3:2=7c0;6=0c0\n", "fs/resctrl/cachepartd.0/schemata": "L3:2=3f;6=3f\n"}
+	if m := describe(t, with(files)); m.Domains[0].Ways != 0x7ff || m.Domains[1].Ways != 0xff {
+		t.Errorf("got %+v", m)
+	}
+}

@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	wayBytes = 2 << 20
-	hertz    = 2e9
+	wayBytes      = 2 << 20
+	hertz         = 2e9
+	monitorGroups = 8
 )
 
 // Events is what the cache events of the PMU count.
@@ -56,17 +57,18 @@ type Host struct {
 	OnStep   func()    // called as time passes
 	Changed  time.Time // when a planned change was last made
 
-	now      time.Time
-	planned  []plannedChange // the next first
-	nextTID  int
-	started  uint64 // jobs
-	threads  map[int]*Thread
-	cgroups  map[string]uint64
-	exited   []host.Sample
-	progress time.Duration
-	cached   []*data
-	random   *rand.Rand
-	traffic  map[[2]int]float64 // by class and domain
+	now       time.Time
+	planned   []plannedChange // the next first
+	nextTID   int
+	started   uint64 // jobs
+	threads   map[int]*Thread
+	cgroups   map[string]uint64
+	exited    []host.Sample
+	progress  time.Duration
+	cached    []*data
+	random    *rand.Rand
+	traffic   map[[2]int]float64 // by class and domain
+	monitored map[[2]int]float64 // the same by monitor group
 }
 
 // New returns an idle host. Equal calls give equal runs.
@@ -74,7 +76,7 @@ func New(shape Shape) *Host {
 	shape.MinBits = max(shape.MinBits, 1)
 	return &Host{
 		Shape: shape, now: time.Unix(0, 0), nextTID: 1000, threads: map[int]*Thread{}, cgroups: map[string]uint64{},
-		random: rand.New(rand.NewPCG(1+shape.Seed, 2)), traffic: map[[2]int]float64{},
+		random: rand.New(rand.NewPCG(1+shape.Seed, 2)), traffic: map[[2]int]float64{}, monitored: map[[2]int]float64{},
 	}
 }
 
@@ -121,9 +123,10 @@ func (h *Host) Machine() (host.Machine, error) {
 	m := host.Machine{
 		Ways: h.Ways, WayBytes: h.wayBytes(0), MinBits: h.MinBits, Classes: h.Classes,
 		Obstacle: h.Obstacle, Counters: "simulated", HasPMU: true, CacheEvents: h.Events != NoEvents, Occupancy: true, Traffic: true,
+		MonitorGroups: monitorGroups,
 	}
 	unthrottled := 0
-	switch m.Bandwidth = (host.Bandwidth{Unit: h.Unit, Min: 1, Step: 1}); h.Unit {
+	switch m.Bandwidth = (host.Bandwidth{Unit: h.Unit, Min: 1, Step: 1, Metered: true}); h.Unit {
 	case host.Percent:
 		m.Bandwidth.Min, m.Bandwidth.Step, unthrottled = 10, 10, 100
 	case host.MBps, host.EighthGBs:
@@ -211,6 +214,14 @@ func (h *Host) Inspect(_, tid int) (host.Thread, bool) {
 	return found, true
 }
 
+// Arguments implements host.Host.
+func (h *Host) Arguments(pid int) []string {
+	if t := h.threads[pid]; t != nil {
+		return append([]string{t.process.Thread.Program}, t.process.Args...)
+	}
+	return nil
+}
+
 // Times implements host.Host.
 func (h *Host) Times(_, tid int) (ran, waited time.Duration, ok bool) {
 	if t := h.threads[tid]; t != nil {
@@ -240,7 +251,7 @@ func (h *Host) PinObstacle(process host.ThreadID, _ []int) string {
 
 // Apply implements host.Host. It refuses what the hardware would.
 func (h *Host) Apply(layout host.Layout) error {
-	if h.Refusal != nil && len(layout.Classes) > 0 && !layout.Undoing {
+	if h.Refusal != nil && len(layout.Classes) > 0 && !layout.IgnoresLock {
 		return h.Refusal
 	}
 	if len(layout.Classes) > h.Classes {
@@ -266,7 +277,7 @@ func (h *Host) Apply(layout host.Layout) error {
 
 // Audit implements host.Host. Nothing drifts here, so it fails only as Apply would.
 func (h *Host) Audit() error {
-	if h.Layout.Empty() {
+	if h.Layout.Empty() || h.Layout.IgnoresLock {
 		return nil
 	}
 	return h.Refusal
@@ -282,6 +293,32 @@ func (h *Host) Usage(class int, id host.DomainID) host.Usage {
 		}
 	}
 	return u
+}
+
+// MonitorUsage implements host.Host.
+func (h *Host) MonitorUsage(monitor host.MonitorID) map[host.DomainID]host.Usage {
+	usage := map[host.DomainID]host.Usage{}
+	for domain := range h.Domains {
+		u := host.Usage{Traffic: uint64(h.monitored[[2]int{int(monitor), domain}])}
+		for _, d := range h.cached {
+			if d.monitor == monitor {
+				u.Occupancy += int64(d.occupancy(domain) * float64(h.wayBytes(domain)))
+			}
+		}
+		usage[host.DomainID(domain)] = u
+	}
+	return usage
+}
+
+// Withheld implements host.Host.
+func (h *Host) Withheld() map[host.ThreadID]string {
+	withheld := map[host.ThreadID]string{}
+	for _, p := range h.Running {
+		if p.Excluded != "" && h.Layout.Of(p.Leader, p.TID).Class != host.NoClass {
+			withheld[p.Leader] = p.Excluded
+		}
+	}
+	return withheld
 }
 
 // Migrate implements host.Host.

@@ -13,9 +13,11 @@ import (
 // Job is a way of running a program.
 type Job struct {
 	Program  Program
-	Cgroup   string        // "": the root
-	Command  string        // the executable's name; "": the program's
+	Cgroup   string // "": the root
+	Command  string // the executable's name; "": the program's
+	Args     []string
 	Threads  int           // 0 means 1
+	Duty     float64       // the share of the time for which it wants its CPUs; 0 means 1, and below 0 it sleeps
 	Active   int           // how many run at a time, in turn; 0: all
 	Turn     time.Duration // how long each of those runs before it hands over; 0: one step
 	Shares   bool          // the threads work on the same data
@@ -119,7 +121,9 @@ func (h *Host) Stop(p *Process) {
 
 // runnable appends the threads of the job that want a CPU in this step.
 func (h *Host) runnable(threads []*Thread, p *Process) []*Thread {
+	const cycle = 10 * step
 	switch {
+	case p.Duty != 0 && float64(h.now.Sub(p.born)%cycle) >= p.Duty*float64(cycle):
 	case p.Lifetime > 0:
 		h.fork(p)
 		for _, child := range p.children {
@@ -159,7 +163,15 @@ func (t *Thread) job() *Process {
 	return t.process
 }
 
-func (h *Host) placement(t *Thread) host.Placement { return h.Layout.Of(t.job().Leader, t.TID) }
+func (h *Host) placement(t *Thread) host.Placement {
+	if t.job().Excluded != "" {
+		return host.Placement{Class: host.NoClass}
+	}
+	if _, placed := h.Layout.Processes[t.process.Leader]; placed {
+		return h.Layout.Of(t.process.Leader, t.TID)
+	}
+	return h.Layout.Of(t.job().Leader, t.TID)
+}
 
 func (h *Host) affinity(t *Thread) cpuset.Set {
 	if cpus := h.placement(t).CPUs; !cpus.Empty() && t.job().Obstacle == "" {

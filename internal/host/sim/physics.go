@@ -20,10 +20,11 @@ const (
 
 // data is one working set. Each domain where it is used holds a copy.
 type data struct {
-	held  [][]float64 // its share of each way, by domain
-	seen  []float64   // by domain, the occupancy that its speed follows; damped, since one step's misses can fill a cache
-	class int
-	used  time.Time
+	held    [][]float64 // its share of each way, by domain
+	seen    []float64   // by domain, the occupancy that its speed follows; damped, since one step's misses can fill a cache
+	class   int
+	monitor host.MonitorID
+	used    time.Time
 }
 
 func (d *data) occupancy(domain int) (ways float64) {
@@ -89,13 +90,18 @@ func (h *Host) changePhase(p *Process) {
 	}
 }
 
-// schedule leaves a thread where it is, unless its affinity forbids that or another domain has a CPU for it.
+// schedule leaves a thread where it is, unless its affinity forbids that, or it must queue there and another domain
+// has less load. As in Linux, the load is the sum of the priorities.
 func (h *Host) schedule(runnable []*Thread) [][]*Thread {
-	domains := make([][]*Thread, h.Domains)
+	domains, load := make([][]*Thread, h.Domains), make([]float64, h.Domains)
+	enqueue := func(t *Thread, domain int) {
+		t.Domain, domains[domain] = domain, append(domains[domain], t)
+		load[domain] += t.job().Priority
+	}
 	emptiest := func(t *Thread) int {
 		best, cpus := -1, h.affinity(t).List()
 		for _, cpu := range cpus {
-			if d := cpu / h.Cores; best < 0 || len(domains[d]) < len(domains[best]) {
+			if d := cpu / h.Cores; best < 0 || load[d] < load[best] {
 				best = d
 			}
 		}
@@ -104,32 +110,35 @@ func (h *Host) schedule(runnable []*Thread) [][]*Thread {
 	var displaced []*Thread
 	for _, t := range runnable {
 		if cpus := h.affinity(t); cpus == t.job().Allowed && cpus.Has(t.Domain*h.Cores) || !cpus.And(h.cpus(t.Domain)).Empty() {
-			domains[t.Domain] = append(domains[t.Domain], t)
+			enqueue(t, t.Domain)
 		} else {
 			displaced = append(displaced, t)
 		}
 	}
 	for _, t := range displaced {
-		t.Domain = emptiest(t)
-		domains[t.Domain] = append(domains[t.Domain], t)
+		enqueue(t, emptiest(t))
 	}
 	for from := range domains {
 		for i := len(domains[from]) - 1; i >= 0 && len(domains[from]) > h.Cores; i-- {
 			t := domains[from][i]
-			if to := emptiest(t); len(domains[to])+1 < len(domains[from]) {
-				t.Domain, domains[from], domains[to] = to, slices.Delete(domains[from], i, i+1), append(domains[to], t)
+			if to := emptiest(t); load[to]+t.job().Priority < load[from] {
+				domains[from] = slices.Delete(domains[from], i, i+1)
+				load[from] -= t.job().Priority
+				enqueue(t, to)
 			}
 		}
 	}
 	return domains
 }
 
-func (h *Host) share(t *Thread) host.Share {
+// Share is what the thread has of the domain where it is.
+func (h *Host) Share(t *Thread) host.Share {
 	if class := h.placement(t).Class; class != host.NoClass {
 		if share, ok := h.Layout.Classes[class][host.DomainID(t.Domain)]; ok {
 			return share
 		}
-	} else if mask, ok := h.Layout.Default[host.DomainID(t.Domain)]; ok {
+	}
+	if mask, ok := h.Layout.Default[host.DomainID(t.Domain)]; ok {
 		return host.Share{Mask: mask}
 	}
 	return host.Share{Mask: cbm.Run(0, h.Ways)}
@@ -171,7 +180,7 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 		ways := min(t.data.smoothed(t.Domain)*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
 		apki, mpki := p.APKI*job.phase.traffic, interpolate(p.MPKI, ways)*job.phase.traffic
 		ipc := 1 / (job.phase.cpi/interpolate(p.IPC, ways) + extra*mpki/1000) / (1 + crowding[i])
-		ipc = min(ipc, h.ceiling(h.share(t).Throttle)/(hertz*mpki/1000*host.LineBytes))
+		ipc = min(ipc, h.ceiling(h.Share(t).Throttle)/(hertz*mpki/1000*host.LineBytes))
 		job.Ran += ran
 		job.Unshared += time.Duration(float64(ran) * ipc * job.phase.cpi / p.IPC[h.Ways])
 		if h.takeCPU(t, i, len(threads)) {
@@ -188,6 +197,7 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 			t.fetched = fetched / length.Seconds()
 		}
 		h.traffic[[2]int{h.placement(t).Class, t.Domain}] += fetched
+		h.monitored[[2]int{int(h.placement(t).Monitor), t.Domain}] += fetched
 		switch h.Events {
 		case L2Events:
 			apki, mpki = 4*apki, apki
@@ -217,9 +227,9 @@ func (h *Host) takeCPU(t *Thread, index, threads int) bool {
 func (h *Host) crowding(threads []*Thread) []float64 {
 	lost := make([]float64, len(threads))
 	for i := 0; h.Crowding > 0 && i < len(threads); i++ {
-		own := h.share(threads[i]).Mask
+		own := h.Share(threads[i]).Mask
 		for _, other := range threads {
-			if theirs := h.share(other).Mask; other != threads[i] {
+			if theirs := h.Share(other).Mask; other != threads[i] {
 				lost[i] += h.Crowding * other.fetched / 1e9 * float64((own & theirs).Count()) / float64(own.Count()*theirs.Count())
 			}
 		}
@@ -232,10 +242,12 @@ func (h *Host) crowding(threads []*Thread) []float64 {
 func (h *Host) fill(domain int, threads []*Thread, length time.Duration) {
 	masks, fills := make([]cbm.Mask, len(threads)), make([]float64, len(threads))
 	for i, t := range threads {
-		masks[i] = h.share(t).Mask
+		masks[i] = h.Share(t).Mask
 		fills[i] = t.fetched * length.Seconds() / float64(h.wayBytes(domain)) / float64(masks[i].Count())
 		fills[i] *= 1 + h.Reuse*t.hitRatio
-		if t.data.class, t.data.used = h.placement(t).Class, h.now; t.data.held == nil {
+		at := h.placement(t)
+		t.data.class, t.data.monitor, t.data.used = at.Class, at.Monitor, h.now
+		if t.data.held == nil {
 			for range h.Domains {
 				t.data.held = append(t.data.held, make([]float64, h.Ways))
 			}

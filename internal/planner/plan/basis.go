@@ -21,6 +21,7 @@ type basis struct {
 type goal struct {
 	objective                                    string
 	refine, bandwidth, crossNode, confineDefault bool
+	crowded                                      bool // and there is a min_ways to shield
 	minGain                                      config.Auto
 }
 
@@ -35,13 +36,14 @@ type workloadBasis struct {
 	pinnable bool
 	crossed  time.Time
 	spread   []float64
+	home     []float64
 	strays   bool // it is pinned thread by thread, and has a busy thread without a pin
 }
 
 func basisOf(in Input, grants model.Grants) basis {
 	c := in.Settings
 	b := basis{
-		goal:    goal{c.Objective, c.Refine, c.Bandwidth, c.CrossNode, c.ConfineDefault, c.MinGain},
+		goal:    goal{c.Objective, c.Refine, c.Bandwidth, c.CrossNode, c.ConfineDefault, false, c.MinGain},
 		classes: in.Snapshot.Machine.Classes, workloads: make(map[model.WorkloadID]workloadBasis, len(in.Snapshot.Workloads)),
 	}
 	for i := range in.Snapshot.Workloads {
@@ -49,7 +51,7 @@ func basisOf(in Input, grants model.Grants) basis {
 		limit := in.Limits[w.ID]
 		own := workloadBasis{
 			policy: w.Policy, floor: limit.Floor, curve: in.curveOf(w), pinnable: w.Managed() && in.whyUnpinnable(w) == "",
-			crossed: limit.Crossed, spread: w.Spread,
+			crossed: limit.Crossed, spread: w.Spread, home: homeOf(w),
 		}
 		if g := grants.Of[w.ID]; !g.Pin.Empty() {
 			own.allowed, own.spread = w.Allowed, spreadUnder(in.Snapshot.Machine, w, g)
@@ -57,6 +59,7 @@ func basisOf(in Input, grants model.Grants) basis {
 		}
 		b.workloads[w.ID] = own
 	}
+	b.goal.crowded = in.Snapshot.Crowded && b.hasMinWays()
 	return b
 }
 
@@ -154,8 +157,14 @@ func (b basis) differs(now basis) bool {
 	return !maps.EqualFunc(b.workloads, now.workloads, func(was, w workloadBasis) bool {
 		sameLimits := was.policy == w.policy && was.floor == w.floor && was.crossed.Equal(w.crossed)
 		samePins := was.pinnable == w.pinnable && was.strays == w.strays
-		return sameLimits && samePins && was.curve.Equal(w.curve) && !shifted(was.spread, w.spread)
+		guaranteeMoved := w.policy.MinWays > 0 && !sameDomains(was.spread, w.spread)
+		loadMoved := shifted(was.spread, w.spread) || shifted(was.home, w.home)
+		return sameLimits && samePins && !guaranteeMoved && !loadMoved && was.curve.Equal(w.curve)
 	})
+}
+
+func sameDomains(was, now []float64) bool {
+	return slices.EqualFunc(significant(was), significant(now), func(a, b float64) bool { return (a > 0) == (b > 0) })
 }
 
 // shifted reports whether a tenth of a CPU, and a sixth of the demand, has come, gone or moved.

@@ -24,13 +24,22 @@ func (p Plan) WantedGrants() model.Grants {
 	return p.Grants
 }
 
+// WhyUnwanted is the reason for which a plan is not to be in force, for people.
+func (p Plan) WhyUnwanted() string {
+	if p.ExceedsMaxLoss() {
+		return "a workload could lose more than its max_loss"
+	}
+	return "too little is left to win"
+}
+
 // Changes lists the workloads whose pins differ between the grants, or whose shares do where they are to run.
 // It is empty if workloads only join a plan that is in force, without pins.
 func Changes(s model.Snapshot, was, next model.Grants) []Change {
 	var changes []Change
 	onlyJoins := !was.Empty()
+	before, after := s.WithFixed(was), s.WithFixed(next)
 	for _, w := range s.Workloads {
-		texts := shareChanges(s.Machine, w, was, next)
+		texts := shareChanges(s.Machine, w, before, after)
 		switch pin := next.Of[w.ID].Pin; {
 		case pin.Equal(was.Of[w.ID].Pin):
 		case pin.Empty():

@@ -38,15 +38,23 @@ func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, opti
 			problem.Threads[i].Now.Mask = g.Shares[p.domain].Mask
 		}
 	}
-	seats, unkept, err := solveAnyway(problem, options)
+	pooled, indexOf := t.pooled(problem, parts)
+	pooledSeats, unkept, err := solveAnyway(pooled, options)
 	if err != nil {
 		return Plan{}, fmt.Errorf("divide the ways: %w", err)
+	}
+	seats := make([]planner.Seat, len(parts))
+	for i := range parts {
+		seats[i] = pooledSeats[indexOf[i]]
+		if unkept != nil { // The decision is to be the problem that was solved.
+			problem.Threads[i].MinWays = 0
+		}
 	}
 	grants := t.grants(parts, seats)
 	pin(grants)
 	plan := t.predicted(grants, all, least)
 	plan.Decision = t.decision(problem, options, parts)
-	if unkept != nil && slices.ContainsFunc(parts, func(p part) bool { return p.Policy.MinWays > 0 }) {
+	if unkept != nil && slices.ContainsFunc(parts, func(p part) bool { return t.ruledWays(p.Workload) > 0 }) {
 		plan.HasMinWays, plan.Binding, plan.Trouble = false, false, "min_ways is not kept: "+unkept.Error()
 	}
 	return plan, nil
@@ -73,16 +81,31 @@ func (t *task) grants(parts []part, seats []planner.Seat) model.Grants {
 				g.Shares[domain].Mask = t.visitorMask(w, places)
 			}
 		}
-		if t.Settings.ConfineDefault && t.Machine.Classes > 1 { // Otherwise the default group is a class already.
+		if mask := t.defaultMask(domain, classes); mask != 0 {
 			if grants.Default == nil {
 				grants.Default = map[host.DomainID]cbm.Mask{}
 			}
-			grants.Default[t.Machine.Domains[domain].ID] = slices.MaxFunc(classes, func(a, b class) int {
-				return cmp.Or(len(a.members)-len(b.members), b.Mask.Count()-a.Mask.Count())
-			}).Mask
+			grants.Default[t.Machine.Domains[domain].ID] = mask
 		}
 	}
 	return grants
+}
+
+// defaultMask is 0 where the default group keeps its ways.
+func (t *task) defaultMask(domain int, classes []class) cbm.Mask {
+	switch {
+	case t.Settings.ConfineDefault && t.Machine.Classes > 1: // Otherwise the default group is a class already.
+		open := slices.DeleteFunc(slices.Clone(classes), t.isGuaranteed)
+		if len(open) == 0 {
+			return t.crowdMask(domain, classes)
+		}
+		return slices.MaxFunc(open, func(a, b class) int {
+			return cmp.Or(len(a.members)-len(b.members), b.Mask.Count()-a.Mask.Count())
+		}).Mask
+	case t.Snapshot.Crowded:
+		return t.crowdMask(domain, classes)
+	}
+	return 0
 }
 
 // class is the parts that have one share of one domain.

@@ -45,8 +45,8 @@ type Plan struct {
 	Searches int // that have replaced the grants
 
 	won    float64 // CPUs at full speed; under fairness, the same as Gain
-	sound  bool    // it keeps every max_loss and every floor
-	fitted basis   // of its predictions
+	waived waivers
+	fitted basis // of its predictions
 
 	dividing, placing pace
 }
@@ -76,12 +76,12 @@ func (p Plan) Next(in Input, maySearch bool) (Plan, error) {
 	}
 	t := newTask(in, p)
 	kept := t.refit()
-	breaksPromise := p.Wanted() && (p.sound && !kept.sound || p.HasMinWays && !kept.HasMinWays && now.hasMinWays())
+	breaksPromise := p.Wanted() && (p.Sound && !kept.Sound || p.HasMinWays && !kept.HasMinWays && now.hasMinWays())
 	switch {
 	case wrong, t.outgrown(kept):
 		return t.search(kept, replace)
 	case breaksPromise: // Other masks mostly mend that, and move no thread.
-		if mended, err := t.search(kept, divide); err != nil || mended.sound && mended.HasMinWays == p.HasMinWays {
+		if mended, err := t.search(kept, divide); err != nil || mended.Sound && mended.HasMinWays == p.HasMinWays {
 			return mended, err
 		}
 		return t.search(kept, replace)
@@ -168,7 +168,7 @@ func (t *task) best(kept Plan, d depth) (Plan, error) {
 	if redivided.Wanted() && redivided.HasMinWays == kept.HasMinWays {
 		kept = redivided.withPinReasonsOf(kept)
 	}
-	if d == divide && kept.Trouble == "" && kept.sound {
+	if d == divide && kept.Trouble == "" && len(kept.waived) == 0 && kept.Sound {
 		return kept, nil
 	}
 	found, err := t.solve()
@@ -196,10 +196,12 @@ func (t *task) betters(found, kept Plan) bool {
 	switch {
 	case found.HasMinWays != kept.HasMinWays:
 		return found.HasMinWays
+	case found.HasMinWays && len(found.waived) != len(kept.waived):
+		return len(found.waived) < len(kept.waived)
 	case !found.Wanted():
 		return false
 	}
-	return askedPinsDiffer || found.sound && !kept.sound || found.won-kept.won > t.threshold(leastShare)
+	return askedPinsDiffer || found.Sound && !kept.Sound || found.won-kept.won > t.threshold(leastShare)
 }
 
 // samePinned reports whether both bind the same threads, wherever that is.

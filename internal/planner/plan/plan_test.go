@@ -256,3 +256,26 @@ func TestAHungryWorkloadGoesToTheLargerCache(t *testing.T) {
 		t.Errorf("it is pinned to %v, for a gain of %.3f", pin, plan.Gain)
 	}
 }
+
+func TestThePredictionFollowsTheHomes(t *testing.T) {
+	s := newScene(t, 2)
+	s.add(sim.Hungry("hungry", ways), 0)
+	s.add(sim.Streaming("stream", ways), 0)
+	was := s.next(0, true)
+	s.Snapshot.Workloads = slices.Clone(s.Snapshot.Workloads)
+	s.Snapshot.Workloads[1].Home = []float64{0, 1}
+	if next := s.next(time.Second, false); was.Outlook[1].Without.Speed > 0.9 || next.Outlook[1].Without.Speed < 0.99 {
+		t.Errorf("on the host left alone, got %+v beside the stream and %+v without it", was.Outlook[1].Without, next.Outlook[1].Without)
+	}
+}
+
+func TestAnUnwantedPlanSaysWhy(t *testing.T) {
+	for want, p := range map[string]Plan{
+		"too little is left to win":                    {Plan: model.Plan{Outlook: map[model.WorkloadID]model.Outlook{}, Sound: true}},
+		"a workload could lose more than its max_loss": {Plan: model.Plan{Outlook: map[model.WorkloadID]model.Outlook{}, Gain: 0.4}},
+	} {
+		if got := p.WhyUnwanted(); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

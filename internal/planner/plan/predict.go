@@ -18,9 +18,10 @@ type forecast struct {
 	speedByDomain map[int]float64 // its cacheSpeed there
 }
 
-// evaluate predicts the speeds under the grants, which may be none. Under sub-NUMA clustering
+// evaluate predicts the speeds under the fixed classes and the grants, which may be none. Under sub-NUMA clustering
 // each node's slice of a domain is a cache of its own, with the domain's masks.
 func (t *task) evaluate(all spreads, grants model.Grants) map[model.WorkloadID]forecast {
+	grants = t.Snapshot.WithFixed(grants)
 	machine := t.machine(func(d host.Domain) int { return len(d.CPUs.List()) })
 	problem, first := planner.Problem{Machine: machine}, make([]int, len(machine.Domains))
 	problem.Machine.Domains = nil
@@ -80,7 +81,7 @@ func sliceShares(w *model.Workload, sliceCPUs []cpuset.Set) []float64 {
 // predicted is the plan that the grants make, where the workloads are spread like that. It is worthwhile if it wins
 // at least that much.
 func (t *task) predicted(grants model.Grants, all spreads, least float64) Plan {
-	p := Plan{sound: true}
+	p := Plan{Plan: model.Plan{Sound: true}, waived: t.waived}
 	p.Grants, p.Outlook = grants, make(map[model.WorkloadID]model.Outlook, len(t.Snapshot.Workloads))
 	for _, w := range t.Snapshot.Workloads {
 		p.Outlook[w.ID] = model.Outlook{Name: w.Name, Demand: w.Demand, Weight: w.Policy.Weight, MaxLoss: w.Policy.MaxLoss, UsesCache: t.usesCache(w)}
@@ -90,14 +91,15 @@ func (t *task) predicted(grants model.Grants, all spreads, least float64) Plan {
 	for _, w := range t.workloads {
 		o := p.Outlook[w.ID]
 		o.Modelled, o.With, o.Without, o.Unpinned = true, with[w.ID].Forecast, t.alone[w.ID].Forecast, t.whyUnpinnable(w)
+		o.Shortfall = t.shortfall(w, o)
 		p.Outlook[w.ID] = o
 		after = append(after, model.Contribution{Weight: o.Weight, CPUs: o.Demand, Speed: o.With.Speed})
 		before = append(before, model.Contribution{Weight: o.Weight, CPUs: o.Demand, Speed: o.Without.Speed})
 		p.won += o.Weight * o.Demand * (o.With.Speed - o.Without.Speed)
-		p.sound = p.sound && keepsLoss(o) && holds(o, t.Limits[w.ID].Floor)
-		guaranteed = guaranteed || w.Policy.MinWays > 0
-		keepsMinWays = keepsMinWays && holds(o, w.Policy.MinWays)
-		p.Binding = p.Binding || w.Policy.MinWays > 0 && w.Policy.AskedWays == 0
+		p.Sound = p.Sound && keepsLoss(o) && holds(o, t.Limits[w.ID].Floor)
+		guaranteed = guaranteed || t.ruledWays(w) > 0
+		keepsMinWays = keepsMinWays && holds(o, t.ruledWays(w))
+		p.Binding = p.Binding || t.ruledWays(w) > 0 && w.Policy.AskedWays == 0
 		// Once its memory has followed, a move no longer shows as a gain. But without the pin it could drift back.
 		p.Crossed = p.Crossed || t.Settings.CrossNode && grants.Pins(w.ID) && !t.Limits[w.ID].Crossed.IsZero()
 	}
@@ -108,7 +110,7 @@ func (t *task) predicted(grants model.Grants, all spreads, least float64) Plan {
 	for _, part := range t.parts(all) {
 		p.Settle = max(p.Settle, t.fillTime(part, grants.Mask(t.Machine, part.ID, part.domain).Count()))
 	}
-	p.Worthwhile = p.won >= least && p.won > 0 && p.sound
+	p.Worthwhile = p.won >= least && p.won > 0 && p.Sound
 	p.HasMinWays = guaranteed && keepsMinWays
 	p.Binding = p.Binding && p.HasMinWays
 	return p
@@ -122,18 +124,6 @@ func (t *task) usesCache(w model.Workload) bool {
 func keepsLoss(o model.Outlook) bool {
 	const tolerance = 0.003 // The planner interpolates in tables.
 	return o.With.Speed >= o.Without.Speed*(1-o.MaxLoss)-tolerance
-}
-
-// holds reports whether the model expects the workload to hold that many ways wherever it runs. The tolerance
-// lets a quiet neighbour join its class.
-func holds(o model.Outlook, ways int) bool {
-	const tolerance = 0.95
-	for _, held := range o.With.ByDomain {
-		if held < tolerance*float64(ways) {
-			return false
-		}
-	}
-	return true
 }
 
 // fillTime is how long a part takes to win most of the speed that its ways give it. It fills at the rate

@@ -25,6 +25,7 @@ type task struct {
 	alone     map[model.WorkloadID]forecast
 	// waivesFloors is set where the floors and the rules' min_ways do not fit together.
 	waivesFloors bool
+	waived       waivers
 }
 
 // part is the CPUs of one workload in one domain.
@@ -36,7 +37,7 @@ type part struct {
 }
 
 func newTask(in Input, current Plan) *task {
-	t := &task{Input: in, Machine: in.Snapshot.Machine, current: current, others: make([]float64, len(in.Snapshot.Machine.Domains))}
+	t := &task{Input: in, Machine: in.Snapshot.Machine, current: current, waived: current.waived, others: make([]float64, len(in.Snapshot.Machine.Domains))}
 	t.Curves = model.Curves{}
 	homes := spreads{}
 	for i := range in.Snapshot.Workloads {
@@ -74,17 +75,6 @@ func (t *task) unpinnedSpreads() spreads {
 }
 
 func asksForPin(w *model.Workload) bool { return w.Policy.Pin != config.PinAuto }
-
-// solve gives a rule's min_ways the first claim on the ways.
-func (t *task) solve() (Plan, error) {
-	best, err := t.choosePins()
-	hasFloors := slices.ContainsFunc(t.workloads, func(w *model.Workload) bool { return t.Limits[w.ID].Floor > 0 })
-	if err != nil || best.Trouble == "" || !hasFloors {
-		return best, err
-	}
-	t.waivesFloors = true
-	return t.choosePins()
-}
 
 // choosePins returns the plan with only the pins that the settings ask for, unless more pins win enough.
 func (t *task) choosePins() (Plan, error) {
@@ -173,14 +163,6 @@ func (t *task) parts(all spreads) []part {
 		}
 	}
 	return parts
-}
-
-// minWays is what the workload is to be guaranteed, by its rule or by its floor.
-func (t *task) minWays(w *model.Workload) int {
-	if t.waivesFloors {
-		return w.Policy.MinWays
-	}
-	return max(w.Policy.MinWays, t.Limits[w.ID].Floor)
 }
 
 // thread describes a part to the planner, for ways of the given size. The planner's speeds are relative to

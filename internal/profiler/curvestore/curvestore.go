@@ -10,10 +10,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/fileio/atomicfile"
 	"github.com/cachepartd/cachepartd/internal/fileio/jsonfile"
 	"github.com/cachepartd/cachepartd/internal/fileio/textfile"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/profiler"
 )
@@ -185,12 +187,17 @@ func (s Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []pr
 		if !named || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
 			continue
 		}
-		found = append(found, profiler.Saved{Curve: e.fit(ways, wayBytes), Own: e.Unit == storable(who.Unit)})
+		found = append(found, profiler.Saved{Curve: e.fit(ways, wayBytes), Own: e.isOf(storable(who.Unit))})
 		if len(found) == maxFound {
 			break
 		}
 	}
 	return found
+}
+
+// isOf also knows a virtual machine by libvirt's name for one of its boots, under which earlier releases saved its curves.
+func (e entry) isOf(unit string) bool {
+	return e.Unit == unit || strings.HasPrefix(e.Unit, "qemu-") && host.VMPrefix+host.GuestName(e.Unit) == unit
 }
 
 // fit carries the points over to a cache of that shape.

@@ -78,6 +78,16 @@ func TestVersion2Opens(t *testing.T) {
 	}
 }
 
+func TestAVMOwnsTheCurvesOfItsEarlierBoots(t *testing.T) {
+	vm := profiler.Identity{Program: "/usr/bin/qemu", Unit: "qemu-1-db-prod", Names: []string{"qemu"}}
+	s := Store{}.With(vm, wayBytes, loadFixture(t).Find(who("", "worker"), 8, wayBytes)[0].Curve)
+	for unit, own := range map[string]bool{"vm/db-prod": true, "vm/db": false} {
+		if vm.Unit = unit; s.Find(vm, 8, wayBytes)[0].Own != own {
+			t.Errorf("for %s, want %v", unit, own)
+		}
+	}
+}
+
 func TestCurvesCarryOverByBytes(t *testing.T) {
 	wantIPC(t, loadFixture(t).Find(who("", "worker"), 16, wayBytes/2), map[int]float64{2: 0.6, 4: 0.8, 8: 1, 12: 1.1})
 }

@@ -1,6 +1,7 @@
 {{- if .Values.prometheusRule.enabled }}
 {{- $job := printf "job=%q" (include "cachepartd.name" .) }}
 {{- $node := "{{ $labels.instance }}" }}
+{{- $guarantee := "the {{ $labels.key }} of {{ $labels.owner }}" }}
 {{- $container := "{{ $labels.namespace }}/{{ $labels.pod }}/{{ $labels.container }}" }}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
@@ -26,6 +27,20 @@ spec:
           annotations:
             summary: cachepartd should enforce, but only observes.
             description: Run 'cachepartctl doctor' in the pod on {{ $node }}, or leave that node out with nodeSelector.
+        - alert: CachepartdGuaranteeNotKept
+          expr: max by (instance, owner, key) (cachepartd_guarantees_unkept{ {{- $job }}, source="rule"}) > 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: A rule's reservation, limit or min_ways is not being kept.
+            description: Run 'cachepartctl status' in the pod on {{ $node }} for why {{ $guarantee }} is not.
+        - alert: CachepartdPodGuaranteeNotKept
+          expr: max by (instance, owner, key) (cachepartd_guarantees_unkept{ {{- $job }}, source="annotation"}) > 0
+          for: 15m
+          labels: {severity: info}
+          annotations:
+            summary: A pod does not get the reservation, limit or min-ways that it asks for.
+            description: Run 'cachepartctl status' in the pod on {{ $node }} for why {{ $guarantee }} is not kept.
         {{- end }}
         {{- if .Values.nri.enabled }}
         - alert: CachepartdNRIDisconnected

@@ -9,6 +9,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
@@ -27,19 +28,36 @@ func (f FS) Cpusets(mounts []*procfs.MountInfo, online cpuset.Set) *Cpusets {
 	return &Cpusets{fs: f, mounts: mounts, online: online, cpus: map[string]cpuset.Set{}, weights: map[string]float64{}}
 }
 
-// Of returns the thread's cgroup path, and the online CPUs of its cpuset.
-// The path is the host's own within a cgroup namespace too, unless Relative says otherwise.
-func (c *Cpusets) Of(pid, tid int) (cgroup string, cpus cpuset.Set, err error) {
+// Cgroups is what a thread's cgroups say of it.
+type Cgroups struct {
+	Path string     // the host's own within a cgroup namespace too, unless Relative says otherwise
+	CPUs cpuset.Set // the online ones of its cpuset
+	Job  string     // its Slurm job's id; under cgroup v1 only other hierarchies than systemd's show that
+}
+
+// Read reads one file of the thread's.
+func (c *Cpusets) Read(pid, tid int) (Cgroups, error) {
 	groups, err := c.fs.cgroups(pid, tid)
 	if err != nil {
-		return "", cpuset.Set{}, err
+		return Cgroups{}, err
 	}
+	found := Cgroups{CPUs: c.effective(c.controlling(groups, "cpuset"))}
 	for _, group := range groups {
-		if path := c.fs.hierarchy(c.mounts, group.Controllers).absolute(group.Path); cgroup == "" || cgroup == "/" || namesUnits(group) && path != "/" {
-			cgroup = path
+		path := c.fs.hierarchy(c.mounts, group.Controllers).absolute(group.Path)
+		if found.Path == "" || found.Path == "/" || namesUnits(group) && path != "/" {
+			found.Path = path
+		}
+		if _, job := host.Job(path); job != "" {
+			found.Job = job
 		}
 	}
-	return cgroup, c.effective(c.controlling(groups, "cpuset")), nil
+	return found, nil
+}
+
+// Of returns the thread's cgroup path, and the online CPUs of its cpuset.
+func (c *Cpusets) Of(pid, tid int) (cgroup string, cpus cpuset.Set, err error) {
+	found, err := c.Read(pid, tid)
+	return found.Path, found.CPUs, err
 }
 
 func namesUnits(group procfs.Cgroup) bool {

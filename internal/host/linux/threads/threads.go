@@ -3,6 +3,7 @@ package threads
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -105,6 +106,18 @@ func (f FS) Environment(pid int) []string {
 	}
 	variables, _ := process.Environ()
 	return variables
+}
+
+// Arguments is the first 64 KiB of a process's command line, or nil if it has none or has gone.
+func (f FS) Arguments(pid int) []string {
+	const most = 64 << 10 // A Java service's class path can take tens of KiB.
+	file, err := os.Open(filepath.Join(f.root, strconv.Itoa(pid), "cmdline"))
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	text, _ := io.ReadAll(io.LimitReader(file, most))
+	return strings.FieldsFunc(string(text), func(r rune) bool { return r == 0 })
 }
 
 // Program is the path of a process's executable, or "" if we may not see it.

@@ -1,0 +1,27 @@
+package report
+
+import (
+	"testing"
+
+	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/model"
+)
+
+func TestTheStatusSaysWhyAPlanIsNotApplied(t *testing.T) {
+	outlook := map[model.WorkloadID]model.Outlook{}
+	for name, c := range map[string]struct {
+		plan    model.Plan
+		state   string
+		exceeds bool
+	}{
+		"there is none":            {model.Plan{}, status.NoPlan, false},
+		"it wins too little":       {model.Plan{Outlook: outlook, Sound: true}, status.Unprofitable, false},
+		"it costs one too much":    {model.Plan{Outlook: outlook, Gain: 0.4}, status.Unprofitable, true},
+		"the daemon only shows it": {model.Plan{Outlook: outlook, Sound: true, Worthwhile: true}, status.Proposed, false},
+	} {
+		got := reporter{Report: model.Report{Plan: c.plan}}.plan()
+		if got.State != c.state || got.ExceedsMaxLoss != c.exceeds {
+			t.Errorf("%s: got %s and %v, want %s and %v", name, got.State, got.ExceedsMaxLoss, c.state, c.exceeds)
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package linux
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/resctrl"
+)
+
+// maxMonitorGroups bounds the cost of reading them, which waits for a CPU of each domain for each counter.
+const maxMonitorGroups = 16
+
+// describeMonitoring leaves other tools half of the monitoring ids that every class and their own groups leave.
+func (h *Host) describeMonitoring(m *host.Machine, a allocation) {
+	if h.Enforcer == nil { // Then there is no group of ours to read.
+		return
+	}
+	m.Occupancy, m.Traffic, m.WatchesCPUs = a.info.Occupancy, a.info.Traffic, len(h.survey.monitors.OnCPUs) > 0
+	if (m.Occupancy || m.Traffic) && time.Since(h.refused) >= exhaustionTime {
+		spare := a.info.MonitorIDs - a.info.Closids - h.survey.monitors.Groups
+		m.MonitorGroups = min(max(spare/2, 0), maxMonitorGroups)
+	}
+}
+
+// limitByMonitorIDs allows for each class taking a monitoring id too. Counting other tools' groups finds
+// most shortages. Only the kernel's refusal shows the ids that are still draining.
+func (h *Host) limitByMonitorIDs(m *host.Machine, a allocation) {
+	room := m.Classes
+	if a.info.MonitorIDs >= a.info.Closids { // fewer: there are none, or they are not drawn from one pool
+		room = max(a.info.MonitorIDs-1-len(a.claims.Holders)-h.survey.monitors.Groups, 0)
+	}
+	if time.Since(h.refused) < exhaustionTime {
+		room = min(room, h.ceiling)
+	}
+	if room >= m.Classes {
+		return
+	}
+	const remedy = "remove a monitor group that is not needed"
+	cause := fmt.Sprintf("monitoring ids have run out, and other tools have %d monitor groups", h.survey.monitors.Groups)
+	if room == 0 {
+		m.Obstacle = fmt.Sprintf("%v: %s; %s", resctrl.ErrExhausted, cause, remedy)
+	}
+	h.note(m, Limit{"monitor ids", fmt.Sprintf("only %d of %d free classes can be made: %s", room, m.Classes, cause), remedy})
+	if room == 0 || !h.refused.IsZero() { // while some are left, the kernel has the first word
+		m.Classes = room
+	}
+}
