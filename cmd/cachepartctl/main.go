@@ -31,7 +31,7 @@ Exit status: 0 done, 1 failed, 2 bad usage or input.`,
 	root.AddCommand(
 		doctorCommand(), selftestCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
 		historyCommand(&client), reportCommand(&client), trialCommand(&client),
-		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), experimentCommand())
+		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), importCommand(), experimentCommand())
 	root.AddCommand(manual.Command("1"))
 	os.Exit(exit.Run(root))
 }
