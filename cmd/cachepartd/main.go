@@ -23,7 +23,9 @@ func main() {
 	// The loop is one goroutine with a small heap. By default each collection would wake every CPU of the host,
 	// and even two workers spin while they wait for each other.
 	runtime.GOMAXPROCS(1)
-	debug.SetGCPercent(200)
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(200)
+	}
 	root := &cobra.Command{
 		Use:   "cachepartd",
 		Short: "Partition the last-level cache by measuring what each workload gains from it",
