@@ -27,8 +27,7 @@ func holdLock(t testing.TB) *os.File {
 // squeezed reports whether the thread's group has less than the whole cache.
 func squeezed(t testing.TB, tid int) bool {
 	t.Helper()
-	group, _, _ := strings.Cut(strings.TrimPrefix(groupOf(t, tid), "res:"), " ")
-	schemata, err := os.ReadFile(resctrlDir + "/" + group + "/schemata")
+	schemata, err := os.ReadFile(resctrlDir + "/" + controlGroupOf(t, tid) + "/schemata")
 	return err == nil && !strings.Contains(string(schemata), "0=7ff") // The group may have just been removed.
 }
 

@@ -49,13 +49,15 @@ func churn(p sim.Program, count, milliseconds int) {
 }
 
 func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
+	t.Parallel()
 	for _, path := range []string{"bpf", "threads"} {
 		t.Run(path, func(t *testing.T) {
 			guest.Run(t, guest.Machine(2, 3, ""), func() {
 				mount(t, "")
 				startPair(t)
 				before := snapshot(t)
-				d := launch(t, "counters="+path, "interval=100ms", "probe_window=10ms")
+				// With the daemon's own GOGC, garbage alone moves the resident size by 3 MB, which would hide a leak or pass for one.
+				d := launch(t, "counters="+path, "interval=100ms", "probe_window=10ms", "GOGC=25")
 				round := func() cost {
 					var lanes sync.WaitGroup
 					lanes.Go(func() { churn(sim.Streaming("brief", 11), 1000, 8) })
@@ -70,9 +72,15 @@ func TestChurnLeaksNothingAndKeepsTheLogQuiet(t *testing.T) {
 				last, lines := round(), strings.Count(read(t, logFile), "\n")
 				guest.Figure(t, "over 3,324 threads: %.1f to %.1f MB, %d to %d descriptors, %d log lines",
 					first.megabytes, last.megabytes, first.descriptors, last.descriptors, lines)
+				if last.megabytes > first.megabytes+1.5 {
+					t.Error("memory leaks")
+				}
 				// A few descriptors are open for a moment in each survey.
-				if last.megabytes > first.megabytes+3 || last.descriptors > first.descriptors+3 || lines > 25 || strings.Contains(read(t, logFile), "ERROR") {
-					t.Errorf("the log:\n%s", read(t, logFile))
+				if last.descriptors > first.descriptors+3 {
+					t.Error("descriptors leak")
+				}
+				if lines > 25 || strings.Contains(read(t, logFile), "ERROR") {
+					t.Error("the log is not quiet")
 				}
 				d.stop()
 				before.wantUnchanged(t)
@@ -89,7 +97,13 @@ func BenchmarkSteadyState(b *testing.B) {
 	for name, c := range map[string]struct {
 		path    string
 		threads int
-	}{"bpf-1000": {"bpf", 1000}, "bpf-10000": {"bpf", 10_000}, "threads-10000": {"threads", 10_000}} {
+		rules   string
+	}{
+		"bpf-1000":             {"bpf", 1000, "[]"},
+		"bpf-10000":            {"bpf", 10_000, "[]"},
+		"bpf-10000-guarantees": {"bpf", 10_000, "[{unit: job-0, reserved_cache: 3 ways}, {unit: naps, max_cache: 2 ways}]"},
+		"threads-10000":        {"threads", 10_000, "[]"},
+	} {
 		b.Run(name, func(b *testing.B) {
 			guest.Run(b, guest.Machine(2, 6, ""), func() {
 				mount(b, "")
@@ -102,6 +116,7 @@ func BenchmarkSteadyState(b *testing.B) {
 				naps := job{program: sim.Light("naps", 11), kind: "naps", threads: c.threads, active: float64(c.threads / 10), piece: 50 * time.Second / time.Duration(c.threads)}
 				pid := startJobs(b, naps)[0]
 				eventually(b, "the threads to start", func() bool { return len(tidsOf(pid)) > c.threads })
+				configure(b, "rules: "+c.rules)
 				d := launch(b, "counters="+c.path, "interval=1s")
 				guest.AwaitPlan(b)
 				time.Sleep(10 * time.Second)

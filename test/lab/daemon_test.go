@@ -3,7 +3,6 @@
 package lab_test
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"strings"
@@ -28,12 +27,17 @@ type daemon struct {
 }
 
 // launch starts cachepartd with settings such as "pin=core". It saves no curves unless one of them says so.
+// A key in capitals is an environment variable of that name.
 func launch(t testing.TB, settings ...string) daemon {
 	t.Helper()
 	d := daemon{t, exec.Command(cachepartd)}
 	for _, setting := range append([]string{"curves_file=", "history_dir=", "interval=500ms"}, settings...) {
 		key, value, _ := strings.Cut(setting, "=")
-		d.Env = append(d.Env, "CACHEPARTD_"+strings.ToUpper(key)+"="+value)
+		variable := strings.ToUpper(key)
+		if variable != key {
+			variable = "CACHEPARTD_" + variable
+		}
+		d.Env = append(d.Env, variable+"="+value)
 	}
 	log := must(os.Create(logFile))
 	defer log.Close()
@@ -90,7 +94,7 @@ func wantEnforced(t testing.TB, s status.Status) {
 			continue
 		}
 		group := resctrl.GroupName(*thread.Class)
-		if got := groupOf(t, thread.TID); got != fmt.Sprintf("res:%s mon:", group) {
+		if got := controlGroupOf(t, thread.TID); got != group {
 			t.Errorf("%s is in %q, want %s", thread.Name, got, group)
 		}
 		schemata := must(fs.Schemata(group))

@@ -22,6 +22,7 @@ import (
 )
 
 func TestPartitionsAndLeavesNoTrace(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		parameters, mount string
 		ways              int
@@ -38,8 +39,8 @@ func TestPartitionsAndLeavesNoTrace(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			guest.Run(t, guest.Machine(2, 3, c.parameters), func() {
 				mount(t, c.mount)
-				startMix(t, c.ways)
-				before, unmanaged := snapshot(t), baseline(t)
+				pids := startMix(t, c.ways)
+				before, unmanaged := snapshot(t), mixBaseline(t, pids)
 				d := launch(t, c.settings...)
 				s := guest.AwaitPlan(t)
 				wantEnforced(t, s)
@@ -99,8 +100,8 @@ func setOnline(t testing.TB, online bool, cpus ...int) {
 func TestRecoversFromHotplug(t *testing.T) {
 	guest.Run(t, guest.Machine(2, 3, "rdt=!cmt,!mbmtotal,!mbmlocal"), func() {
 		mount(t, "")
-		startMix(t, 11)
-		before, unmanaged := snapshot(t), baseline(t)
+		pids := startMix(t, 11)
+		before, unmanaged := snapshot(t), mixBaseline(t, pids)
 		// The CPUs' return deals the programs anew. From some deals the best placement wins too little for auto to pin.
 		d := launch(t, "pin=domain")
 		guest.AwaitPlan(t)
@@ -186,6 +187,7 @@ func TestCrossNodeMovesAreOptInAndTakeTheMemoryAlong(t *testing.T) {
 }
 
 func TestDryRun(t *testing.T) {
+	t.Parallel()
 	t.Run("with-counters", func(t *testing.T) {
 		guest.Run(t, guest.Machine(1, 3, ""), func() {
 			mount(t, "")

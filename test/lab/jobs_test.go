@@ -156,8 +156,8 @@ func (p period) gains(earlier period) (host, worst float64) {
 	return p.sum/earlier.sum - 1, worst
 }
 
-// p99 is that of the requests which a server ended in the period.
-func (p period) p99(t testing.TB, server job) time.Duration {
+// tail is the time within which a server ended that share of its requests in the period.
+func (p period) tail(t testing.TB, server job, share float64) time.Duration {
 	t.Helper()
 	var took []time.Duration
 	for row := range strings.Lines(read(t, "/run/jobs/"+server.program.Name+".requests")) {
@@ -167,7 +167,7 @@ func (p period) p99(t testing.TB, server job) time.Duration {
 		}
 	}
 	slices.Sort(took)
-	return took[len(took)*99/100]
+	return took[int(share*float64(len(took)))]
 }
 
 // wantTrueGain checks the gain of the next few seconds, and that the status agrees with it.

@@ -29,6 +29,7 @@ func brittle(name string) sim.Program {
 }
 
 func TestSparesAVictimOrElseFallsBack(t *testing.T) {
+	t.Parallel()
 	for _, maxLoss := range []string{"10%", "100%"} {
 		t.Run("max_loss-"+maxLoss[:len(maxLoss)-1], func(t *testing.T) {
 			guest.Run(t, guest.Machine(1, 5, ""), func() {
@@ -113,6 +114,7 @@ func TestFortyThreadsOnEightCores(t *testing.T) {
 }
 
 func TestThrottlesOnlyWhereItPays(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		parameters, mount string
 		weight            float64 // of the victims

@@ -5,6 +5,7 @@ package lab_test
 import (
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -90,9 +91,15 @@ func TestOthersPinsAreRespected(t *testing.T) {
 		mount(t, "")
 		const all = "0-4,6-11"
 		pids := startMix(t, 11)
-		early, isolated := start(t, 3, sim.Hungry("early", 11)), start(t, 5, sim.Hungry("isolated", 11))
-		check(t, affinity.Set(early, cpuset.Of(3)))
+		// Each socket then has three programs to balance. With more on one, the scheduler moves them and the plan keeps changing.
+		early, isolated := start(t, 9, sim.Hungry("early", 11)), start(t, 5, sim.Hungry("isolated", 11))
+		check(t, affinity.Set(early, cpuset.Of(9)))
 		check(t, affinity.Set(isolated, cpuset.Of(5)))
+		place(t, pids, mixCPUs())
+		// In one cgroup the two streams would merge, and a thread that joins a workload has no pin until the next placement.
+		for _, pid := range pids {
+			shell(t, fmt.Sprintf("cd /sys/fs/cgroup; mkdir job-%[1]d; echo %[1]d >job-%[1]d/cgroup.procs", pid))
+		}
 		d := launch(t, "pin=domain")
 		s := guest.AwaitPlan(t)
 		if got := threadIn(s, early); got.Class == nil || got.Curve.Source != status.Measured {
@@ -106,7 +113,7 @@ func TestOthersPinsAreRespected(t *testing.T) {
 		// It comes late, because a pinned thread that lands behind it waits, and then rightly loses its pin.
 		realTime := start(t, 11, sim.Streaming("real-time", 11))
 		check(t, unix.SchedSetAttr(realTime, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0))
-		want := map[int]string{early: "3", isolated: "5", realTime: all, pids[0]: "1,6", pids[1]: all}
+		want := map[int]string{early: "9", isolated: "5", realTime: all, pids[0]: "1,6", pids[1]: all}
 		check(t, affinity.Set(pids[0], cpuset.Of(1, 6)))
 		unpin(t, pids[1])
 		time.Sleep(10 * time.Second)
@@ -157,6 +164,69 @@ func TestThreadsFollowTheirCpuset(t *testing.T) {
 		for _, pid := range pids {
 			if got := cpusOf(pid); got != "0-7" {
 				t.Errorf("%d stays on %s in a widened cpuset", pid, got)
+			}
+		}
+	})
+}
+
+func TestAThreadThatComesToBeSomeoneElsesIsGivenBack(t *testing.T) {
+	guest.Run(t, guest.Machine(2, 4, ""), func() {
+		mount(t, "")
+		shell(t, "cd /sys/fs/resctrl; mkdir COS1; echo 7 >COS1/cpus_list")
+		quiet := startJobs(t, job{program: sim.Hungry("service", 11), kind: "pool", threads: 4, active: 1, domain: new(0)}, streamer("a"), streamer("b"))[0]
+		configure(t, "rules: [{unit: service, max_cache: 8 ways}]")
+		d := launch(t, "pin=none")
+		guest.Await(t, "the cap", allKept)
+		tids := tidsOf(quiet)
+		binds, realTime, overtaken := tids[0], tids[1], tids[2] // The first thread never runs.
+		check(t, affinity.Set(binds, cpuset.Of(7)))
+		check(t, unix.SchedSetAttr(realTime, &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: 1}, 0))
+		check(t, affinity.Set(overtaken, cpuset.Of(3)))
+		shell(t, "cd /sys/fs/resctrl; mkdir COS2; echo 3 >COS2/cpus_list")
+		guest.Promptly(t, 6*time.Second, "the three to be given back", func() bool {
+			return groupOf(t, binds) == defaultGroup && groupOf(t, realTime) == defaultGroup && groupOf(t, overtaken) == defaultGroup
+		})
+		guest.Await(t, "status to say so", func(s status.Status) bool { return strings.Contains(fmt.Sprint(s.Notes), "is left alone") })
+		if groupOf(t, tids[3]) == defaultGroup {
+			t.Error("the other threads have lost their cap")
+		}
+		d.stop()
+		if cpusOf(binds) != "7" || cpusOf(overtaken) != "3" {
+			t.Errorf("they are on %s and %s", cpusOf(binds), cpusOf(overtaken))
+		}
+	})
+}
+
+func TestAPinThatHasEndedGivesNoClaim(t *testing.T) {
+	guest.Run(t, guest.Machine(2, 3, ""), func() {
+		mount(t, "")
+		parent := startScript(t, "parent", 0, `echo "$1" >&3; taskset -c $(</run/cpus) sleep 1000 3>&- & echo $! >/run/child; echo "$1" >&3`,
+			guest.Line(sim.Hungry("parent", 11), 0))
+		streams := []int{start(t, 1, sim.Streaming("stream", 11)), start(t, 2, sim.Streaming("stream", 11)), start(t, 3, sim.Streaming("stream", 11))}
+		d := launch(t, "pin=domain")
+		guest.AwaitPlan(t)
+		want := map[int]string{parent: cpusOf(parent), streams[0]: cpusOf(streams[0])}
+		if want[parent] == "0-5" || want[streams[0]] == "0-5" {
+			t.Fatalf("they are not pinned: %v", want)
+		}
+		check(t, unix.SchedSetAttr(streams[1], &unix.SchedAttr{Policy: unix.SCHED_RR, Priority: 1}, 0))
+		guest.Promptly(t, 6*time.Second, "a real-time thread to lose our pin", func() bool { return cpusOf(streams[1]) == "0-5" })
+		check(t, unix.Kill(streams[1], unix.SIGKILL))
+
+		wantAnswer(t, cachepartctl+" pause", 0, "paused")
+		check(t, affinity.Set(streams[0], must(cpuset.Parse(want[streams[0]]))))
+		time.Sleep(time.Second)
+		write(t, "/run/cpus", want[parent])
+		check(t, unix.Kill(parent, unix.SIGUSR1))
+		eventually(t, "the child", func() bool { return exists("/run/child") })
+		child := must(strconv.Atoi(read(t, "/run/child")))
+		want[child], want[parent] = want[parent], "0-5"
+		wantAnswer(t, cachepartctl+" resume", 0, "resumed")
+		time.Sleep(10 * time.Second)
+		d.stop()
+		for tid, cpus := range want {
+			if got := cpusOf(tid); got != cpus {
+				t.Errorf("%d is on %s, want %s", tid, got, cpus)
 			}
 		}
 	})

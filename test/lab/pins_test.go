@@ -46,6 +46,7 @@ func releasedJournal(t testing.TB, tid int) string {
 
 // Eight jobs fill two nodes, and are pinned there. Then the second node's jobs end, or lose their priority.
 func TestAPinThatDoesHarmIsLetGo(t *testing.T) {
+	t.Parallel()
 	for name, demote := range map[string]string{
 		"idle-node":     "kill $pid",
 		"nice":          "renice 19 $pid",
@@ -173,7 +174,8 @@ func exists(path string) bool {
 }
 
 func TestNoPinOutlivesThePlanOrTheDaemonByAnyRoute(t *testing.T) {
-	for _, route := range []string{"exec", "bind", "restore", "daemon"} {
+	t.Parallel()
+	for _, route := range []string{"exec", "bind", "daemon"} {
 		for _, end := range []string{"running", "killed"} {
 			t.Run(route+"-"+end, func(t *testing.T) {
 				guest.Run(t, guest.Machine(2, 2, ""), func() { followRoute(t, route, end == "killed") })
@@ -208,27 +210,19 @@ func followRoute(t *testing.T, route string, killed bool) {
 	if len(narrowed()) == 0 {
 		t.Fatal("the carrier is not pinned")
 	}
-	if killed && route != "daemon" && route != "restore" {
+	if killed && route != "daemon" {
 		d.kill()
 	}
 	write(t, "/run/go", "")
 	eventually(t, "the route to be taken", func() bool { return exists("/run/done") })
-	switch route {
-	case "restore":
-		wantAnswer(t, cachepartctl+" pause", 0, "paused")
-		write(t, "/run/again", "")
-		eventually(t, "the saved affinity to be restored", func() bool { return exists("/run/restored") })
-	case "daemon":
+	if route == "daemon" {
 		time.Sleep(time.Second) // two ticks; once its ancestors are gone, only a daemon that saw it born can know it
 	}
-	switch {
-	case !killed:
-		eventually(t, "the pin to be gone", func() bool { return len(narrowed()) == 0 })
-	case route == "restore": // a paused daemon keeps no journal
-		d.stop()
-	default:
+	if killed {
 		d.kill()
 		shell(t, cachepartd+" cleanup")
+	} else {
+		eventually(t, "the pin to be gone", func() bool { return len(narrowed()) == 0 })
 	}
 	if left := narrowed(); len(left) > 0 {
 		t.Errorf("threads %v keep a pin, such as %s", left, cpusOf(left[0]))

@@ -85,25 +85,47 @@ const mixGain = 0.14
 // The scheduler may make that move first, so a test that needs a pin asks for one with pin=domain.
 func startMix(t testing.TB, ways int) []int {
 	t.Helper()
-	domains := must(topology.Sys.Read()).Domains
-	var pids, cpus []int
+	var pids []int
+	cpus := mixCPUs()
 	for i, p := range []sim.Program{
 		sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("stream-1", ways), sim.Streaming("stream-2", ways), sim.Light("light", ways),
 	} {
-		cpus = append(cpus, domains[i/3].Cores[i%3].List()[0])
 		pids = append(pids, start(t, cpus[i], p))
 	}
 	place(t, pids, cpus)
 	return pids
 }
 
+// mixCPUs is where the programs of startMix start: three on the first socket, and two on the second.
+func mixCPUs() (cpus []int) {
+	domains := must(topology.Sys.Read()).Domains
+	for _, core := range slices.Concat(domains[0].Cores[:3], domains[1].Cores[:2]) {
+		cpus = append(cpus, core.List()[0])
+	}
+	return cpus
+}
+
+// mixBaseline is the throughput that mixGain is won over. It holds the programs where they started, since
+// the scheduler may move a stream to the second socket, which alone wins most of that gain.
+func mixBaseline(t testing.TB, pids []int) (unmanaged float64) {
+	t.Helper()
+	holdOn(t, pids, mixCPUs(), func() { unmanaged = baseline(t) })
+	return unmanaged
+}
+
 // place puts each process on its CPU and leaves it free. Starting one may have driven an earlier one away.
 func place(t testing.TB, pids, cpus []int) {
+	t.Helper()
+	holdOn(t, pids, cpus, func() { time.Sleep(100 * time.Millisecond) })
+}
+
+// holdOn pins each process to its CPU until the function has returned.
+func holdOn(t testing.TB, pids, cpus []int, meanwhile func()) {
 	t.Helper()
 	for i, pid := range pids {
 		check(t, affinity.Set(pid, cpuset.Of(cpus[i])))
 	}
-	time.Sleep(100 * time.Millisecond)
+	meanwhile()
 	for _, pid := range pids {
 		unpin(t, pid)
 	}
@@ -178,6 +200,13 @@ func groupOf(t testing.TB, tid int) string {
 	return strings.Join(strings.Fields(read(t, fmt.Sprintf("/proc/%d/cpu_resctrl_groups", tid))), " ")
 }
 
+// controlGroupOf leaves out the monitor group, which a workload may have within a shared class.
+func controlGroupOf(t testing.TB, tid int) string {
+	t.Helper()
+	group, _, _ := strings.Cut(strings.TrimPrefix(groupOf(t, tid), "res:"), " ")
+	return group
+}
+
 const defaultGroup = "res:/ mon:"
 
 func cpusOf(tid int) string { return must(affinity.Get(tid)).String() }
@@ -195,6 +224,9 @@ func snapshot(t testing.TB) hostState {
 				state[file] = string(text)
 			}
 		}
+	}
+	for _, group := range monitorGroups() {
+		state[group] = "there"
 	}
 	for tid := range truth(t) {
 		state[fmt.Sprint("thread ", tid)] = cpusOf(tid) + " " + groupOf(t, tid)

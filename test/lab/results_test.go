@@ -166,7 +166,7 @@ func (c scenario) run(t testing.TB) string {
 	figures, said := []string{percent(early), percent(gain), percent(ran/alone.sum - 1)}, "no verdict"
 	if server := c.jobs[0]; server.kind == "server" {
 		tail := func(p period) string {
-			return fmt.Sprintf("p99 ×%.2f", float64(p.p99(t, server))/float64(alone.p99(t, server)))
+			return fmt.Sprintf("p99 ×%.2f", float64(p.tail(t, server, 0.99))/float64(alone.tail(t, server, 0.99)))
 		}
 		figures = []string{tail(learning), tail(settled), ""}
 	}

@@ -62,7 +62,7 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 		}
 		files := strings.Fields(shell(t, "dpkg -L cachepartd | grep cachepart; echo /run/cachepartd /var/lib/cachepartd"))
 		pids := startMix(t, 11)
-		unmanaged := baseline(t)
+		unmanaged := mixBaseline(t, pids)
 		shell(t, "systemctl enable --now cachepartd")
 		s := guest.AwaitPlan(t)
 		if wantEnforced(t, s); *s.Counters != "bpf" || len(s.Notes) > 0 {

@@ -46,6 +46,7 @@ func trueSpeed(t testing.TB) (mean, standardError float64) {
 // and miss once in some hundred runs. The truth is measured too, so it is allowed four of its own standard errors.
 // Together that is over five standard errors of the difference, which chance does not reach.
 func TestATrialCoversTheTruth(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		programs []sim.Program
 		state    string

@@ -47,6 +47,7 @@ func pinnedSleepers(t testing.TB, cpus string) (found []string) {
 }
 
 func TestKilledAtAnyMoment(t *testing.T) {
+	t.Parallel()
 	const guests, kills = 2, 30
 	for seed := range uint64(guests) {
 		t.Run(fmt.Sprint("seed-", seed), func(t *testing.T) {
@@ -207,6 +208,7 @@ func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
 
 		// With one monitoring ID left, the daemon's second mkdir fails.
 		shell(t, "cd /sys/fs/resctrl/mon_groups; sleep 3; for ((i = 0; ; i++)); do mkdir $i 2>/dev/null || break; done; rmdir 0; sleep 3")
+		before = snapshot(t)
 		d := launch(t)
 		s := guest.Await(t, "a plan with the one group", guest.Verified)
 		if wantEnforced(t, s); !strings.Contains(read(t, logFile), "Out of RMIDs") || s.Totals.Errors == 0 {
@@ -221,4 +223,30 @@ func journalDir(t testing.TB) string {
 	t.Helper()
 	check(t, os.MkdirAll(journal.Dir, 0o711))
 	return journal.Dir
+}
+
+func TestKilledAtAnyMomentWithReservationsAndMonitorGroups(t *testing.T) {
+	const kills = 30
+	guest.Run(t, guest.Machine(1, 6, ""), func() {
+		mount(t, "")
+		write(t, resctrlDir+"/schemata", "L3:0=3ff")
+		for cpu, p := range []sim.Program{sim.Cliff("api", 11), sim.Streaming("batch-1", 11), sim.Hungry("batch-2", 11), sim.Hungry("db", 11), sim.Light("light", 11)} {
+			start(t, cpu, p)
+		}
+		configure(t, "monitor_groups: true\nrules: [{name: api, reserved_cache: 3 ways}, {name: batch-*, max_cache: 2 ways, max_bandwidth: 50%}]")
+		before, random, narrowed, monitored := snapshot(t), rand.New(rand.NewPCG(2, 7)), 0, 0
+		for kill := range kills {
+			killDuring(t, launch(t, "interval=100ms", "probe_window=10ms", fmt.Sprint("enforce=", kill%3 != 1)), random, kill%2 == 0)
+			if waysOf(1) != 0x3ff {
+				narrowed++
+			}
+			monitored += min(len(monitorGroups()), 1)
+			shell(t, cachepartd+" cleanup")
+			before.wantUnchanged(t)
+		}
+		guest.Figure(t, "%d kills; %d left the default group narrowed, %d left monitor groups", kills, narrowed, monitored)
+		if narrowed < kills/2 || monitored < kills/2 {
+			t.Error("too few kills hit a changed host to show anything")
+		}
+	})
 }

@@ -3,7 +3,6 @@
 package lab_test
 
 import (
-	"fmt"
 	"math"
 	"os"
 	"strconv"
@@ -43,7 +42,7 @@ func TestTheInstalledServiceWinsOnAPool(t *testing.T) {
 			t.Errorf("got %+v", db)
 		}
 		for _, tid := range tidsOf(pids[0]) {
-			if got := groupOf(t, tid); got != fmt.Sprintf("res:%s mon:", resctrl.GroupName(*db.Class)) {
+			if got := controlGroupOf(t, tid); got != resctrl.GroupName(*db.Class) {
 				t.Errorf("thread %d of the pool is in %q", tid, got)
 			}
 		}
@@ -74,6 +73,7 @@ func TestShortLivedProcessesCountWithTheirAncestor(t *testing.T) {
 }
 
 func TestOnlySharedDataIsGathered(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		private bool
 		least   float64
@@ -174,7 +174,7 @@ func TestAWeightedServiceGetsItsTailCutAndLearningSparesIt(t *testing.T) {
 		launch(t, "interval=1s")
 		learning := during(t, 8*time.Second)
 		guest.AwaitPlan(t)
-		before, while, after := alone.p99(t, server), learning.p99(t, server), during(t, 8*time.Second).p99(t, server)
+		before, while, after := alone.tail(t, server, 0.99), learning.tail(t, server, 0.99), during(t, 8*time.Second).tail(t, server, 0.99)
 		if guest.Figure(t, "p99 %v alone, %v while learning, %v after", before, while, after); while > before*11/10 || after > before*3/4 {
 			t.Error("the tail is too long")
 		}

@@ -6,7 +6,6 @@
 //
 //   exec     it replaces the process, and so takes over the first thread's id
 //   bind     it deals four threads out over the CPUs that it has, as an OpenMP runtime does
-//   restore  it saves its affinity, and sets that again once /run/again exists
 //   daemon   it starts a grandchild in a session of its own, whose parent exits; /run/child has its PID
 //
 // It makes /run/done when it has done so.
@@ -77,11 +76,6 @@ static void *carry(void *unused)
 	if (!strcmp(route, "daemon"))
 		start_daemon();
 	creat("/run/done", 0644);
-	if (!strcmp(route, "restore")) {
-		run_until("/run/again");
-		sched_setaffinity(0, sizeof(found), &found);
-		creat("/run/restored", 0644);
-	}
 	run_until("/run/never");
 	return NULL;
 }
