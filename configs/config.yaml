@@ -20,6 +20,9 @@ max_loss: 10%
 # false: measure, plan and keep a history, but change no mask or pin. Unlike a dry run, this is still
 # the host's one daemon, which undoes what a dead one left.
 enforce: true
+# required: a host without usable resctrl is only observed. optional: such a host is managed by placement
+# alone, which pins workloads to L3 caches. off: every host is.
+masks: required
 # auto: masks alone, and pins only where the placement wins more. domain: each workload is pinned to
 # its L3. core: one CPU for each busy thread, physical cores before SMT siblings. none: no pins.
 pin: auto

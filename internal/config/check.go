@@ -16,6 +16,7 @@ func (c *Config) check() error {
 	errs := []error{
 		oneOf("log_level", &c.LogLevel, "debug", "info", "warn", "error"),
 		oneOf("objective", &c.Objective, "throughput", "fairness"),
+		oneOf("masks", &c.Masks, MasksRequired, MasksOptional, MasksOff),
 		oneOf("pin", &c.Pin, PinAuto, PinDomain, PinCore, PinNone),
 		oneOf("counters", &c.Counters, "auto", "bpf", "threads"),
 		between("duration", c.Duration, 0, 100_000*time.Hour),

@@ -14,6 +14,13 @@ const (
 	PinNone   = "none"
 )
 
+// The choices of whether to use cache masks.
+const (
+	MasksRequired = "required" // without them the daemon only observes
+	MasksOptional = "optional" // without them it manages by placement alone
+	MasksOff      = "off"      // it manages by placement alone on any host
+)
+
 // Auto is a number from 0 up, or Automatic, which is written "auto".
 type Auto float64
 
@@ -42,6 +49,7 @@ type Config struct {
 
 	Objective      string `mapstructure:"objective"`
 	Refine         bool   `mapstructure:"refine"`
+	Masks          string `mapstructure:"masks"`
 	Pin            string `mapstructure:"pin"`
 	CrossNode      bool   `mapstructure:"cross_node"`
 	Bandwidth      bool   `mapstructure:"bandwidth"`
@@ -77,7 +85,7 @@ func Default() Config {
 	return Config{
 		Enforce: true, LogLevel: "info", CurvesFile: "/var/lib/cachepartd/curves.json",
 		HistoryDir: "/var/lib/cachepartd/history", HistoryDays: 30, HistoryMegabytes: 100,
-		Objective: "throughput", Refine: true, Pin: PinAuto, MinGain: Automatic, MaxLoss: 0.1,
+		Objective: "throughput", Refine: true, Masks: MasksRequired, Pin: PinAuto, MinGain: Automatic, MaxLoss: 0.1,
 		Counters: "auto", Interval: time.Second, BusyShare: 0.25,
 		ProbeBudget: 0.05, ProbeWindow: 50 * time.Millisecond, VerifyInterval: 3 * time.Minute,
 		GuaranteedWeight: 2, BurstableWeight: 1, BestEffortWeight: 0.5,

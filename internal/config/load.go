@@ -38,6 +38,7 @@ func AddFlags(flags *pflag.FlagSet) {
 	flags.String("curves-file", d.CurvesFile, "where measured curves are kept; empty for nowhere")
 	flags.String("history-dir", d.HistoryDir, "where the history is kept; empty for nowhere. A dry run or a simulation leaves one only with this flag")
 	flags.String("objective", d.Objective, "throughput or fairness")
+	flags.String("masks", d.Masks, "required; optional, to manage by placement where there is no resctrl; or off, to do so anywhere")
 	flags.String("pin", d.Pin, "auto, domain, core or none")
 }
 

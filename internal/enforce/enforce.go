@@ -122,7 +122,7 @@ func (e *Enforcer) Audit() error {
 
 // pass trusts what it last wrote, unless it is thorough or a group has vanished.
 func (e *Enforcer) pass(thorough bool) (err error) {
-	v, err := e.look(e.layout.Empty() || e.layout.IgnoresLock)
+	v, err := e.look(!e.layout.NeedsResctrl() || e.layout.IgnoresLock)
 	if err != nil {
 		return err
 	}
@@ -130,6 +130,9 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	defer e.noteEndedPins()
 	if e.layout.Empty() {
 		return e.releasePins(v, false)
+	}
+	if !e.layout.NeedsResctrl() {
+		return e.pinOnly(v, thorough)
 	}
 	if !v.mounted {
 		return errors.New("resctrl is no longer mounted")
@@ -166,6 +169,25 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	}
 	e.written = masks.result(v)
 	return nil
+}
+
+// pinOnly is the pass for a layout without groups. It removes those of an earlier layout.
+func (e *Enforcer) pinOnly(v *view, thorough bool) error {
+	e.written = nil
+	if err := errors.Join(e.restoreDefault(v), e.keepMonitors(v, nil, false), removeGroups(v, 0)); err != nil {
+		return err
+	}
+	if thorough {
+		v.tasks = map[int]resctrl.Membership{}
+	}
+	changes, heirsErr := e.reviewNewcomers(v)
+	changes = append(changes, e.planChanges(v)...)
+	if len(changes) > 0 || thorough {
+		if err := e.record(changes, e.shrinks); err != nil {
+			return err
+		}
+	}
+	return errors.Join(heirsErr, e.execute(v, changes))
 }
 
 // Undo restores every affinity, mask and group, and then deletes the journal. It needs no free disk

@@ -73,6 +73,7 @@ type Domain struct {
 	Slices    int          // NUMA nodes that divide the cache under sub-NUMA clustering; 0 or 1 without it
 	SliceCPUs []cpuset.Set // the CPUs of each of those; threads of different ones are no rivals for the cache
 	Throttle  int          // the default group's bandwidth limit, which no class may exceed
+	Steal     float64      // the share of the time that its CPUs wanted lately, which the hypervisor gave to others
 }
 
 // Machine is a host's hardware, and what can be done with it just now.
@@ -92,6 +93,8 @@ type Machine struct {
 	SchedExt            string // the name of the running sched_ext scheduler; "" if there is none
 
 	Obstacle       string   // why cachepartd cannot write masks, and the remedy; "" if it can
+	NoMasks        string   // why the host is planned by placement alone; "" if it is not
+	KnowsSteal     bool     // it is a guest, and Domain.Steal has been read
 	NoCounters     string   // why there is no PMU to plan by; "" if there is one
 	CountsOnlyBusy bool     // Count passes over threads that hardly run
 	Counters       string   // how threads are counted: "bpf", "threads" or "simulated"

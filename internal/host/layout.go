@@ -62,3 +62,6 @@ func (l Layout) Of(process ThreadID, tid int) Placement {
 
 // Empty reports whether the layout changes nothing.
 func (l Layout) Empty() bool { return len(l.Classes)+len(l.Processes)+len(l.Default) == 0 }
+
+// NeedsResctrl is false for a layout that only pins.
+func (l Layout) NeedsResctrl() bool { return len(l.Classes)+len(l.Default)+len(l.Monitors) > 0 }

@@ -9,10 +9,11 @@ import (
 
 // The origins of a curve.
 const (
-	FromSweep     = "sweep"
-	FromSaved     = "saved"
-	FromUnchecked = "saved-unchecked"
-	FromMissRates = "miss-rates"
+	FromSweep      = "sweep"
+	FromSaved      = "saved"
+	FromUnchecked  = "saved-unchecked"
+	FromMissRates  = "miss-rates"
+	FromPlacements = "placements"
 )
 
 // Point is how a workload ran while it held that many ways.

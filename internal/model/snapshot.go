@@ -89,7 +89,8 @@ func (s Snapshot) Names(ids []WorkloadID) []string {
 // Capabilities is what a host offers the stages.
 type Capabilities struct {
 	Masks       bool // its cache's ways are known, and a class is free
-	Pins        bool // a second class is free, to mark the threads that inherit a pin
+	Placement   bool // it is planned by placement alone, so each cache divides itself
+	Pins        bool // that, or a second class is free to mark the threads that inherit a pin
 	Counters    bool // cycles and instructions
 	CacheEvents bool // references and misses of the L3
 	Occupancy   bool // resctrl's monitor of the cache that a class holds
@@ -100,8 +101,9 @@ type Capabilities struct {
 // CapabilitiesOf says what can be measured and planned for on the machine. Whether a plan may also be put
 // in force is a matter of the machine's Obstacle.
 func CapabilitiesOf(m host.Machine) Capabilities {
+	placement := m.NoMasks != ""
 	return Capabilities{
-		Masks: m.Ways > 0 && m.Classes > 0, Pins: m.Classes > 1, Counters: m.HasPMU, CacheEvents: m.CacheEvents,
+		Masks: m.Ways > 0 && m.Classes > 0, Placement: placement, Pins: placement || m.Classes > 1, Counters: m.HasPMU, CacheEvents: m.CacheEvents,
 		Occupancy: m.Occupancy, Traffic: m.Traffic, Throttles: m.Bandwidth.Unit != "",
 	}
 }

@@ -18,7 +18,7 @@ type reporter struct{ model.Report }
 func Status(r model.Report) status.Status {
 	in, m := reporter{r}, r.Snapshot.WithoutFixed().Machine
 	s := status.Status{
-		Mode: Mode(r), Reason: unlessZero(r.Reason), Paused: r.Paused, Activity: r.Activity, Objective: r.Settings.Objective,
+		Mode: Mode(r), Reason: unlessZero(r.Reason), NoMasks: unlessZero(m.NoMasks), Steal: in.steal(r.Snapshot.Busy), Paused: r.Paused, Activity: r.Activity, Objective: r.Settings.Objective,
 		Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), Classes: unlessZero(m.Classes), BusyShare: r.Settings.BusyShare,
 		Notes: append([]string{}, r.Notes...), Stale: r.Stale, Plan: in.plan(), Recent: recent(r.Recent), Totals: status.Totals(r.Totals),
 		Baseline: Baseline(r), Guarantees: in.guarantees(),

@@ -14,6 +14,7 @@ import (
 func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload {
 	s := status.Workload{
 		Name: w.Name, Cgroup: w.Cgroup, Command: w.Command, Program: w.Program, Threads: w.Threads, CPUs: w.Demand, Used: w.CPUs, Forks: w.Forks,
+		Steal:     in.steal(w.Spread),
 		Container: containerOf(w), Managed: w.Managed() || w.Reserved, Note: unlessZero(in.note(w)), Rule: unlessZero(w.Policy.Rule),
 		Owner: ownerName(w.Owner), Reserved: w.Reserved,
 		Weight: w.Policy.Weight, MinWays: w.Policy.MinWays, MaxLoss: w.Policy.MaxLoss, Domains: []status.Part{}, Members: []status.Member{},

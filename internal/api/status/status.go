@@ -62,10 +62,11 @@ func SourceOf(measured, simulated bool) string {
 
 // The origins of a curve.
 const (
-	FromSweep     = model.FromSweep
-	FromSaved     = model.FromSaved
-	FromUnchecked = model.FromUnchecked
-	FromMissRates = model.FromMissRates
+	FromSweep      = model.FromSweep
+	FromSaved      = model.FromSaved
+	FromUnchecked  = model.FromUnchecked
+	FromMissRates  = model.FromMissRates
+	FromPlacements = model.FromPlacements
 )
 
 // The measures of a curve's progress.
@@ -78,7 +79,9 @@ const (
 // Status is one snapshot.
 type Status struct {
 	Mode      string     `json:"mode"`
-	Reason    *string    `json:"reason"` // why the host cannot be partitioned
+	Reason    *string    `json:"reason"`   // why the host cannot be partitioned
+	NoMasks   *string    `json:"no_masks"` // why plans only place workloads on L3s; nil where they have masks
+	Steal     *float64   `json:"steal"`    // the share of the wanted CPU time that the hypervisor withheld; nil outside a guest
 	Paused    bool       `json:"paused"`
 	Activity  string     `json:"activity"`
 	Objective string     `json:"objective"`
@@ -211,8 +214,8 @@ type Curve struct {
 	Progress string    `json:"progress,omitempty"` // what its speed is read from
 	Concave  bool      `json:"concave"`
 	IPC      []float64 `json:"ipc"`
-	MPKI     []float64 `json:"mpki"`
-	Points   []Point   `json:"points"` // what the curve is fitted to
+	MPKI     []float64 `json:"mpki"`   // nil where nothing counts the misses
+	Points   []Point   `json:"points"` // what the curve is fitted to; nil without MPKI
 }
 
 // Point is how a workload ran while it held that many ways.

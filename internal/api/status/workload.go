@@ -19,6 +19,7 @@ type Workload struct {
 	Threads int      `json:"threads"` // idle ones included, and short-lived processes not
 	CPUs    float64  `json:"cpus"`    // its demand: the CPUs that it got or waited for
 	Used    float64  `json:"cpus_used"`
+	Steal   *float64 `json:"steal"` // see Status; that of the domains where it runs
 	IPC     *float64 `json:"ipc"`
 	MPKI    *float64 `json:"mpki"`
 	Forks   bool     `json:"forks"` // it has lately started children
