@@ -9,6 +9,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
+	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/model"
@@ -18,9 +19,14 @@ import (
 func simulate(ctx context.Context, s *service, out io.Writer) error {
 	machine, twin := sim.Demo(), sim.Demo()
 	machine.Paced = true
+	// The masks key would change nothing on a host with resctrl, so it chooses one without.
+	machine.NoResctrl = s.Config.Masks == config.MasksOptional
 	s.Host = machine
 	start := machine.Now()
 	fmt.Fprintf(out, "A simulated host: %d sockets of %d cores, each with a cache of %d ways.\n", machine.Domains, machine.Cores, machine.Ways)
+	if machine.NoResctrl {
+		fmt.Fprintln(out, "It has no cache allocation, as a virtual machine has none.")
+	}
 
 	tell := func(text string) {
 		fmt.Fprint(out, printable.Wrap(fmt.Sprintf("%5.1f s  ", machine.Now().Sub(start).Seconds()), text))
@@ -47,7 +53,7 @@ func simulate(ctx context.Context, s *service, out io.Writer) error {
 	if last.Paused {
 		layout = host.Layout{}
 		fmt.Fprintln(out, "Paused, so no plan is in force.")
-	} else if len(layout.Classes) == 0 {
+	} else if layout.Empty() {
 		fmt.Fprintln(out, "No plan is in force; the first one takes about 10 s.")
 	}
 	if err := machine.Apply(layout); err != nil {
@@ -64,7 +70,9 @@ func findings(was, now status.Status) (told []string) {
 		if !known {
 			told = append(told, fmt.Sprintf("found %s: %s, %.1f CPUs", w.Name, view.Members(w), w.CPUs))
 		}
-		swept := func(w status.Workload) bool { return w.Curve != nil && w.Curve.Origin == status.FromSweep }
+		swept := func(w status.Workload) bool {
+			return w.Curve != nil && (w.Curve.Origin == status.FromSweep || w.Curve.Origin == status.FromPlacements)
+		}
 		if swept(w) && !swept(before) {
 			ipc := w.Curve.IPC
 			told = append(told, fmt.Sprintf("probed %s: IPC %.2f on 1 way, %.2f on all %d", w.Name, ipc[0], ipc[len(ipc)-1], len(ipc)))

@@ -52,6 +52,8 @@ func (s State) minWaysBreach(w model.Workload, ways int, now time.Time) string {
 		return dryRunChangesNothing
 	case s.Obstacle() != "" || s.fault != "":
 		return cmp.Or(s.Obstacle(), s.fault)
+	case s.snapshot.Machine.NoMasks != "":
+		return needsMasks + s.snapshot.Machine.NoMasks
 	case !w.Managed():
 		return "it is left alone: " + w.Unmanaged
 	case w.Policy.MinWays < ways:
@@ -183,6 +185,9 @@ func breachNotes(guarantees []model.Guarantee) []string {
 
 // awaitsMinWays reports whether a rule guarantees ways to a workload that the plan was not made for.
 func (t *turn) awaitsMinWays(p model.Plan) bool {
+	if model.CapabilitiesOf(t.snapshot.Machine).Placement {
+		return false
+	}
 	return slices.ContainsFunc(t.snapshot.Workloads, func(w model.Workload) bool {
 		return w.Managed() && w.Policy.MinWays > 0 && w.Policy.AskedWays == 0 && !p.Outlook[w.ID].Modelled
 	})

@@ -37,10 +37,10 @@ type Controller struct {
 	applier  *grant.Applier
 	saver    *saver
 
-	state    State
-	action   Action
-	orders   Orders
-	surveyed time.Time
+	state     State
+	action    Action
+	orders    Orders
+	machineAt time.Time
 
 	inbox      inbox
 	client     trialClient
@@ -60,7 +60,7 @@ func New(options Options) *Controller {
 // Start takes the first look, so that a host that cannot even be observed is an error at once. It puts the fixed
 // classes in force. If the host refuses those, Run tries again.
 func (c *Controller) Start() error {
-	if err := c.survey(); err != nil {
+	if err := c.readMachine(); err != nil {
 		return err
 	}
 	if _, err := c.Host.Count(); err != nil { // What ran before is of no window.
@@ -104,8 +104,8 @@ func (c *Controller) LetGo() error {
 func (c *Controller) Close() { c.saver.finish(c.curves()) }
 
 // turn observes, steps and acts.
-func (c *Controller) turn(ctx context.Context, survey bool) error {
-	seen, err := c.observe(survey)
+func (c *Controller) turn(ctx context.Context, reread bool) error {
+	seen, err := c.observe(reread)
 	if err == nil {
 		err = c.step(ctx, seen)
 	}
@@ -127,10 +127,10 @@ func (c *Controller) fallBack(ctx context.Context, failure error) {
 	}
 }
 
-func (c *Controller) observe(survey bool) (Observation, error) {
+func (c *Controller) observe(reread bool) (Observation, error) {
 	ticks := c.state.TickDue(c.Host.Now())
-	if survey || ticks && c.surveyDue() {
-		if err := c.survey(); err != nil {
+	if reread || ticks && c.machineDue() {
+		if err := c.readMachine(); err != nil {
 			return Observation{}, err
 		}
 	}

@@ -155,6 +155,7 @@ func (s State) Obstacle() string {
 
 const (
 	enforceIsFalse       = "enforce is false; set it to true to partition"
+	needsMasks           = "it needs masks: "
 	dryRunChangesNothing = "a dry run changes nothing"
 )
 
@@ -175,6 +176,8 @@ func (s State) whyNotFixing(now time.Time) string {
 		return s.lacksAccess()
 	case !s.orders.Settings.Enforce:
 		return enforceIsFalse
+	case s.snapshot.Machine.NoMasks != "":
+		return needsMasks + s.snapshot.Machine.NoMasks
 	case s.orders.Stopping:
 		return "the daemon is stopping"
 	case now.Before(s.retryAt):

@@ -108,6 +108,8 @@ func (t *turn) notice() {
 		t.rebalanced = t.now.Add(t.settings.Interval)
 		t.layout, t.seen.Window, t.lastWindow = layout{}, model.Window{}, model.Window{} // Their figures are by the old domains.
 		t.liftPinBans()                                                                  // What a pin did on other CPUs tells nothing now.
+	case model.CapabilitiesOf(m).Placement != model.CapabilitiesOf(was.Machine).Placement:
+		t.dropPlan()
 	case m.Classes != was.Machine.Classes:
 		t.stopExperiment()
 		t.changed = true

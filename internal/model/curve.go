@@ -30,6 +30,8 @@ type Curve struct {
 	Measured  bool      // false: mostly estimated from miss rates
 	Origin    string
 	Cliffs    int
+	// MissesInferred marks an MPKI that nothing has counted. It only says how hard the workload presses on its neighbours.
+	MissesInferred bool
 	Traits
 }
 

@@ -17,6 +17,7 @@ type Plan struct {
 	HasMinWays bool   // it keeps a min_ways, so it is wanted whatever it gains
 	Binding    bool   // one of those is a rule's and not an annotation's, so it stands even if it loses
 	Crossed    bool   // its pins hold a workload on the node that its memory was moved to
+	PinsOnly   bool   // it has no masks, so it stays only if it is shown to gain
 	Trouble    string // why the rules cannot be met
 }
 

@@ -83,9 +83,12 @@ func sameMissRatio(a, b unit) bool {
 }
 
 // sameMissCost is for members that hold different amounts of cache. Their IPC and misses need only agree on a
-// plausible cost of a miss.
+// plausible cost of a miss. Where no misses are counted, the cache may account for a large difference in IPC.
 func sameMissCost(a, b host.Rates) bool {
-	const missCycles = 120
+	const missCycles, mostByCache = 120, 2
+	if uncounted := a.APKI+b.APKI == 0; uncounted {
+		return max(a.IPC, b.IPC) <= mostByCache*min(a.IPC, b.IPC)
+	}
 	if a.MPKI > b.MPKI {
 		a, b = b, a
 	}

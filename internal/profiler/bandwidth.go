@@ -91,7 +91,7 @@ func (p Profiler) domainTraffic(m host.Machine, window model.Window) []float64 {
 
 func (p Profiler) exposureOf(m host.Machine, window model.Window, id model.WorkloadID, rates host.Rates, all []float64) exposure {
 	a := window.Of[id]
-	e := exposure{Rates: rates, siblings: a.BesideSibling.Seconds() / a.Time.Seconds(), at: window.End}
+	e := exposure{Rates: rates, siblings: siblingShare(a), at: window.End}
 	for domain, counts := range a.ByDomain {
 		if counts.Time > 0 {
 			share := counts.Time.Seconds() / a.Time.Seconds()

@@ -29,6 +29,7 @@ type live struct {
 	apki      float64   // a fading mean
 	held      []float64 // by domain, in the last settled window
 	seen      sightings
+	visits    visits // only without masks
 	bandwidth bandwidth
 
 	offShape, offSpeed model.Detector
@@ -60,6 +61,10 @@ func (p Profiler) Learned(in Input, window model.Window) Profiler {
 		held[domain] = window.Occupancy(in.Snapshot, domain, p.HasEvents(m))
 		turnedOver[domain] = fetched >= leastTurnover*float64(m.Ways)*m.BytesPerWay(domain)
 	}
+	placesAlone := model.CapabilitiesOf(m).Placement
+	if placesAlone && !p.HasEvents(m) {
+		p.layouts = p.layouts.with(in.Snapshot, window)
+	}
 	for _, w := range in.Snapshot.Workloads {
 		r, known := p.records[w.ID]
 		if !known || window.Of[w.ID].ByDomain == nil {
@@ -75,9 +80,14 @@ func (p Profiler) Learned(in Input, window model.Window) Profiler {
 				parts = append(parts, part{counts, domain, demand, turnedOver[domain]})
 			}
 		}
-		if len(parts) > 0 {
-			p.records[w.ID] = p.checked(in, window, r, parts)
+		if len(parts) == 0 {
+			continue
 		}
+		r = p.checked(in, window, r, parts)
+		if placesAlone && p.HasEvents(m) {
+			r.visits = r.visits.after(m, window.Of[w.ID], r.held, parts)
+		}
+		p.records[w.ID] = r
 	}
 	return p
 }

@@ -124,24 +124,15 @@ func (p probe) points(m host.Machine, events bool) []model.Point {
 
 // curve is fitted to those points. It is unknown where there are none. Without events nothing tells work from spinning.
 func (p probe) curve(m host.Machine, events bool) model.Curve {
-	points := p.points(m, events)
 	switch {
-	case len(points) == 0:
+	case len(p.visits) == 0:
 		return model.Curve{}
 	case !events:
-		return Fit(points, m.Ways)
+		return Fit(p.points(m, events), m.Ways)
 	}
-	windows := make([]model.Point, len(p.all))
-	for i, x := range p.all {
-		windows[i] = model.Point{IPC: x.IPC, APKI: x.APKI, MPKI: x.MPKI}
-	}
-	traits := model.Traits{Uncounted: p.check.uncounted()}
-	traits.Progress = ProgressOf(points, windows, traits.Uncounted)
-	if traits.Progress == model.ByReferences && isMixed(p.target) {
-		traits.Progress = model.ByInstructions
-	}
-	if traits.Progress == model.ByReferences {
-		points = byReferences(p.measured(), m.WaySize(p.domain))
+	points, traits := p.readings().ofProgress(p.target, p.check.uncounted())
+	for i := range points {
+		points[i].Ways *= m.WaySize(p.domain)
 	}
 	c := Fit(points, m.Ways)
 	c.Traits = traits

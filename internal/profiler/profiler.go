@@ -1,7 +1,7 @@
 // Package profiler is the second stage of the loop: windows in, curves out.
 //
 // Each workload gets the cheapest curve that its live counters bear out: a saved one, an estimate from its miss
-// rates, or one from a sweep of its mask. Every window then corrects that curve, or contradicts it.
+// rates, or one from a sweep of its mask or from several placements. Every window then corrects that curve, or contradicts it.
 package profiler
 
 import (
@@ -23,7 +23,7 @@ type Input struct {
 	Now       time.Time
 	Snapshot  model.Snapshot
 	Settings  config.Config
-	Enforcing bool       // masks may be changed
+	Enforcing bool       // masks and pins may be changed
 	Plan      model.Plan // the one in force; zero where the host is left alone
 }
 
@@ -37,6 +37,7 @@ type Profiler struct {
 	lastUnder model.Grants // of the last window that was learned from
 	distrust  distrust
 	screening screening
+	layouts   layouts // only without masks and without cache events
 	// keepsLostWays is set once an unaided sweep has shown that only other workloads' misses drain a way.
 	keepsLostWays bool
 }
@@ -61,6 +62,7 @@ type record struct {
 	sweptWaySize float64 // of the last sweep's domain; see host.Machine.WaySize
 	sharingTried bool
 	separated    bool // see Separate
+	favoured     bool // a probe has given it the roomiest placement that it can have
 	mayStream    bool // its events call it light, but its domain moves more than they count
 }
 
@@ -108,10 +110,12 @@ func (p Profiler) Reviewed(in Input) Profiler {
 	if shape := (cacheShape{m.Ways, m.WayBytes}); shape != p.cache {
 		p.cache = shape
 		clear(p.records)
+		p.layouts = layouts{}
 	}
 	if m.Ways == 0 {
 		return p
 	}
+	p = p.withInferredCurves(in)
 	for _, w := range in.Snapshot.Workloads {
 		if w.Managed() {
 			p.records[w.ID] = p.reviewed(in, w, p.records[w.ID])
@@ -139,7 +143,12 @@ func (p Profiler) reviewed(in Input, w model.Workload, r record) record {
 		r.lookup = wanted
 		r = r.withBase(w, p.savedCurve(in, w))
 	}
-	r.outdated = r.outdated || hasOutgrown(in.Snapshot.Machine, w, r)
+	m := in.Snapshot.Machine
+	if model.CapabilitiesOf(m).Placement {
+		r = r.withVisitedCurve(m, w)
+	} else {
+		r.outdated = r.outdated || hasOutgrown(m, w, r) || r.base.Origin == model.FromPlacements
+	}
 
 	next := p.curveOf(in, w, r)
 	if !next.Known() {
@@ -167,6 +176,7 @@ func (r record) withBase(w model.Workload, base model.Curve) record {
 func (r record) withoutBase(now time.Time) record {
 	r.base, r.lookup, r.suspect = model.Curve{}, lookup{}, now
 	r.offShape, r.offSpeed, r.missCost, r.work = r.offShape.Quiet(), r.offSpeed.Quiet(), regression{}, trend{}
+	r.visits, r.favoured = visits{}, false
 	return r
 }
 
@@ -197,20 +207,24 @@ func (p Profiler) curveOf(in Input, w model.Workload, r record) model.Curve {
 	return c
 }
 
-// withSharing supposes that the threads of one process share their data and that processes do not, until that is measured.
+// withSharing keeps to what is supposed, until that is measured.
 func withSharing(w model.Workload, c model.Curve) model.Curve {
-	if c.SharingMeasured {
-		return c
+	if !c.SharingMeasured {
+		c.Sharing = supposedSharing(w)
 	}
+	return c
+}
+
+// supposedSharing has the threads of one process share their data, and processes not.
+func supposedSharing(w model.Workload) float64 {
 	threads := w.Active
 	if w.Steady {
 		threads = w.Busy
 	}
-	c.Sharing = 0
-	if !w.Forks && !slices.ContainsFunc(threads, func(t model.Thread) bool { return t.Process != threads[0].Process }) {
-		c.Sharing = 1
+	if w.Forks || slices.ContainsFunc(threads, func(t model.Thread) bool { return t.Process != threads[0].Process }) {
+		return 0
 	}
-	return c
+	return 1
 }
 
 // hasOutgrown reports whether the workload runs in a larger cache than its curve was measured in, so that the

@@ -73,12 +73,12 @@ func isMixed(w model.Workload) bool {
 	})
 }
 
-// byReferences gives the points the IPC that their references stand for, and ways of the curve's size.
-func byReferences(points []model.Point, waySize float64) []model.Point {
+// byReferences gives the points the IPC that their references stand for.
+func byReferences(points []model.Point) []model.Point {
 	apki := mean(points, func(p model.Point) float64 { return p.APKI })
 	result := make([]model.Point, len(points))
 	for i, p := range points {
-		result[i] = model.Point{Ways: p.Ways * waySize, IPC: p.IPC * p.APKI / apki, APKI: apki, MPKI: model.MissRatio(p.MPKI, p.APKI) * apki, Error: p.Error}
+		result[i] = model.Point{Ways: p.Ways, IPC: p.IPC * p.APKI / apki, APKI: apki, MPKI: model.MissRatio(p.MPKI, p.APKI) * apki, Error: p.Error}
 	}
 	return result
 }

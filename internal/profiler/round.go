@@ -14,14 +14,19 @@ const roundWindows = 100
 // The least pauses before a workload's next sweep, after one that failed and after one that gave a curve.
 const retryPause, sweepPause = 2 * time.Second, 10 * time.Second
 
-// Round is the probes that run side by side, at most one in each domain. The zero value is over.
+// Round is the probes that run side by side, at most one in each domain. Without masks it is a series of placements.
+// The zero value is over.
 type Round struct {
 	probes  []probe
+	placing placing
 	windows int
 }
 
 // Round begins the sweeps that are due, or else the probes of sharing.
 func (p Profiler) Round(in Input, funded Funded) Round {
+	if model.CapabilitiesOf(in.Snapshot.Machine).Placement {
+		return Round{placing: p.nextPlacing(in, funded)}
+	}
 	if sweeps := p.withSweeps(in, nil, funded); len(sweeps) > 0 {
 		return Round{probes: sweeps}
 	}
@@ -29,11 +34,11 @@ func (p Profiler) Round(in Input, funded Funded) Round {
 }
 
 // Over reports whether no probe is left.
-func (r Round) Over() bool { return len(r.probes) == 0 }
+func (r Round) Over() bool { return len(r.probes) == 0 && !r.placing.underWay() }
 
 // Domains lists the indices of those that are being probed.
 func (r Round) Domains() []int {
-	var domains []int
+	domains := slices.Clone(r.placing.domains)
 	for _, p := range r.probes {
 		domains = append(domains, p.domain)
 	}
@@ -42,6 +47,9 @@ func (r Round) Domains() []int {
 
 // Request is the next window: the plan in force, but for the probed domains.
 func (p Profiler) Request(in Input, r Round) model.Request {
+	if r.placing.underWay() {
+		return r.placing.request(in)
+	}
 	m := in.Snapshot.Machine
 	request := model.Request{Grants: in.Plan.Grants.Clone(), Length: in.Settings.ProbeWindow}
 	for _, w := range in.Snapshot.Workloads {
@@ -69,6 +77,9 @@ func (p Profiler) Request(in Input, r Round) model.Request {
 
 // Probed takes in the window that the round asked for. It starts a sweep in each domain that falls free.
 func (p Profiler) Probed(in Input, r Round, window model.Window, funded Funded) (Profiler, Round, []model.LogLine) {
+	if r.placing.underWay() {
+		return p.placed(in, r, window, funded)
+	}
 	var targets []model.WorkloadID
 	for _, probe := range r.probes {
 		targets = append(targets, probe.target.ID)

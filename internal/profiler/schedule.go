@@ -33,7 +33,7 @@ func (p Profiler) wantsSweep(in Input, w model.Workload) bool {
 // hasEarnedSweep weighs what a better curve could win against what the plan in force loses while the sweep lifts it.
 // A workload is expected to go on as it is for as long again as it has so far. So a passing job that looks
 // like a stream is never swept, and a service that was there before the daemon is swept at once.
-func (p Profiler) hasEarnedSweep(in Input, w model.Workload, domain int) bool {
+func (p Profiler) hasEarnedSweep(in Input, w model.Workload, domains ...int) bool {
 	// Even a curve that looks flat may have a cliff.
 	const leastStake, sweepSeconds = 0.03, 2
 	r := p.records[w.ID]
@@ -45,15 +45,17 @@ func (p Profiler) hasEarnedSweep(in Input, w model.Workload, domain int) bool {
 		stake = r.curve.Sensitivity()
 	}
 	age := in.Now.Sub(cmp.Or(r.suspect, w.Began))
-	return w.Policy.Weight*w.Demand*max(stake, leastStake)*age.Seconds() >= sweepSeconds*winnings(in.Plan, domain)
+	return w.Policy.Weight*w.Demand*max(stake, leastStake)*age.Seconds() >= sweepSeconds*winnings(in.Plan, domains)
 }
 
-// winnings is what the plan is predicted to win in the domain, in weighted CPUs at full speed.
-func winnings(p model.Plan, domain int) float64 {
+// winnings is what the plan is predicted to win in the domains, in weighted CPUs at full speed.
+func winnings(p model.Plan, domains []int) float64 {
 	won := 0.0
 	for id, g := range p.Grants.Of {
 		outlook := p.Outlook[id]
-		won += outlook.Weight * g.Spread[domain] * (outlook.With.Speed - outlook.Without.Speed)
+		for _, domain := range domains {
+			won += outlook.Weight * g.Spread[domain] * (outlook.With.Speed - outlook.Without.Speed)
+		}
 	}
 	return won
 }
@@ -139,7 +141,7 @@ func (p Profiler) orUnaided(m host.Machine, next probe) probe {
 // a sweep measure. Each has several CPUs in a domain, so its own processes could be the neighbours.
 func (p Profiler) Separate(in Input) (Profiler, []model.WorkloadID) {
 	s := in.Snapshot
-	if len(s.Machine.Domains) == 1 || in.Settings.ProbeBudget == 0 || s.Disturbed {
+	if len(s.Machine.Domains) == 1 || in.Settings.ProbeBudget == 0 || s.Disturbed || model.CapabilitiesOf(s.Machine).Placement {
 		return p, nil
 	}
 	var found []model.WorkloadID

@@ -1,7 +1,6 @@
 package profiler
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -61,6 +60,7 @@ type Sweep struct {
 type sample struct {
 	host.Rates
 	ways, cpus float64
+	siblings   float64 // the share of its time beside a busy SMT sibling; a sweep leaves it 0
 }
 
 // NewSweep starts at the smallest size. An unaided one first gives the largest, so that the monitor comes to see
@@ -100,7 +100,7 @@ func (s Sweep) After(w Window) Sweep {
 	s.inside = min(max(filled, w.Occupancy-s.surplus), size)
 
 	if rates, counted := w.Own.Rates(); counted {
-		now := sample{rates, s.held(before, w), w.CPUs}
+		now := sample{Rates: rates, ways: s.held(before, w), cpus: w.CPUs}
 		s.all = append(slices.Clip(s.all), now)
 		monitorAgrees := s.Loose || !s.Private || w.Occupancy <= size+2*s.slack()
 		if drained && monitorAgrees && s.hasFilled(before) && s.windows > 1 && now.ways > 0 {
@@ -198,33 +198,10 @@ func (s *Sweep) resize(ways int) {
 }
 
 // Points is the settled points by size, without the effect of phases.
-func (s Sweep) Points() []model.Point {
-	if restless(s.visits) {
-		return withoutPhases(s.measured(), s.all)
-	}
-	return s.measured()
-}
+func (s Sweep) Points() []model.Point { return s.readings().points() }
 
-// measured is the settled points by size, as they were counted.
-func (s Sweep) measured() []model.Point {
-	noise := ipcNoise(s.visits)
-	var points []model.Point
-	for _, visit := range s.visits {
-		point := model.Point{
-			Ways:  mean(visit, func(x sample) float64 { return x.ways }),
-			IPC:   mean(visit, func(x sample) float64 { return x.IPC }),
-			APKI:  mean(visit, func(x sample) float64 { return x.APKI }),
-			MPKI:  mean(visit, func(x sample) float64 { return x.MPKI }),
-			Error: max(noise/math.Sqrt(float64(len(visit))), floorError),
-		}
-		const nearlyFull = 0.97
-		if size := math.Ceil(point.Ways - 1e-9); s.Private && point.Ways >= nearlyFull*size {
-			point.Ways = size
-		}
-		points = append(points, point)
-	}
-	slices.SortStableFunc(points, func(a, b model.Point) int { return cmp.Compare(a.Ways, b.Ways) })
-	return points
+func (s Sweep) readings() readings {
+	return readings{visits: s.visits, all: s.all, wholeWays: s.Private, leastError: floorError}
 }
 
 // next is the size to try, or 0. The sweep climbs, then looks into any cliff, and then revisits its two ends.

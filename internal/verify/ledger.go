@@ -158,11 +158,13 @@ func (l Ledger) Need(settings config.Config, now time.Time) Need {
 }
 
 // Loses reports whether the plan is shown to lose, or seems to after all the pairs that it will get.
-// A plan with another purpose than gain must be shown to.
+// A plan with another purpose than gain must be shown to. One that only pins loses unless it is shown to gain, since
+// it takes choices from the scheduler.
 func (l Ledger) Loses(p model.Plan, settings config.Config, now time.Time) bool {
 	e := l.evidence
 	if e.Pairs < MinPairs || e.High < 0 {
 		return e.Pairs >= MinPairs
 	}
-	return e.Gain < 0 && l.Need(settings, now) == NoNeed && !p.Crossed && !p.HasMinWays
+	seemsToLose := e.Gain < 0 || p.PinsOnly && e.Low <= 0
+	return seemsToLose && l.Need(settings, now) == NoNeed && !p.Crossed && !p.HasMinWays
 }

@@ -89,7 +89,7 @@ func (in reporter) grant(w model.Workload) (model.Grant, bool) {
 
 // mask is what the workload's group has, which is not what it was granted where groups are too few.
 func (in reporter) mask(w model.Workload, domain int) *cbm.Mask {
-	if _, granted := in.grant(w); !granted || domain == model.NoDomain {
+	if _, granted := in.grant(w); !granted || domain == model.NoDomain || in.Snapshot.Machine.NoMasks != "" {
 		return nil
 	}
 	d := in.Snapshot.Machine.Domains[domain]
@@ -117,10 +117,16 @@ func (in reporter) domainID(index int) *int {
 }
 
 func (in reporter) curve(p model.Curve) *status.Curve {
+	// The occupancy behind a placement's point is the model's, and so is the speed of a poller.
+	measured := p.Measured && p.Origin != model.FromPlacements && p.Progress != model.ByMisses
 	c := &status.Curve{
-		Source: status.SourceOf(p.Measured && p.Progress != model.ByMisses, in.Settings.Simulate), Origin: p.Origin, Progress: p.Progress.String(),
-		Concave: p.Cliffs == 0, IPC: p.IPC, MPKI: p.MPKI,
+		Source: status.SourceOf(measured, in.Settings.Simulate), Origin: p.Origin, Progress: p.Progress.String(),
+		Concave: p.Cliffs == 0, IPC: p.IPC,
 	}
+	if p.MissesInferred {
+		return c
+	}
+	c.MPKI = p.MPKI
 	for _, point := range p.Points {
 		c.Points = append(c.Points, status.Point(point))
 	}

@@ -63,7 +63,8 @@ func Layout(s model.Snapshot, grants model.Grants, groups model.Groups, monitore
 		if parent, has := monitored[w.ID]; has {
 			own.class, own.monitor, grouped = parent, host.MonitorID(w.ID), true
 		}
-		if grouped {
+		untouched := model.CapabilitiesOf(s.Machine).Placement && own.pin.Empty() && own.monitor == 0
+		if grouped && !untouched {
 			all = append(all, own)
 		}
 	}

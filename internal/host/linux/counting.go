@@ -86,13 +86,17 @@ func (h *Host) describeCounters(m *host.Machine) {
 		})
 	}
 	m.CountsOnlyBusy = h.sourceName == "threads"
-	switch {
-	case !m.HasPMU && m.Obstacle == "":
+	if !m.HasPMU {
 		m.NoCounters = h.whyNoPMU()
-	case !m.HasPMU:
-		m.Notes = append(m.Notes, h.whyNoPMU())
-	case !m.CacheEvents:
+	}
+	switch {
+	case !m.HasPMU && m.Obstacle != "": // That obstacle is given as the reason.
+		m.Notes = append(m.Notes, m.NoCounters)
+	case !m.HasPMU || m.CacheEvents:
+	case m.Obstacle == "":
 		m.Notes = append(m.Notes, h.whyNoCacheEvents()+", so curves come from IPC and resctrl's monitors alone")
+	default:
+		m.Notes = append(m.Notes, h.whyNoCacheEvents()+", so curves come from IPC alone")
 	}
 }
 

@@ -4,6 +4,7 @@ package sim
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -44,6 +45,8 @@ type Shape struct {
 	Unit                          host.BandwidthUnit
 	WayBytes                      []int64 // by domain; nil: 2 MiB everywhere
 	Events                        Events
+	NoResctrl                     bool // as in a guest: there are no classes and no monitors
+	OneCache                      bool // the topology is false, and all domains share one cache
 	Seed                          uint64
 }
 
@@ -143,6 +146,10 @@ func (h *Host) Machine() (host.Machine, error) {
 			}
 		}
 		m.Domains = append(m.Domains, d)
+	}
+	if h.NoResctrl {
+		m.Obstacle = "no cache allocation (Intel RDT or AMD QoS) on this simulated host"
+		m.Classes, m.MonitorGroups, m.Occupancy, m.Traffic, m.Bandwidth = 0, 0, false, false, host.Bandwidth{}
 	}
 	return m, nil
 }
@@ -252,8 +259,11 @@ func (h *Host) PinObstacle(process host.ThreadID, _ []int) string {
 
 // Apply implements host.Host. It refuses what the hardware would.
 func (h *Host) Apply(layout host.Layout) error {
-	if h.Refusal != nil && len(layout.Classes) > 0 && !layout.IgnoresLock {
+	if h.Refusal != nil && !layout.Empty() && !layout.IgnoresLock {
 		return h.Refusal
+	}
+	if h.NoResctrl && layout.NeedsResctrl() {
+		return errors.New("there is no resctrl")
 	}
 	if len(layout.Classes) > h.Classes {
 		return fmt.Errorf("%d classes, and the hardware has %d", len(layout.Classes), h.Classes)

@@ -61,7 +61,12 @@ func (h *Host) Advance(duration time.Duration) {
 		}
 		for domain, threads := range h.schedule(runnable) {
 			h.run(threads, min(step, duration))
-			h.fill(domain, threads, min(step, duration))
+			if !h.OneCache {
+				h.fill(domain, threads, min(step, duration))
+			}
+		}
+		if h.OneCache {
+			h.fill(0, runnable, min(step, duration))
 		}
 		h.cached = slices.DeleteFunc(h.cached, func(d *data) bool {
 			if h.now.Sub(d.used) > time.Second {
@@ -155,6 +160,14 @@ func (h *Host) ceiling(throttle int) float64 {
 	return h.Unit.BytesPerSecond() * float64(throttle)
 }
 
+// cacheOf is the cache that the threads of a domain really fill.
+func (h *Host) cacheOf(domain int) int {
+	if h.OneCache {
+		return 0
+	}
+	return domain
+}
+
 // run executes one domain's threads at the IPC of their present occupancy.
 func (h *Host) run(threads []*Thread, length time.Duration) {
 	load := 0.0
@@ -177,7 +190,7 @@ func (h *Host) run(threads []*Thread, length time.Duration) {
 		if t.process.Memory != h.node(t.Domain) {
 			extra += remoteMissCycles
 		}
-		ways := min(t.data.smoothed(t.Domain)*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
+		ways := min(t.data.smoothed(h.cacheOf(t.Domain))*float64(h.wayBytes(t.Domain))/float64(h.wayBytes(0)), float64(h.Ways))
 		apki, mpki := p.APKI*job.phase.traffic, interpolate(p.MPKI, ways)*job.phase.traffic
 		ipc := 1 / (job.phase.cpi/interpolate(p.IPC, ways) + extra*mpki/1000) / (1 + crowding[i])
 		ipc = min(ipc, h.ceiling(h.Share(t).Throttle)/(hertz*mpki/1000*host.LineBytes))

@@ -69,7 +69,7 @@ func (in Input) curveOf(w *model.Workload) model.Curve {
 	switch {
 	case !w.Managed():
 		return model.Curve{}
-	case !curve.Known() && w.Policy.MinWays > 0:
+	case !curve.Known() && w.Policy.MinWays > 0 && !in.placesAlone():
 		return model.Curve{IPC: slices.Repeat([]float64{1}, ways), MPKI: make([]float64, ways)}
 	}
 	return curve

@@ -63,6 +63,12 @@ func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, opti
 
 // seat asks the planner for each part's mask. It also says why the guarantees are not kept, if they do not fit.
 func (t *task) seat(problem planner.Problem, parts []part, options planner.Options) (seats []planner.Seat, unkept, err error) {
+	if t.placesAlone() {
+		for _, p := range parts {
+			seats = append(seats, planner.Seat{Domain: p.domain, Mask: t.Machine.Domains[p.domain].Ways})
+		}
+		return seats, nil, nil
+	}
 	pooled, indexOf := t.pooled(problem, parts)
 	pooledSeats, unkept, err := solveAnyway(pooled, options)
 	if err != nil {
@@ -86,7 +92,7 @@ func (t *task) grants(parts []part, seats []planner.Seat) model.Grants {
 		g.Shares[p.domain].Mask, g.Spread[p.domain] = seats[i].Mask, p.cpus
 	}
 	for domain, classes := range t.classes(parts, grants) {
-		if len(classes) == 0 {
+		if len(classes) == 0 || t.placesAlone() {
 			continue
 		}
 		places := t.standingPlaces(domain, classes)

@@ -12,9 +12,9 @@ import (
 // waivers says, of each workload whose min_ways a plan does without, why that does not fit.
 type waivers map[model.WorkloadID]string
 
-// ruledWays is the workload's min_ways, unless that is waived.
+// ruledWays is the workload's min_ways, unless that is waived or no mask could keep it.
 func (t *task) ruledWays(w *model.Workload) int {
-	if t.waived[w.ID] != "" {
+	if t.waived[w.ID] != "" || t.placesAlone() {
 		return 0
 	}
 	return w.Policy.MinWays
@@ -31,6 +31,9 @@ func (t *task) minWays(w *model.Workload) float64 {
 // solve gives the rules' min_ways the first claim on the ways. Where those do not all fit, the earlier rule wins.
 func (t *task) solve() (Plan, error) {
 	t.waived = nil
+	if t.placesAlone() {
+		return t.solveWithFloors()
+	}
 	if t.mayAllFit() {
 		best, err := t.solveWithFloors()
 		if err != nil || best.HasMinWays || len(t.unfitting()) == 0 {

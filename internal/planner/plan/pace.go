@@ -6,6 +6,14 @@ import "time"
 // domains. Placing threads costs far more than dividing ways.
 const divideRest, placeRest = 700 * time.Millisecond, 14 * time.Second
 
+// placeRest is shorter without masks, since there are no classes to search.
+func (in Input) placeRest() time.Duration {
+	if in.placesAlone() {
+		return placeRest / 4
+	}
+	return placeRest
+}
+
 // ahead is how many searches may come before their time, when the stakes change.
 const ahead = 3
 

@@ -23,9 +23,14 @@ func (t *task) pieces(w *model.Workload) []piece {
 	shares := curve.Sharing >= 0.5 && (curve.SharingMeasured || together)
 	untried := w.IsNew(t.Now) && len(curve.Points) == 1
 	guessed := !curve.Measured && (curve.Sensitive() || untried)
+	if t.placesAlone() { // Only a move can correct a guess here.
+		guessed, shares = false, curve.Sharing >= 0.5
+	}
 	switch {
 	case guessed && !t.Settings.DryRun: // A guess is not worth a move.
 		return nil
+	case !w.Steady && t.placesAlone() && t.usesCache(*w): // Only a pin keeps it away from others.
+		return t.poolPieces(w)
 	case !w.Steady && (!curve.Sensitive() || !shares && !together):
 		return nil
 	case !w.Steady:

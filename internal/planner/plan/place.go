@@ -79,15 +79,20 @@ func (t *task) place(mayMove func(*model.Workload) bool) (placement, error) {
 		}
 	}
 	for id, pieces := range movable {
-		result.pieces[id], result.spreads[id] = pieces, make([]float64, len(t.others))
-		for _, p := range pieces {
-			result.spreads[id][p.domain] += p.cpus
-		}
+		result.pieces[id], result.spreads[id] = pieces, t.spreadOf(pieces)
 	}
 	if len(movable) > 0 {
 		t.displace(result)
 	}
 	return result, nil
+}
+
+func (t *task) spreadOf(pieces []piece) []float64 {
+	spread := make([]float64, len(t.Machine.Domains))
+	for _, p := range pieces {
+		spread[p.domain] += p.cpus
+	}
+	return spread
 }
 
 // floats reports whether the scheduler takes an unpinned workload to wherever CPUs are free, as it does

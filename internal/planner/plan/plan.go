@@ -6,6 +6,8 @@
 //
 // Between two searches the plan is only refitted: a job that arrives is put into one of its classes, one that
 // has left is taken out, and the predictions are made again. That changes nobody else's mask.
+//
+// Without masks each domain has one class, so only the first step has anything to choose.
 package plan
 
 import (
@@ -38,6 +40,9 @@ type Input struct {
 	CacheEvents bool // references and misses can be believed
 }
 
+// placesAlone reports whether the plan has only pins to work with.
+func (in Input) placesAlone() bool { return model.CapabilitiesOf(in.Snapshot.Machine).Placement }
+
 // Plan is a model.Plan with what it was made from. The zero value is no plan.
 type Plan struct {
 	model.Plan
@@ -64,7 +69,8 @@ type Decision struct {
 // only be bettered, if that is allowed and due.
 func (p Plan) Next(in Input, maySearch bool) (Plan, error) {
 	now := basisOf(in, p.Grants)
-	if !now.modelsAny() || !model.CapabilitiesOf(in.Snapshot.Machine).Masks || !p.Exists() && !maySearch {
+	canPlan := model.CapabilitiesOf(in.Snapshot.Machine).Masks || in.placesAlone()
+	if !now.modelsAny() || !canPlan || !p.Exists() && !maySearch {
 		return Plan{}, nil
 	}
 	if !p.Exists() || now.goal != p.fitted.goal {
@@ -109,7 +115,7 @@ func (p Plan) dueSearch(in Input, now basis, maySearch bool) depth {
 		return noSearch
 	case hasPlaces && p.placing.due(in.Now, now):
 		return place
-	case p.dividing.due(in.Now, now):
+	case !in.placesAlone() && p.dividing.due(in.Now, now):
 		return divide
 	}
 	return noSearch
@@ -149,7 +155,7 @@ func (t *task) search(kept Plan, d depth) (Plan, error) {
 	next.fitted = basisOf(t.Input, next.Grants)
 	next.dividing, next.placing = kept.dividing.after(t.Input, next.fitted, divideRest), kept.placing
 	if d >= place {
-		next.placing = kept.placing.after(t.Input, next.fitted, placeRest)
+		next.placing = kept.placing.after(t.Input, next.fitted, t.placeRest())
 	}
 	return next, nil
 }

@@ -101,7 +101,9 @@ func (t *task) predicted(grants model.Grants, all spreads, least float64) Plan {
 	for _, part := range t.parts(all) {
 		p.Settle = max(p.Settle, t.fillTime(part, grants.Mask(t.Machine, part.ID, part.domain).Count()))
 	}
-	p.Worthwhile = p.won >= least && p.won > 0 && p.Sound
+	p.PinsOnly = t.placesAlone()
+	changesNothing := p.PinsOnly && len(grants.Pinned()) == 0
+	p.Worthwhile = p.won >= least && p.won > 0 && p.Sound && !changesNothing
 	p.HasMinWays = guaranteed && keepsMinWays
 	p.Binding = p.Binding && p.HasMinWays
 	return p

@@ -21,11 +21,15 @@ func (t *task) refit() Plan {
 			grants.Of[w.ID] = g
 		}
 	}
+	if t.placesAlone() {
+		t.placeNewcomers(grants, all)
+	}
 	parts := t.parts(all)
 	problem := t.problem(parts, grants.Pins, all)
 	for _, w := range t.workloads {
 		_, granted := grants.Of[w.ID]
-		if !granted || w.IsNew(t.Now) && !grants.Pins(w.ID) && t.minWays(w) == 0 {
+		mayChangeClass := w.IsNew(t.Now) && !grants.Pins(w.ID) && t.minWays(w) == 0 && !t.placesAlone()
+		if !granted || mayChangeClass {
 			t.admit(w, grants, parts, problem)
 		}
 	}

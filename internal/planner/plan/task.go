@@ -90,6 +90,9 @@ func (t *task) choosePins() (Plan, error) {
 			return placed, err
 		}
 		why = "masks alone win as much"
+		if t.placesAlone() {
+			why = "no placement wins enough"
+		}
 	}
 	for id, o := range best.Outlook {
 		if o.Modelled && o.Unpinned == "" && !best.Grants.Pins(id) {
@@ -216,6 +219,9 @@ func (t *task) problem(parts []part, pinned func(model.WorkloadID) bool, all spr
 func (t *task) machine(cpus func(host.Domain) int) planner.Machine {
 	// With one group, the default group serves as the second class.
 	m := planner.Machine{Ways: t.Machine.Ways, Classes: max(t.Machine.Classes, 2), MinBits: t.Machine.MinBits}
+	if t.placesAlone() {
+		m.Classes = 1
+	}
 	for i, d := range t.Machine.Domains {
 		m.Domains = append(m.Domains, planner.Domain{Node: d.Node, Cores: max(float64(cpus(d))-t.others[i], 0), Ways: d.Ways, Shareable: d.Shareable})
 	}

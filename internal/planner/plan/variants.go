@@ -63,7 +63,7 @@ func (p Plan) Bettered(in Input, v Variant, gain float64) Plan {
 // keeps every promise that p keeps. The measured gains are those over the host left alone.
 func (p Plan) NextVariant(in Input, measured map[model.WorkloadID]model.Interval, tried []Step) (best Variant, found bool) {
 	shortfalls := p.shortfalls(measured)
-	if len(shortfalls) == 0 || p.Grants.Throttled() {
+	if len(shortfalls) == 0 || p.Grants.Throttled() || p.PinsOnly {
 		return Variant{}, false
 	}
 	t := newTask(in, p)

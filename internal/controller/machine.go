@@ -10,35 +10,36 @@ import (
 )
 
 const (
-	// surveyEvery is how soon a change to the CPUs, the mounts or others' groups is noticed.
-	surveyEvery = 4 * time.Second
-	// idleSurveyEvery is enough while backing off, if nothing is held then.
-	idleSurveyEvery = 30 * time.Second
+	// machineEvery is how soon a change to the CPUs, the mounts or others' groups is noticed.
+	machineEvery = 4 * time.Second
+	// idleMachineEvery is enough while backing off, if nothing is held then.
+	idleMachineEvery = 30 * time.Second
 	// assumedClasses is what a dry run plans with where resctrl does not say: the fewest on current servers.
 	assumedClasses = 7
 )
 
-func (c *Controller) surveyDue() bool {
+func (c *Controller) machineDue() bool {
 	now := c.Host.Now()
 	if c.state.withdrawal.rest.Holds(now) && len(c.state.snapshot.Fixed) == 0 && !c.Config.MonitorGroups {
-		return now.Sub(c.surveyed) >= idleSurveyEvery
+		return now.Sub(c.machineAt) >= idleMachineEvery
 	}
-	return now.Sub(c.surveyed) >= surveyEvery
+	return now.Sub(c.machineAt) >= machineEvery
 }
 
-// survey reads the machine again.
-func (c *Controller) survey() error {
+// readMachine gives the observer a new description of the machine.
+func (c *Controller) readMachine() error {
 	found, err := c.Host.Machine()
 	if err != nil {
 		return fmt.Errorf("read the machine: %w", err)
 	}
 	c.observer.SetMachine(c.completed(found))
-	c.surveyed = c.Host.Now()
+	c.machineAt = c.Host.Now()
 	return nil
 }
 
-// completed applies the class limit, and fills in what a dry run needs to show a plan.
+// completed applies the settings on masks and classes, and fills in what a dry run needs to show a plan.
 func (c *Controller) completed(m host.Machine) host.Machine {
+	m = underMasksKey(m, c.Config)
 	if c.Config.DryRun && m.Ways == 0 {
 		m.Ways, m.WayBytes = c.Curves.Cache()
 		if m.Ways > 0 {
@@ -49,7 +50,7 @@ func (c *Controller) completed(m host.Machine) host.Machine {
 			}
 		}
 	}
-	if c.Config.DryRun && m.Ways > 0 && m.Classes == 0 {
+	if c.Config.DryRun && m.Ways > 0 && m.Classes == 0 && m.NoMasks == "" {
 		m.Classes = assumedClasses
 		m.Notes = append(m.Notes, fmt.Sprintf("planning as if %d classes were free", m.Classes))
 	}

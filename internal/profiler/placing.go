@@ -1,0 +1,128 @@
+package profiler
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/host"
+	"github.com/cachepartd/cachepartd/internal/model"
+)
+
+// Without masks a probe is a placement that gives its targets as much cache as the CPUs allow. It crowds the other
+// workloads meanwhile, which gives a low point of their curves.
+
+// A placement is held for this many windows. Without cache events there is only the IPC to go by, which varies more.
+const placingWindows, placingWindowsWithoutEvents = 3, 8
+
+// placing is one such placement. The zero value is none.
+type placing struct {
+	targets []model.WorkloadID
+	pins    map[model.WorkloadID]model.Pin
+	domains []int // that it rearranges
+	settle  time.Duration
+	windows int // that are left
+}
+
+func (p placing) underWay() bool { return p.windows > 0 }
+
+// request keeps the plan's pins for the workloads that the placement leaves alone.
+func (p placing) request(in Input) model.Request {
+	grants := model.Grants{Of: map[model.WorkloadID]model.Grant{}}
+	for _, w := range in.Snapshot.Managed() {
+		g := model.OpenGrant(in.Snapshot.Machine, w)
+		g.Pin = in.Plan.Grants.Of[w.ID].Pin
+		if pin, placed := p.pins[w.ID]; placed && w.WhyUnpinnable(in.Snapshot.Machine) == "" {
+			g.Pin = pin
+		}
+		grants.Of[w.ID] = g
+	}
+	return model.Request{Grants: grants, Settle: p.settle, Length: in.Settings.ProbeWindow}
+}
+
+// wantsPlacing reports whether the workload may need cache, and has yet to be tried with plenty since its curve was in doubt.
+func (p Profiler) wantsPlacing(in Input, w model.Workload) bool {
+	r, known := p.records[w.ID]
+	switch {
+	case !known || !w.Managed() || w.Quiet || !w.HasRates || w.Ticks < settledTicks || r.rest.Holds(in.Now):
+		return false
+	case p.HasEvents(in.Snapshot.Machine) && model.Light(w.Rates) && !r.mayStream:
+		return false
+	}
+	return !r.favoured || r.outdated || !r.suspect.IsZero()
+}
+
+// nextPlacing is for the most urgent workload that can have one, and for as many others of its NUMA node as fit.
+func (p Profiler) nextPlacing(in Input, funded Funded) placing {
+	m := in.Snapshot.Machine
+	due := byUrgency(in.Snapshot, func(w model.Workload) bool { return p.wantsPlacing(in, w) })
+	for i, w := range due {
+		domains := domainsOfNode(m, m.Domains[model.ByPresence(w.Spread)[0]].Node)
+		unfunded := slices.ContainsFunc(domains, func(domain int) bool { return !funded(domain) })
+		if len(domains) < 2 || unfunded || !p.hasEarnedSweep(in, w, domains...) {
+			continue
+		}
+		others := slices.DeleteFunc(slices.Clone(due[i+1:]), func(other model.Workload) bool { return !p.hasEarnedSweep(in, other, domains...) })
+		if targets, pins := p.siteOf(in, domains).favour(w, others); len(pins) > 0 {
+			return p.placingOf(in, targets, pins, domains)
+		}
+	}
+	return placing{}
+}
+
+func domainsOfNode(m host.Machine, node int) []int {
+	var domains []int
+	for i, d := range m.Domains {
+		if d.Node == node {
+			domains = append(domains, i)
+		}
+	}
+	return domains
+}
+
+func (p Profiler) placingOf(in Input, targets []model.Workload, pins map[model.WorkloadID]model.Pin, domains []int) placing {
+	next := placing{pins: pins, domains: domains, windows: placingWindows, settle: 2 * in.Settings.ProbeWindow}
+	if !p.HasEvents(in.Snapshot.Machine) {
+		next.windows = placingWindowsWithoutEvents
+	}
+	for _, w := range targets {
+		next.targets = append(next.targets, w.ID)
+		next.settle = max(next.settle, fillTime(in.Snapshot.Machine, w))
+	}
+	return next
+}
+
+// fillTime is how long the workload takes to fill a cache, whose misses fall as it does so. Without cache events it is
+// taken to miss as a modest program does.
+func fillTime(m host.Machine, w model.Workload) time.Duration {
+	const fills, modestBytesPerSecond, longest = 2, 3e8, 2 * time.Second
+	bytesPerSecond := model.Sum(w.Fetch)
+	if bytesPerSecond == 0 {
+		bytesPerSecond = modestBytesPerSecond
+	}
+	seconds := fills * float64(m.Ways) * float64(m.WayBytes) / bytesPerSecond
+	return time.Duration(min(seconds, longest.Seconds()) * float64(time.Second))
+}
+
+// placed takes in a window of a placement. After the last it goes on to the next placement that is due.
+func (p Profiler) placed(in Input, r Round, window model.Window, funded Funded) (Profiler, Round, []model.LogLine) {
+	p = p.Learned(in, window)
+	r.windows++
+	r.placing.windows--
+	if r.placing.underWay() {
+		return p, r, nil
+	}
+	for _, id := range r.placing.targets {
+		own := p.records[id]
+		own.favoured, own.outdated, own.suspect, own.visits.stale = true, false, time.Time{}, len(own.visits.all) > 0
+		own.offSpeed, own.rest = own.offSpeed.Quiet(), own.rest.Renewed(in.Now, sweepPause)
+		p.records[id] = own
+		p.Sweeps++
+	}
+	lines := []model.LogLine{{Level: slog.LevelDebug, Message: "placement probed", Fields: []any{"workloads", in.Snapshot.Names(r.placing.targets)}}}
+	r.placing = placing{}
+	if r.windows < roundWindows {
+		r.placing = p.nextPlacing(in, funded)
+	}
+	return p, r, lines
+}
