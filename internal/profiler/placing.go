@@ -114,7 +114,7 @@ func (p Profiler) placed(in Input, r Round, window model.Window, funded Funded) 
 	}
 	for _, id := range r.placing.targets {
 		own := p.records[id]
-		own.favoured, own.outdated, own.suspect, own.visits.stale = true, false, time.Time{}, len(own.visits.all) > 0
+		own.favoured, own.outdated, own.suspect, own.visits.stale = true, false, time.Time{}, true
 		own.offSpeed, own.rest = own.offSpeed.Quiet(), own.rest.Renewed(in.Now, sweepPause)
 		p.records[id] = own
 		p.Sweeps++

@@ -2,6 +2,7 @@ package profiler
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
@@ -13,18 +14,26 @@ import (
 // measured speed. The planner predicts by the same law, so where that is wrong it still has the tried placements right.
 
 const (
-	// maxVisits keeps a fit cheap, and visitWindows is how many of the latest windows each one holds.
-	maxVisits, visitWindows = 8, 6
-	// sameSize is the factor within which two occupancies make one point.
-	sameSize = 1.25
-	// placedError is the least error of such a point. Its occupancy is not measured.
+	// A visit keeps its latest windows. It counts once it has leastWindows, since a thread that moves within a window
+	// gives a reading of neither place.
+	leastWindows, visitWindows = 2, 6
+	// sizeStep is the factor between the sizes, and between the numbers of CPUs, that make separate visits.
+	sizeStep = 1.5
+	// placedError is the least error of a point. Its occupancy is not measured.
 	placedError = 0.005
 )
 
-// visits is the windows of a workload, by the cache and the CPUs that it had in a domain. The latest visit is the last.
+// cell names a visit by its steps of sizeStep. So there are only so many visits, and only so many fits.
+type cell struct{ ways, cpus int }
+
+func cellOf(x sample) cell { return cell{step(x.ways), step(x.cpus)} }
+
+func step(size float64) int { return int(math.Round(math.Log(size) / math.Log(sizeStep))) }
+
+// visits is the windows of a workload, by the cache and the CPUs that it had in a domain.
 type visits struct {
-	all   [][]sample
-	stale bool // the curve has yet to be fitted to them
+	of    map[cell][]sample
+	stale bool // the curve has yet to be fitted to one of them
 }
 
 // after takes in the large parts of one window. The ways that the workload held are by domain.
@@ -48,60 +57,68 @@ func besideSibling(share float64) float64 {
 	return 1 - typicalLoss*share
 }
 
-func within(factor, a, b float64) bool { return max(a, b) <= factor*min(a, b) }
-
-// with asks for a new fit when a visit begins, and again when it has all of its windows.
+// with asks for a new fit when a visit begins to count, and again when it has all of its windows.
 func (v visits) with(x sample) visits {
-	at := slices.IndexFunc(v.all, func(visit []sample) bool {
-		return within(sameSize, visit[0].ways, x.ways) && within(model.LeastRegrouping, visit[0].cpus, x.cpus)
-	})
-	all, visit := slices.Clone(v.all), []sample(nil)
-	switch {
-	case at >= 0:
-		visit, all = all[at], slices.Delete(all, at, at+1)
-	case len(all) == maxVisits:
-		all = withoutOldestInner(all)
-	}
-	stale := v.stale || len(visit) == 0 || len(visit) == visitWindows-1
-	visit = append(slices.Clone(visit[max(len(visit)+1-visitWindows, 0):]), x)
-	return visits{all: append(all, visit), stale: stale}
+	at, of := cellOf(x), map[cell][]sample{}
+	maps.Copy(of, v.of)
+	was := of[at]
+	of[at] = append(slices.Clone(was[max(len(was)+1-visitWindows, 0):]), x)
+	return visits{of: of, stale: v.stale || len(was)+1 == leastWindows || len(was)+1 == visitWindows}
 }
 
-// withoutOldestInner spares the smallest and the largest size, which only a probe may bring back.
-func withoutOldestInner(all [][]sample) [][]sample {
-	byWays := func(a, b []sample) int { return cmp.Compare(a[0].ways, b[0].ways) }
-	least, most := slices.MinFunc(all, byWays)[0].ways, slices.MaxFunc(all, byWays)[0].ways
-	oldest := max(slices.IndexFunc(all, func(visit []sample) bool { return visit[0].ways > least && visit[0].ways < most }), 0)
-	return slices.Delete(all, oldest, oldest+1)
+func (v visits) cells() []cell {
+	return slices.SortedFunc(maps.Keys(v.of), func(a, b cell) int { return cmp.Or(a.ways-b.ways, a.cpus-b.cpus) })
 }
 
-// readings gives each size as the fewest CPUs that were seen would have had it, and each IPC at the mean share of SMT
-// siblings. It also returns those CPUs.
-func (v visits) readings(sharing float64) (readings, float64) {
-	all := slices.Concat(v.all...)
-	cpus := slices.MinFunc(all, func(a, b sample) int { return cmp.Compare(a.cpus, b.cpus) }).cpus
-	usual := besideSibling(mean(all, func(x sample) float64 { return x.siblings }))
-	r := readings{leastError: placedError}
-	for _, visit := range v.all {
-		visit = slices.Clone(visit)
-		for i := range visit {
-			visit[i].ways *= math.Pow(cpus/visit[i].cpus, 1-sharing)
-			visit[i].IPC *= usual / besideSibling(visit[i].siblings)
+// samples is those of the visits that count, in a fixed order.
+func (v visits) samples() []sample {
+	var all []sample
+	for _, at := range v.cells() {
+		if len(v.of[at]) >= leastWindows {
+			all = append(all, v.of[at]...)
 		}
-		r.visits, r.all = append(r.visits, visit), append(r.all, visit...)
 	}
-	slices.SortStableFunc(r.visits, func(a, b []sample) int { return cmp.Compare(a[0].ways, b[0].ways) })
-	return r, cpus
+	return all
 }
 
-// disorder is the most by which the miss ratio rises with the size, which it never does on a true curve. Between
-// points of about one size, any difference counts.
-func (r readings) disorder() float64 {
-	points, worst := r.measured(), 0.0
+func fewestCPUs(all []sample) float64 {
+	return slices.MinFunc(all, func(a, b sample) int { return cmp.Compare(a.cpus, b.cpus) }).cpus
+}
+
+// onOneScale gives each sample the size that is worth as much to the fewest CPUs, if they share their data so far.
+// It gives each the IPC that it would have had at the mean share of SMT siblings.
+func onOneScale(all []sample, sharing float64) []sample {
+	cpus, usual := fewestCPUs(all), besideSibling(mean(all, func(x sample) float64 { return x.siblings }))
+	all = slices.Clone(all)
+	for i := range all {
+		all[i].ways *= math.Pow(cpus/all[i].cpus, 1-sharing)
+		all[i].IPC *= usual / besideSibling(all[i].siblings)
+	}
+	return all
+}
+
+// readingsBy has a visit for each key, the lowest first.
+func readingsBy(all []sample, key func(sample) cell) readings {
+	v := visits{of: map[cell][]sample{}}
+	for _, x := range all {
+		v.of[key(x)] = append(v.of[key(x)], x)
+	}
+	r := readings{all: all, leastError: placedError}
+	for _, at := range v.cells() {
+		r.visits = append(r.visits, v.of[at])
+	}
+	return r
+}
+
+// disorder is the most by which the miss ratio rises with the size, if the threads share their data so far. On a true
+// curve it never does. Between points of about one size, any difference counts.
+func disorder(all []sample, sharing float64) float64 {
+	const sameSize = 1.1
+	points, worst := readingsBy(onOneScale(all, sharing), cellOf).measured(), 0.0
 	for i, smaller := range points {
 		for _, larger := range points[i+1:] {
 			rise := hitRatio(smaller) - hitRatio(larger)
-			if within(sameSize, smaller.Ways, larger.Ways) {
+			if larger.Ways <= sameSize*smaller.Ways {
 				rise = math.Abs(rise)
 			}
 			worst = max(worst, rise)
@@ -110,11 +127,9 @@ func (r readings) disorder() float64 {
 	return worst
 }
 
-// sharing is the answer under which the visits make a curve. It is false where both do, or neither.
-func (v visits) sharing() (float64, bool) {
-	shared, _ := v.readings(1)
-	private, _ := v.readings(0)
-	switch difference := private.disorder() - shared.disorder(); {
+// sharingBy is the answer under which the samples make a curve. It is false where both do, or neither.
+func sharingBy(all []sample) (float64, bool) {
+	switch difference := disorder(all, 0) - disorder(all, 1); {
 	case difference > leastContrast:
 		return 1, true
 	case difference < -leastContrast:
@@ -125,18 +140,22 @@ func (v visits) sharing() (float64, bool) {
 
 // curve is unknown while the visits are all of about one size.
 func (v visits) curve(w model.Workload, ways int) model.Curve {
-	sharing, measured := v.sharing()
+	all := v.samples()
+	if len(all) == 0 {
+		return model.Curve{}
+	}
+	sharing, measured := sharingBy(all)
 	if !measured {
 		sharing = supposedSharing(w)
 	}
-	r, cpus := v.readings(sharing)
-	points, traits := r.ofProgress(w, 0)
-	if within(sameSize*sameSize, points[0].Ways, points[len(points)-1].Ways) {
+	bySize := func(x sample) cell { return cell{ways: step(x.ways)} }
+	points, traits := readingsBy(onOneScale(all, sharing), bySize).ofProgress(w, 0)
+	if points[len(points)-1].Ways < sizeStep*points[0].Ways {
 		return model.Curve{}
 	}
 	c := Fit(points, ways)
 	c.Traits, c.Origin = traits, model.FromPlacements
-	c.CPUs, c.Sharing, c.SharingMeasured = cpus, sharing, measured
+	c.CPUs, c.Sharing, c.SharingMeasured = fewestCPUs(all), sharing, measured
 	return c
 }
 
