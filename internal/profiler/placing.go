@@ -119,6 +119,7 @@ func (p Profiler) placed(in Input, r Round, window model.Window, funded Funded) 
 		p.records[id] = own
 		p.Sweeps++
 	}
+	p.layouts = p.layouts.probed()
 	lines := []model.LogLine{{Level: slog.LevelDebug, Message: "placement probed", Fields: []any{"workloads", in.Snapshot.Names(r.placing.targets)}}}
 	r.placing = placing{}
 	if r.windows < roundWindows {

@@ -147,7 +147,7 @@ func (p Profiler) reviewed(in Input, w model.Workload, r record) record {
 	if model.CapabilitiesOf(m).Placement {
 		r = r.withVisitedCurve(m, w)
 	} else {
-		r.outdated = r.outdated || hasOutgrown(m, w, r) || r.base.Origin == model.FromPlacements
+		r.outdated = r.outdated || r.base.Origin == model.FromPlacements || hasOutgrown(m, w, r)
 	}
 
 	next := p.curveOf(in, w, r)
@@ -189,6 +189,8 @@ func (p Profiler) curveOf(in Input, w model.Workload, r record) model.Curve {
 		return r.base
 	case r.base.Known():
 		return corrected(r.base, r.missCost, r.apki)
+	case !events && w.HasRates && in.Enforcing && model.CapabilitiesOf(m).Placement:
+		return asStream(w.Rates, m.Ways)
 	case !events || !w.HasRates:
 		return model.Curve{}
 	}
