@@ -132,7 +132,7 @@ func (t *turn) remedy(c complaint) {
 	}
 	evidence, predicted := t.ledger.Evidence(), t.plan.Gain
 	next := t.raiseFloors(c)
-	if next == "" {
+	if next == "" && !t.plan.PinsOnly {
 		next = t.banOptionalPins()
 	}
 	if next == "" {

@@ -190,7 +190,9 @@ func (t *turn) learn() {
 }
 
 func (t *turn) profilerInput() profiler.Input {
-	return profiler.Input{Now: t.now, Snapshot: t.snapshot, Settings: t.settings, Enforcing: t.enforcing(t.now), Plan: t.inForce(t.now)}
+	return profiler.Input{
+		Now: t.now, Snapshot: t.snapshot, Settings: t.settings, Enforcing: t.enforcing(t.now), Plan: t.inForce(t.now), Limits: t.limits(),
+	}
 }
 
 func (t *turn) log(level slog.Level, message string, fields ...any) {

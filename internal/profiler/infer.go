@@ -106,6 +106,9 @@ func (f inference) trend(workload int, totals []float64) trend {
 	return trendOf(f.seen[workload], func(o observation) float64 { return hunger(f.share(o, totals)) }, func(o observation) float64 { return o.cpi })
 }
 
+// plausibleSlope has no workload gain by hunger, or run less than a third as fast without any cache.
+func plausibleSlope(t trend) float64 { return min(max(t.slope(), 0), math.Log(3)) }
+
 // misfit is the negative logarithm of the guess's probability, where each workload has a noise of its own.
 func (f inference) misfit() float64 {
 	const leastNoise, surprise = 0.005, 1 // the latter for sharing that is not as supposed
@@ -116,7 +119,8 @@ func (f inference) misfit() float64 {
 			misfit += surprise
 		}
 		if t := f.trend(i, totals); t.count > 2 {
-			residual := t.yy - max(t.slope(), 0)*t.xy
+			slope := plausibleSlope(t)
+			residual := t.yy - 2*slope*t.xy + square(slope)*t.xx
 			misfit += (t.count - 2) / 2 * math.Log(residual/t.count+square(leastNoise))
 		}
 	}
@@ -131,7 +135,7 @@ func (f inference) curve(workload int, m host.Machine) model.Curve {
 	}
 	t, slope := f.trend(workload, totals), 0.0
 	if t.rises() {
-		slope = t.slope()
+		slope = plausibleSlope(t)
 	}
 	usual := mean(seen, func(o observation) float64 { return o.cpi - slope*hunger(f.share(o, totals)) })
 	c := model.Curve{Measured: true, MissesInferred: true, Origin: model.FromPlacements}

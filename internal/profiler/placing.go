@@ -12,8 +12,8 @@ import (
 // Without masks a probe is a placement that gives its targets as much cache as the CPUs allow. It crowds the other
 // workloads meanwhile, which gives a low point of their curves.
 
-// A placement is held for this many windows. Without cache events there is only the IPC to go by, which varies more.
-const placingWindows, placingWindowsWithoutEvents = 3, 8
+// A placement is held for a few windows, or for many where the IPC of a target varies and no misses explain that.
+const fewWindows, manyWindows = 3, 10
 
 // placing is one such placement. The zero value is none.
 type placing struct {
@@ -21,10 +21,10 @@ type placing struct {
 	pins    map[model.WorkloadID]model.Pin
 	domains []int // that it rearranges
 	settle  time.Duration
-	windows int // that are left
+	windows int // so far
 }
 
-func (p placing) underWay() bool { return p.windows > 0 }
+func (p placing) underWay() bool { return len(p.targets) > 0 }
 
 // request keeps the plan's pins for the workloads that the placement leaves alone.
 func (p placing) request(in Input) model.Request {
@@ -81,10 +81,7 @@ func domainsOfNode(m host.Machine, node int) []int {
 }
 
 func (p Profiler) placingOf(in Input, targets []model.Workload, pins map[model.WorkloadID]model.Pin, domains []int) placing {
-	next := placing{pins: pins, domains: domains, windows: placingWindows, settle: 2 * in.Settings.ProbeWindow}
-	if !p.HasEvents(in.Snapshot.Machine) {
-		next.windows = placingWindowsWithoutEvents
-	}
+	next := placing{pins: pins, domains: domains, settle: 2 * in.Settings.ProbeWindow}
 	for _, w := range targets {
 		next.targets = append(next.targets, w.ID)
 		next.settle = max(next.settle, fillTime(in.Snapshot.Machine, w))
@@ -104,12 +101,20 @@ func fillTime(m host.Machine, w model.Workload) time.Duration {
 	return time.Duration(min(seconds, longest.Seconds()) * float64(time.Second))
 }
 
+func (p Profiler) windowsFor(in Input, current placing) int {
+	isRestless := func(id model.WorkloadID) bool { return p.records[id].visits.areRestless() }
+	if !p.HasEvents(in.Snapshot.Machine) || slices.ContainsFunc(current.targets, isRestless) {
+		return manyWindows
+	}
+	return fewWindows
+}
+
 // placed takes in a window of a placement. After the last it goes on to the next placement that is due.
 func (p Profiler) placed(in Input, r Round, window model.Window, funded Funded) (Profiler, Round, []model.LogLine) {
 	p = p.Learned(in, window)
 	r.windows++
-	r.placing.windows--
-	if r.placing.underWay() {
+	r.placing.windows++
+	if r.placing.windows < p.windowsFor(in, r.placing) {
 		return p, r, nil
 	}
 	for _, id := range r.placing.targets {

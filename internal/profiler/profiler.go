@@ -25,6 +25,7 @@ type Input struct {
 	Settings  config.Config
 	Enforcing bool       // masks and pins may be changed
 	Plan      model.Plan // the one in force; zero where the host is left alone
+	Limits    model.Limits
 }
 
 // Profiler is what is known of each workload's curve. It is a value: its methods return the next one.

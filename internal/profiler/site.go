@@ -36,7 +36,10 @@ func (p Profiler) siteOf(in Input, domains []int) site {
 	var load, cores float64
 	for i := range in.Snapshot.Workloads {
 		w := &in.Snapshot.Workloads[i]
-		movers := s.moversOf(w, p.pressureOf(in, *w))
+		var movers []mover
+		if w.Managed() && mayBeMoved(m, *w) && in.Limits[w.ID].PinBan == "" {
+			movers = s.moversOf(w, p.pressureOf(in, *w))
+		}
 		s.movers = append(s.movers, movers...)
 		for _, domain := range domains {
 			load += w.Spread[domain]
@@ -76,11 +79,8 @@ func (p Profiler) pressureOf(in Input, w model.Workload) float64 {
 	return (model.Sum(w.Fetch) + 1) / w.Demand
 }
 
-// moversOf is nil for a workload that stays as it is.
+// moversOf is nil for a workload of another node, and for a pool that no domain holds.
 func (s site) moversOf(w *model.Workload, pressure float64) []mover {
-	if !w.Managed() || !mayBeMoved(s.machine, *w) {
-		return nil
-	}
 	if !w.Steady {
 		pool := mover{workload: w, domain: model.ByPresence(w.Spread)[0], load: w.Demand + w.Headroom(), pressure: pressure}
 		if !slices.Contains(s.domains, pool.domain) || pool.load > float64(len(s.machine.Domains[pool.domain].CPUs.List())) {

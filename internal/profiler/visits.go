@@ -16,7 +16,7 @@ import (
 const (
 	// A visit keeps its latest windows. It counts once it has leastWindows, since a thread that moves within a window
 	// gives a reading of neither place.
-	leastWindows, visitWindows = 2, 6
+	leastWindows, visitWindows = 2, 12
 	// sizeStep is the factor between the sizes, and between the numbers of CPUs, that make separate visits.
 	sizeStep = 1.5
 	// placedError is the least error of a point. Its occupancy is not measured.
@@ -153,11 +153,33 @@ func (v visits) curve(w model.Workload, ways int) model.Curve {
 	if points[len(points)-1].Ways < sizeStep*points[0].Ways {
 		return model.Curve{}
 	}
-	c := Fit(points, ways)
-	c.Traits, c.Origin = traits, model.FromPlacements
+	c := Fit(bridged(points), ways)
+	c.Points, c.Traits, c.Origin = points, traits, model.FromPlacements
 	c.CPUs, c.Sharing, c.SharingMeasured = fewestCPUs(all), sharing, measured
 	return c
 }
+
+// bridged adds points in the wide gaps, which placements leave between a crowded cache and an empty one. A straight
+// line would be too low there, so CPI and misses are taken to be linear in the logarithm of the size.
+func bridged(points []model.Point) []model.Point {
+	all := points[:1:1]
+	for i, high := range points[1:] {
+		low := points[i]
+		steps := max(step(high.Ways/max(low.Ways, 1)), 1)
+		for between := 1; between < steps; between++ {
+			part := float64(between) / float64(steps)
+			all = append(all, model.Point{
+				Ways: low.Ways * math.Pow(high.Ways/low.Ways, part), IPC: 1 / (1/low.IPC + part*(1/high.IPC-1/low.IPC)),
+				APKI: low.APKI + part*(high.APKI-low.APKI), MPKI: low.MPKI + part*(high.MPKI-low.MPKI), Error: max(low.Error, high.Error),
+			})
+		}
+		all = append(all, high)
+	}
+	return all
+}
+
+// areRestless reports whether the workload's phases move its IPC by much between windows.
+func (v visits) areRestless() bool { return restless(readingsBy(v.samples(), cellOf).visits) }
 
 // withVisitedCurve fits the curve anew where that is due. Unlike a sweep, that does not settle a doubt of the curve.
 func (r record) withVisitedCurve(m host.Machine, w model.Workload) record {

@@ -194,10 +194,22 @@ func (t *task) leastSpeed(p part, moved bool) float64 {
 // misjudge the cost: a poller's requests slow by more than its curve shows, and a slow part holds back its whole team.
 func (t *task) allowedLoss(p part) float64 {
 	isPartOfTeam := t.inLockstep(p.Workload) && len(t.alone[p.ID].speedByDomain) > 1
-	if isPartOfTeam || t.Curves[p.ID].Progress == model.ByMisses {
+	polls := t.Curves[p.ID].Progress == model.ByMisses
+	switch {
+	case isPartOfTeam, polls && !t.placesAlone():
 		return 0
+	case polls:
+		return lossMargin * p.Policy.MaxLoss * leastMemoryShare(p.Rates)
 	}
 	return lossMargin * p.Policy.MaxLoss
+}
+
+// leastMemoryShare is the share of its time that a poller's curve has it spend on the L3 and memory. Without masks nearly
+// every move changes what it holds, so there it may lose a little: as much as keeps its max_loss even if its requests
+// consist of nothing but that time.
+func leastMemoryShare(r host.Rates) float64 {
+	referencesPerCycle := r.APKI * r.IPC / 1000
+	return min(model.LeastMissCycles*referencesPerCycle*model.MemoryTime(model.MissRatio(r.MPKI, r.APKI)), 1)
 }
 
 // problem has one fixed thread for each part. Each domain offers the CPUs that the other workloads leave.
