@@ -92,7 +92,7 @@ func sampleRow(p history.Point) string {
 	if p.Low != nil && p.High != nil {
 		measured += fmt.Sprintf(" ±%.1f%%", 50*(*p.High-*p.Low))
 	}
-	return fmt.Sprintf("  %s %6s %6s %-3s %10s %7s  %s\n", p.Time.Local().Format(TimeLayout), cpus(p.CPUs), ways, pin, Number("%.1f", holds), short(p.Predicted), measured)
+	return fmt.Sprintf("  %s %6s %6s %-3s %10s %7s  %s\n", p.Time.Local().Format(TimeLayout), CPUs(p.CPUs), ways, pin, Number("%.1f", holds), short(p.Predicted), measured)
 }
 
 // Duration is about as exact as a person would say it.

@@ -101,6 +101,33 @@ func Percent(share *float64) string {
 	return fmt.Sprintf("%+.1f%%", math.Round(1000**share)/10+0) // +0 drops the sign of a zero
 }
 
+// portion shows a share that has no sign.
+func portion(share *float64) string {
+	if share == nil {
+		return unknown
+	}
+	return fmt.Sprintf("%.0f%%", math.Round(100**share)+0)
+}
+
+// CPUs shows a number of them in five columns.
+func CPUs(count float64) string { return tenths(count) }
+
+// tenths drops its decimal where that would take more than five columns.
+func tenths(value float64) string {
+	text := fmt.Sprintf("%.1f", math.Round(10*value)/10+0)
+	if len(text) <= 5 {
+		return text
+	}
+	return fmt.Sprintf("%.0f", value)
+}
+
+func countOrUnknown(count int) string {
+	if count == 0 {
+		return unknown
+	}
+	return fmt.Sprint(count)
+}
+
 // Interval shows a gain, with its bounds where they are known.
 func Interval(gain, low, high *float64) string {
 	if low == nil || high == nil {

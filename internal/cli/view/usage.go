@@ -15,7 +15,7 @@ const UsageHeading = "WORKLOAD              CPUS  WAYS  OCCUPANCY MiB  BANDWIDTH
 // UsageRow is what resctrl's monitors have measured of a workload, in all domains.
 func UsageRow(w status.Workload) string {
 	mebibytes, megabytesPerSecond := usage(w)
-	return fmt.Sprintf("%s %5s %5s %14s %15s", printable.Cell(w.Name, nameColumns), cpus(w.CPUs), WayRange(w.WayRange()),
+	return fmt.Sprintf("%s %5s %5s %14s %15s", printable.Cell(w.Name, nameColumns), CPUs(w.CPUs), WayRange(w.WayRange()),
 		Number("%.1f", mebibytes), Number("%.0f", megabytesPerSecond))
 }
 

@@ -24,16 +24,8 @@ func WorkloadRow(w status.Workload) string {
 	if w.Pinned {
 		pin = "yes"
 	}
-	return fmt.Sprintf("%s %5s %5s %-*s %s %5s %-3s %6s %8s", printable.Cell(w.Name, nameColumns), cpus(w.CPUs), Number("%.2f", w.IPC),
+	return fmt.Sprintf("%s %5s %5s %-*s %s %5s %-3s %6s %8s", printable.Cell(w.Name, nameColumns), CPUs(w.CPUs), Number("%.2f", w.IPC),
 		sparkColumns, spark, printable.Cell(source, 9), WayRange(w.WayRange()), pin, short(w.PredictedGain), Percent(w.MeasuredGain))
-}
-
-// cpus fits five columns.
-func cpus(count float64) string {
-	if text := fmt.Sprintf("%.1f", count); len(text) <= 5 {
-		return text
-	}
-	return fmt.Sprintf("%.0f", count)
 }
 
 // short is Percent in six columns.
