@@ -57,6 +57,8 @@ type Host struct {
 	refused time.Time
 	survey  survey
 
+	steal stealMeter
+
 	debugfsRefused bool
 
 	Limits []Limit // as Machine last found them

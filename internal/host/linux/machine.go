@@ -48,6 +48,7 @@ func (h *Host) Machine() (host.Machine, error) {
 		return host.Machine{}, err
 	}
 	h.describeCounters(&m)
+	h.describeSteal(&m)
 	h.noteCaches(&m)
 	h.noteMonitoring(&m)
 	h.noteMonitors(&m)
