@@ -22,7 +22,13 @@ in speed, and MEASURED the change that was found. Both are over the host left al
 or over the reservations and limits alone where the rules have any.
 OCCUPANCY and BANDWIDTH are measured by resctrl's monitors.
 In the picture of ways a letter is a class, '.' is unpartitioned, and 'x' belongs
-to another tool.`,
+to another tool.
+
+On a host that is managed by placement alone, ON L3 lists the domains that a
+workload runs in. Without counters, DEMAND is the CPUs that it got or waited for,
+GOT those that it got, STEAL the share of the wanted CPU time that the hypervisor
+withheld in its domains, and L3s how many domains it runs in. On both kinds of
+host, a column that no workload fills is left out.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			current, raw, err := client.Status(command.Context())

@@ -34,7 +34,9 @@ func topCommand(client *api.Client) *cobra.Command {
 		Short: "Watch ways, workloads, occupancy, bandwidth and gain live",
 		Long: `Watch the daemon live. The arrow keys, PgUp, PgDn, Home and End select a workload,
 and its domain's classes are shown. Enter explains it, s sorts, u shows each
-workload's measured occupancy and bandwidth, and q quits.
+workload's measured occupancy and bandwidth, and q quits. On a host without masks,
+each domain shows its workloads instead of its ways. 'cachepartctl status --help'
+explains the columns.
 
 Into a pipe, or with --count or --json, it prints plain frames instead.`,
 		Args: cobra.NoArgs,

@@ -83,9 +83,9 @@ func (r Ranking) sum() string {
 	if claiming == 0 {
 		return "No survey could tell what could be won, so no gain is claimed."
 	}
-	amount := view.CPUs(total) + " CPUs"
+	amount := view.CPURange(total, nil, nil)
 	if bounded {
-		amount += fmt.Sprintf(" (%s to %s)", view.CPUs(low), view.CPUs(high))
+		amount = view.CPURange(total, &low, &high)
 	}
 	text := fmt.Sprintf("About %s could be won on %s: %d measured, %d estimated.", amount, view.Count(claiming, "host"), count[status.Measured], count[status.Estimated])
 	if count[status.NoBasis] > 0 {

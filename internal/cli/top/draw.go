@@ -56,21 +56,25 @@ func (s *state) drawView(c *canvas, height int) string {
 	if len(workloads) > 0 {
 		focus = max(slices.IndexFunc(s.status.Domains, func(d status.Domain) bool { return d.ID == mainDomain(workloads[row]) }), 0)
 	}
-	c.put(bold, domainHeading)
+	c.put(bold, domainHeading(s.status))
 	s.drawDomains(c, focus, max((height-c.row)/2-1, 1))
 
-	heading, rowOf := view.WorkloadHeading, view.WorkloadRow
-	if s.usage {
-		heading, rowOf = view.UsageHeading, view.UsageRow
+	table, usageKey := view.WorkloadTable(s.status), ""
+	hasUsage := view.HasMasks(s.status) || slices.ContainsFunc(workloads, view.IsMonitored)
+	if hasUsage {
+		usageKey = "u usage  "
 	}
-	c.put(bold, heading)
+	if hasUsage && s.usage {
+		table = view.UsageTable(s.status)
+	}
+	c.put(bold, table.Heading())
 	room := max(height-c.row, 1)
 	s.first = max(min(s.first, row, len(workloads)-room), row-room+1, 0)
 	last := min(s.first+room, len(workloads))
 	for i := s.first; i < last; i++ {
-		c.put(plain.Reverse(i == row), rowOf(workloads[i]))
+		c.put(plain.Reverse(i == row), printable.Cell(table.Row(workloads[i]), len(table.Heading())))
 	}
-	return fmt.Sprintf("↑↓ select  enter explain  s sort (%v)  u usage  q quit  rows %d-%d of %d", s.order, min(s.first+1, last), last, len(workloads))
+	return fmt.Sprintf("↑↓ select  enter explain  s sort (%v)  %sq quit  rows %d-%d of %d", s.order, usageKey, min(s.first+1, last), last, len(workloads))
 }
 
 // drawDomains shows the domains around the one in focus, and that one's classes. Its height does not

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rivo/uniseg"
+
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
@@ -54,12 +56,48 @@ func known[T int | float64](value *T) T {
 	return *value
 }
 
-const domainHeading = "DOM    CPUS  HOLDS MiB  MOVES MB/s  WAYS"
+// The headings of the domains, on a host with masks and on one without.
+const (
+	waysHeading      = "DOM    CPUS  HOLDS MiB  MOVES MB/s  WAYS"
+	residentsHeading = "DOM    CPUS  WORKLOADS"
+)
 
-// waysColumn is where a domainRow's picture starts.
-const waysColumn = len(domainHeading) - len("WAYS")
+// waysColumn is where a waysRow's picture starts.
+const waysColumn = len(waysHeading) - len("WAYS")
+
+func domainHeading(s status.Status) string {
+	if view.HasMasks(s) {
+		return waysHeading
+	}
+	return residentsHeading
+}
 
 func domainRow(s status.Status, d status.Domain) string {
+	if view.HasMasks(s) {
+		return waysRow(s, d)
+	}
+	return residentsRow(s, d)
+}
+
+func cpusIn(s status.Status, d status.Domain) (cpus float64) {
+	for _, w := range s.Workloads {
+		part, _ := w.In(d.ID)
+		cpus += part.CPUs
+	}
+	return cpus
+}
+
+// residentsRow has the pinned workloads first, and ends in "…" where the names do not fit.
+func residentsRow(s status.Status, d status.Domain) string {
+	names := slices.Concat(view.Residents(s, d))
+	row := printable.Text(fmt.Sprintf("%3d %7.1f  %s", d.ID, cpusIn(s, d), cmp.Or(view.Some(names), "-")))
+	if uniseg.StringWidth(row) > printable.Columns {
+		return printable.Cell(row, printable.Columns-1) + "…"
+	}
+	return row
+}
+
+func waysRow(s status.Status, d status.Domain) string {
 	var holds, moves *float64
 	for _, class := range d.Classes {
 		if class.OccupancyBytes != nil {
@@ -69,27 +107,23 @@ func domainRow(s status.Status, d status.Domain) string {
 			moves = new(*cmp.Or(moves, new(0.0)) + *class.BytesPerSecond/1e6)
 		}
 	}
-	cpus := 0.0
-	for _, w := range s.Workloads {
-		part, _ := w.In(d.ID)
-		cpus += part.CPUs
-	}
-	row := fmt.Sprintf("%3d %7.1f %10s %11s  %s", d.ID, cpus, view.Number("%.1f", holds), view.Number("%.0f", moves),
+	row := fmt.Sprintf("%3d %7.1f %10s %11s  %s", d.ID, cpusIn(s, d), view.Number("%.1f", holds), view.Number("%.0f", moves),
 		cmp.Or(view.Ways(s, d, printable.Columns-waysColumn), "-"))
 	return row[:min(len(row), printable.Columns)]
 }
 
 // Frame is the whole view as plain text, for a pipe.
 func Frame(s status.Status) string {
-	rows := []string{view.Summary(s), domainHeading}
+	rows := []string{view.Summary(s), domainHeading(s)}
 	for _, d := range s.Domains {
 		rows = append(rows, domainRow(s, d))
 	}
-	rows = append(rows, "", view.WorkloadHeading)
+	table := view.WorkloadTable(s)
+	rows = append(rows, "", table.Heading())
 	for _, w := range byGain.sorted(s.Workloads) {
-		rows = append(rows, view.WorkloadRow(w))
+		rows = append(rows, table.Row(w))
 	}
-	return strings.Join(rows, "\n") + "\n" + view.UsageTable(byGain.sorted(s.Workloads))
+	return strings.Join(rows, "\n") + "\n" + view.Usage(s, byGain.sorted(s.Workloads))
 }
 
 func lines(text string) []string { return strings.Split(strings.TrimSuffix(text, "\n"), "\n") }

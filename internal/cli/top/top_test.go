@@ -142,3 +142,23 @@ func TestOutlastsTheDaemonAndExplains(t *testing.T) {
 		}
 	}
 }
+
+func TestAHostWithoutMasksShowsWorkloadsAndNoWays(t *testing.T) {
+	s := crowd(3)
+	s.NoMasks = new("masks is off")
+	for i := range s.Domains {
+		s.Domains[i].Classes = nil
+	}
+	for i := range s.Workloads {
+		s.Workloads[i].IPC = new(1.0)
+	}
+	screen := newScreen(t, 80, 24)
+	(&state{status: s, usage: true}).draw(screen)
+	drawn, _ := contents(screen)
+	for _, got := range []string{drawn, Frame(s)} {
+		showsPlaces := strings.Contains(got, "  3     0.0  job-3?") && strings.Contains(got, "ON L3")
+		if !showsPlaces || strings.Contains(got, "WAYS") || strings.Contains(got, "usage") {
+			t.Errorf("got:\n%s", got)
+		}
+	}
+}

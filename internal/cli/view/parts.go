@@ -16,9 +16,9 @@ const (
 )
 
 // Ways shows each way, the highest first as in a mask: the letter of the first class that has it, '.' if unpartitioned, 'x' if
-// not ours. A way takes 1 to 3 of the columns. The picture is empty where the ways are unknown.
+// not ours. A way takes 1 to 3 of the columns. The picture is empty where the ways are unknown or never divided.
 func Ways(s status.Status, d status.Domain, columns int) string {
-	if s.Ways == nil || d.Usable == nil {
+	if s.Ways == nil || d.Usable == nil || !HasMasks(s) {
 		return ""
 	}
 	var picture strings.Builder
@@ -67,6 +67,20 @@ func Classes(s status.Status, d status.Domain) (lines string) {
 	return lines
 }
 
+// Residents names the workloads that run in the domain or are planned to, the busiest first.
+func Residents(s status.Status, d status.Domain) (pinned, unpinned []string) {
+	for _, w := range ByDemand(s.Workloads) {
+		_, runs := w.In(d.ID)
+		switch {
+		case runs && w.Pinned:
+			pinned = append(pinned, w.Name)
+		case runs:
+			unpinned = append(unpinned, w.Name)
+		}
+	}
+	return pinned, unpinned
+}
+
 // Letter names a class.
 func Letter(class int) rune {
 	const letters = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvw"
@@ -111,6 +125,14 @@ func portion(share *float64) string {
 
 // CPUs shows a number of them in five columns.
 func CPUs(count float64) string { return tenths(count) }
+
+// CPURange shows a gain in CPUs, with its bounds where they are known.
+func CPURange(gain float64, low, high *float64) string {
+	if low == nil || high == nil {
+		return CPUs(gain) + " CPUs"
+	}
+	return fmt.Sprintf("%s CPUs (%s to %s)", CPUs(gain), CPUs(*low), CPUs(*high))
+}
 
 // tenths drops its decimal where that would take more than five columns.
 func tenths(value float64) string {

@@ -11,17 +11,20 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
+const byPlacement = "by placement alone, which pins workloads to L3 caches"
+
 // Status is the screen of 'cachepartctl status'. With threads it lists each workload's members.
 func Status(s status.Status, threads bool) string {
 	var out strings.Builder
 	out.WriteString(Summary(s))
+	table := WorkloadTable(s)
 	if len(s.Workloads) == 0 {
 		out.WriteString("\nno busy workloads\n")
 	} else {
-		out.WriteString("\n" + WorkloadHeading + "\n")
+		out.WriteString("\n" + table.Heading() + "\n")
 	}
 	for _, w := range ByDemand(s.Workloads) {
-		out.WriteString(WorkloadRow(w) + "\n")
+		out.WriteString(table.Row(w) + "\n")
 		if len(w.Name) > nameColumns {
 			out.WriteString(printable.Wrap("  name: ", w.Name))
 		}
@@ -37,13 +40,18 @@ func Status(s status.Status, threads bool) string {
 			out.WriteString(memberRows(w))
 		}
 	}
-	out.WriteString(UsageTable(ByDemand(s.Workloads)))
+	out.WriteString(Usage(s, ByDemand(s.Workloads)))
 	for _, d := range s.Domains {
 		out.WriteString("\n" + printable.Wrap("", fmt.Sprintf("domain %d (node %d, CPUs %s)", d.ID, d.Node, d.CPUs)))
 		if picture := Ways(s, d, 48); picture != "" {
 			out.WriteString(printable.Wrap("  ways ", "["+picture+"]"))
 		}
 		out.WriteString(Classes(s, d))
+		if s.NoMasks != nil {
+			pinned, unpinned := Residents(s, d)
+			out.WriteString(printable.Wrap("  pinned: ", Some(pinned)))
+			out.WriteString(printable.Wrap("  unpinned: ", Some(unpinned)))
+		}
 	}
 	return out.String()
 }
@@ -54,12 +62,11 @@ func Summary(s status.Status) string {
 	if s.Counters != nil {
 		heading += "   counters: " + *s.Counters
 	}
-	text := printable.Wrap("", heading+"   now: "+s.Activity)
-	if s.Paused {
-		text += "paused: nothing is changed until 'cachepartctl resume'\n"
-	} else if s.Reason != nil {
-		text += printable.Wrap("cannot partition: ", *s.Reason)
+	heading += "   now: " + s.Activity
+	if s.Steal != nil {
+		heading += "   steal: " + portion(s.Steal)
 	}
+	text := printable.Wrap("", heading) + means(s)
 	for _, note := range s.Notes {
 		text += printable.Wrap("note: ", note)
 	}
@@ -77,6 +84,23 @@ func Summary(s status.Status) string {
 		text += printable.Wrap("recent: ", Recent(*s.Recent))
 	}
 	return text
+}
+
+// means says what keeps the daemon from changing the host, or from using masks. It is "" if nothing does.
+func means(s status.Status) string {
+	switch {
+	case s.Paused:
+		return "paused: nothing is changed until 'cachepartctl resume'\n"
+	case s.NoMasks == nil && s.Reason == nil:
+		return ""
+	case s.NoMasks == nil:
+		return printable.Wrap("cannot partition: ", *s.Reason)
+	case s.Reason != nil:
+		return printable.Wrap("not managed: ", *s.Reason) + printable.Wrap("planned: ", byPlacement)
+	case s.Mode == status.DryRun:
+		return printable.Wrap("planned: ", byPlacement+": "+*s.NoMasks)
+	}
+	return printable.Wrap("managed: ", byPlacement+": "+*s.NoMasks)
 }
 
 // keptGuarantees leaves out those that are not, which have a note each.

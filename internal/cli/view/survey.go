@@ -23,7 +23,7 @@ const (
 // Survey is the screen of 'cachepartctl survey', with the answer first.
 func Survey(s status.Survey) string {
 	sections := []string{
-		printable.Wrap("", SurveyAnswer(s)),
+		printable.Wrap("", surveyAnswer(s)),
 		surveyLosses(s),
 		surveyTable(s.Workloads),
 		surveyNotes(s),
@@ -38,18 +38,14 @@ func SurveyProgress(elapsed, length time.Duration, workloads int) string {
 	return fmt.Sprintf("watching %s: %s of %s", Count(workloads, "busy workload"), Duration(min(elapsed, length)), Duration(length))
 }
 
-// SurveyAnswer says in whole sentences what could be won, by what means, and how that is known.
-func SurveyAnswer(s status.Survey) string {
+// surveyAnswer says in whole sentences what could be won, by what means, and how that is known.
+func surveyAnswer(s status.Survey) string {
 	host := cmp.Or(s.Host, "this host")
 	if s.Basis == status.NoBasis || s.CPUs == nil {
 		return fmt.Sprintf("The survey cannot tell what could be won on %s, so it claims no gain.", host)
 	}
-	amount := CPUs(*s.CPUs) + " CPUs"
-	most := *s.CPUs
-	if s.CPUsLow != nil && s.CPUsHigh != nil {
-		amount += fmt.Sprintf(" (%s to %s)", CPUs(*s.CPUsLow), CPUs(*s.CPUsHigh))
-		most = *s.CPUsHigh
-	}
+	amount := CPURange(*s.CPUs, s.CPUsLow, s.CPUsHigh)
+	most := *cmp.Or(s.CPUsHigh, s.CPUs)
 	answer := fmt.Sprintf("About %s could be won on %s%s.", amount, host, byMeans(s.Means))
 	switch {
 	case most < noticeableCPUs:

@@ -90,7 +90,7 @@ func TestASurveyClaimsNoMoreThanItFound(t *testing.T) {
 	} {
 		s := contended()
 		change(&s)
-		if got := SurveyAnswer(s); !strings.Contains(got, want) {
+		if got := surveyAnswer(s); !strings.Contains(got, want) {
 			t.Errorf("got %q, want %q in it", got, want)
 		}
 	}

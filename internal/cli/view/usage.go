@@ -1,61 +1,67 @@
 package view
 
 import (
-	"cmp"
-	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
-	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
-// UsageHeading stands above UsageRow.
-const UsageHeading = "WORKLOAD              CPUS  WAYS  OCCUPANCY MiB  BANDWIDTH MB/s"
-
-// UsageRow is what resctrl's monitors have measured of a workload, in all domains.
-func UsageRow(w status.Workload) string {
-	mebibytes, megabytesPerSecond := usage(w)
-	return fmt.Sprintf("%s %5s %5s %14s %15s", printable.Cell(w.Name, nameColumns), CPUs(w.CPUs), WayRange(w.WayRange()),
-		Number("%.1f", mebibytes), Number("%.0f", megabytesPerSecond))
+// UsageTable is for what resctrl's monitors have measured of a workload, in all domains.
+func UsageTable(s status.Status) Table[status.Workload] {
+	type row = status.Workload
+	figures := Table[row]{
+		numbers("CPUS", 5, func(w row) string { return CPUs(w.CPUs) }),
+		numbers("WAYS", 5, func(w row) string { return WayRange(w.WayRange()) }),
+		numbers("OCCUPANCY MiB", 14, func(w row) string { return Number("%.1f", mebibytesHeld(w)) }),
+		numbers("BANDWIDTH MB/s", 15, func(w row) string { return Number("%.0f", megabytesPerSecond(w)) }),
+	}
+	if !HasMasks(s) {
+		figures = figures.filledBy(s.Workloads)
+	}
+	return slices.Insert(figures, 0, texts("WORKLOAD", nameColumns, func(w row) string { return w.Name }))
 }
 
-// UsageTable has the workloads that the monitors tell apart, after an empty line. It is "" if there are none.
-func UsageTable(workloads []status.Workload) string {
+// IsMonitored reports whether the monitors tell the workload apart.
+func IsMonitored(w status.Workload) bool {
+	return mebibytesHeld(w) != nil || megabytesPerSecond(w) != nil
+}
+
+// Usage is the table of the monitored workloads in the given order, after an empty line. It is "" if there are none.
+func Usage(s status.Status, sorted []status.Workload) string {
+	table := UsageTable(s)
 	var rows strings.Builder
-	for _, w := range workloads {
-		if occupancy, bandwidth := usage(w); occupancy != nil || bandwidth != nil {
-			rows.WriteString(UsageRow(w) + "\n")
+	for _, w := range sorted {
+		if IsMonitored(w) {
+			rows.WriteString(table.Row(w) + "\n")
 		}
 	}
 	if rows.Len() == 0 {
 		return ""
 	}
-	return "\n" + UsageHeading + "\n" + rows.String()
+	return "\n" + table.Heading() + "\n" + rows.String()
 }
 
-// usage is nil unless it is known in every domain where the workload runs.
-func usage(w status.Workload) (mebibytes, megabytesPerSecond *float64) {
-	sum := func(of func(status.Part) *float64) (total *float64) {
-		for _, part := range w.Domains {
-			value := of(part)
-			if value == nil {
-				return nil
-			}
-			total = new(*cmp.Or(total, new(0.0)) + *value)
-		}
-		return total
+func mebibytesHeld(w status.Workload) *float64 {
+	return overDomains(w, func(p status.Part) *int64 { return p.OccupancyBytes }, 1<<20)
+}
+
+func megabytesPerSecond(w status.Workload) *float64 {
+	return overDomains(w, func(p status.Part) *float64 { return p.BytesPerSecond }, 1e6)
+}
+
+// overDomains is a sum in that unit. It is nil unless the figure is known in every domain where the workload runs.
+func overDomains[T int64 | float64](w status.Workload, figure func(status.Part) *T, unit float64) *float64 {
+	if len(w.Domains) == 0 {
+		return nil
 	}
-	mebibytes = sum(func(p status.Part) *float64 {
-		if p.OccupancyBytes == nil {
+	total := 0.0
+	for _, part := range w.Domains {
+		value := figure(part)
+		if value == nil {
 			return nil
 		}
-		return new(float64(*p.OccupancyBytes) / (1 << 20))
-	})
-	megabytesPerSecond = sum(func(p status.Part) *float64 {
-		if p.BytesPerSecond == nil {
-			return nil
-		}
-		return new(*p.BytesPerSecond / 1e6)
-	})
-	return mebibytes, megabytesPerSecond
+		total += float64(*value) / unit
+	}
+	return &total
 }

@@ -8,24 +8,98 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
+	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
 
 const nameColumns = 20
 
-// WorkloadHeading stands above WorkloadRow.
-const WorkloadHeading = "WORKLOAD              CPUS   IPC CURVE       SOURCE     WAYS PIN  MODEL MEASURED"
+// WorkloadTable has the columns that suit the host. With masks and counters they are always the same. Elsewhere
+// those that no workload fills are left out.
+func WorkloadTable(s status.Status) Table[status.Workload] {
+	type row = status.Workload
+	name := texts("WORKLOAD", nameColumns, func(w row) string { return w.Name })
+	ways := numbers("WAYS", 5, func(w row) string { return WayRange(w.WayRange()) })
+	if !isCounted(s) {
+		figures := Table[row]{
+			numbers("DEMAND", 6, func(w row) string { return CPUs(w.CPUs) }),
+			numbers("GOT", 5, func(w row) string { return CPUs(w.Used) }),
+			numbers("STEAL", 5, func(w row) string { return portion(w.Steal) }),
+			numbers("L3s", 3, func(w row) string { return countOrUnknown(len(w.Domains)) }),
+			ways,
+		}
+		return slices.Insert(figures.filledBy(s.Workloads), 0, name)
+	}
+	grant := ways
+	if s.NoMasks != nil {
+		grant = texts("ON L3", 5, domainIDs)
+	}
+	figures := Table[row]{
+		numbers("CPUS", 5, func(w row) string { return CPUs(w.CPUs) }),
+		numbers("IPC", 5, func(w row) string { return Number("%.2f", w.IPC) }),
+		texts("CURVE", sparkColumns, curveLine),
+		texts("SOURCE", 9, curveSource),
+		grant,
+		texts("PIN", 3, func(w row) string { return yesOrNo(w.Pinned) }),
+		numbers("MODEL", 6, func(w row) string { return short(w.PredictedGain) }),
+		numbers("MEASURED", 8, func(w row) string { return Percent(w.MeasuredGain) }),
+	}
+	if !HasMasks(s) {
+		figures = figures.filledBy(s.Workloads)
+	}
+	return slices.Insert(figures, 0, name)
+}
 
-// WorkloadRow is one line, as wide as WorkloadHeading.
-func WorkloadRow(w status.Workload) string {
-	spark, source, pin := unknown, unknown, "no"
-	if w.Curve != nil {
-		spark, source = sparkline(w.Curve.IPC), w.Curve.Source
+// isCounted is false where the workloads show that there are no counters.
+func isCounted(s status.Status) bool {
+	counted := func(w status.Workload) bool { return w.IPC != nil || w.Curve != nil }
+	return len(s.Workloads) == 0 || slices.ContainsFunc(s.Workloads, counted)
+}
+
+// HasMasks reports whether the host's plans have masks, in force or proposed.
+func HasMasks(s status.Status) bool {
+	divided := func(d status.Domain) bool { return len(d.Classes) > 0 }
+	return s.NoMasks == nil && (s.Classes != nil || slices.ContainsFunc(s.Domains, divided))
+}
+
+func curveLine(w status.Workload) string {
+	if w.Curve == nil {
+		return unknown
 	}
-	if w.Pinned {
-		pin = "yes"
+	return sparkline(w.Curve.IPC)
+}
+
+func curveSource(w status.Workload) string {
+	if w.Curve == nil {
+		return unknown
 	}
-	return fmt.Sprintf("%s %5s %5s %-*s %s %5s %-3s %6s %8s", printable.Cell(w.Name, nameColumns), CPUs(w.CPUs), Number("%.2f", w.IPC),
-		sparkColumns, spark, printable.Cell(source, 9), WayRange(w.WayRange()), pin, short(w.PredictedGain), Percent(w.MeasuredGain))
+	return w.Curve.Source
+}
+
+func yesOrNo(holds bool) string {
+	if holds {
+		return "yes"
+	}
+	return "no"
+}
+
+func domainIDs(w status.Workload) string {
+	var ids []int
+	for _, part := range w.Domains {
+		ids = append(ids, part.ID)
+	}
+	return idList(ids, 5)
+}
+
+// idList is like "0-2,5". Where that is wider than the columns, it ends in "…" after the last whole ID that fits.
+func idList(ids []int, columns int) string {
+	text := cpuset.Of(ids...).String()
+	switch {
+	case len(ids) == 0:
+		return unknown
+	case len(text) <= columns:
+		return text
+	}
+	return text[:max(strings.LastIndexAny(text[:columns], ",-"), 0)] + "…"
 }
 
 // short is Percent in six columns.
