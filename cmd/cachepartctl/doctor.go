@@ -19,7 +19,10 @@ func doctorCommand() *cobra.Command {
 It needs no daemon and changes nothing. Run it as root. Where cachepartd.service
 is installed, the checks run with that unit's rights and settings.
 
-The exit status is 0 only where cachepartd can partition the cache.`,
+The exit status is 0 only where cachepartd can manage the host: by masks, or with
+'masks: optional' or 'masks: off' by placement alone, which needs counters and
+several L3 caches. Where only that setting is missing, doctor also predicts what
+placement would win, which can take a few seconds.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			proc, err := threads.NewFS("/proc")

@@ -11,15 +11,19 @@ import (
 
 func (e *examination) counters(pmu counters.PMU, err error) {
 	const sharing = "; it takes %d of each CPU's counters, and other users of perf get the rest or take turns"
+	fallback := "curves come from IPC and resctrl's monitors"
+	if e.noMasks {
+		fallback = "only IPC tells what a workload needs"
+	}
 	switch {
 	case errors.Is(err, counters.ErrNoMisses):
 		e.lack(Limited, "counters", fmt.Sprintf("%v (%s: %s)"+sharing, err, pmu.Family.Name, pmu.Family.Events, 4),
-			"have the hypervisor allow that event; until it counts, curves come from IPC and resctrl's monitors")
+			"have the hypervisor allow that event; until it counts, "+fallback)
 	case err == nil && e.machine.CacheEvents:
 		e.pass("counters", "cycles, instructions, LLC references and LLC misses (%s: %s)"+sharing, pmu.Family.Name, pmu.Family.Events, 4)
 	case err == nil:
 		e.lack(Limited, "counters", fmt.Sprintf("cycles and instructions only, since %s"+sharing, pmu.WhyNoCacheEvents(), 2),
-			"none is needed: curves come from IPC and resctrl's monitors; 'cachepartctl selftest' writes a record for a bug report")
+			"none is needed: "+fallback+"; 'cachepartctl selftest' writes a record for a bug report")
 	case errors.Is(err, fs.ErrPermission):
 		e.lack(Failed, "counters", "perf_event_open is refused", counters.Rights)
 	case errors.Is(err, host.ErrImplausible):

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
@@ -25,6 +26,8 @@ type examination struct {
 	start      Start
 	settings   config.Config
 	unmounted  bool // resctrl is left for the service to mount
+	noMasks    bool // none would be written
+	noL3       bool
 	virtual    bool
 	machine    host.Machine
 	hostLimits []linux.Limit
@@ -53,17 +56,25 @@ func Examine(proc threads.FS, sys topology.FS, start Start) Report {
 	}
 	e.hostLimits = seen.Limits
 	e.cache()
-	e.resctrl(seen.PMU.CPU)
+	e.masks(seen.PMU.CPU)
 	e.counters(seen.PMU, seen.TestCounters())
 	e.bpf(seen.BPFRefusal)
 	e.limits()
 	e.scheduler()
 	e.allotments()
-	if !e.failed() && !e.unmounted && e.machine.Obstacle != "" { // the daemon's own view has the last word
-		e.lack(Failed, "ways", e.machine.Obstacle, "free some in the default group's schemata, or in the groups that hold them")
-	}
-	e.CanEnforce = !e.failed()
+	e.placement()
+	e.conclude()
 	return e.Report
+}
+
+func (e *examination) conclude() {
+	e.CanEnforce = !e.failed()
+	switch {
+	case e.CanEnforce && e.noMasks:
+		e.Means = new(status.ByPlacement)
+	case e.CanEnforce:
+		e.Means = new(status.ByMasks)
+	}
 }
 
 func (e *examination) privileges() {
@@ -109,6 +120,7 @@ func (e *examination) configuration() {
 func (e *examination) cache() {
 	found, _ := e.sys.Read() // Machine has just read it
 	if found.Sockets {
+		e.noL3 = true
 		e.lack(Failed, "cache", "sysfs shows no L3 cache, so there is no domain to partition", e.onBareMetal("use a CPU with an L3 cache"))
 		return
 	}
@@ -116,8 +128,8 @@ func (e *examination) cache() {
 	if m := e.machine; m.Ways > 0 {
 		shape += fmt.Sprintf("; %s of %.3g MiB", view.Count(m.Ways, "way"), float64(m.WayBytes)/(1<<20))
 	}
-	if !found.CacheIDs {
-		e.lack(Failed, "cache", shape+"; sysfs gives the caches no ids, and resctrl names its domains by those",
+	if !found.CacheIDs && e.settings.Masks != config.MasksOff {
+		e.lackMasks("cache", shape+"; sysfs gives the caches no ids, and resctrl names its domains by those",
 			e.onBareMetal("update the firmware, or the kernel, to one that gives each cache an id"))
 		return
 	}
@@ -134,9 +146,17 @@ func (e *examination) limits() {
 	}
 }
 
-// allotments has nothing to go by on a host where no mask can be written.
+// allotments has nothing to check on a host where no mask can be written.
 func (e *examination) allotments() {
-	if !e.settings.HasAllotments() || e.machine.Obstacle != "" {
+	if !e.settings.HasAllotments() {
+		return
+	}
+	if e.noMasks && e.allowsPlacement() {
+		e.lack(Limited, "reservations", "the rules' reservations and limits are not kept, since they need masks",
+			"take them out of this host's rules, or run those workloads on a host with masks")
+		return
+	}
+	if e.machine.Obstacle != "" {
 		return
 	}
 	if err := fixed.Check(e.machine, e.settings); err != nil {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
@@ -28,6 +29,7 @@ type Check struct {
 // Report is all findings. A check that an earlier failure makes pointless is left out.
 type Report struct {
 	CanEnforce bool    `json:"can_enforce"`
+	Means      *string `json:"means"` // status.ByMasks or status.ByPlacement; nil unless it can enforce
 	Checks     []Check `json:"checks"`
 }
 
@@ -41,6 +43,10 @@ func (r *Report) lack(state, name, finding, remedy string) {
 
 func (r *Report) failed() bool {
 	return slices.ContainsFunc(r.Checks, func(c Check) bool { return c.State == Failed })
+}
+
+func (r *Report) failedAt(name string) bool {
+	return slices.ContainsFunc(r.Checks, func(c Check) bool { return c.Name == name && c.State == Failed })
 }
 
 // Text is the report in at most 80 columns.
@@ -57,9 +63,19 @@ func (r Report) Text() string {
 			out.WriteString(printable.Wrap(fmt.Sprintf("%*s", len(label), "remedy: "), *c.Remedy))
 		}
 	}
-	if r.CanEnforce {
-		return out.String() + "\ncachepartd can partition this host.\n"
+	return out.String() + "\n" + printable.Wrap("", r.closing())
+}
+
+func (r Report) closing() string {
+	const survey = "'cachepartctl survey' tells in a minute what that could win."
+	switch {
+	case r.Means != nil && *r.Means == status.ByPlacement:
+		return "cachepartd can manage this host by placement alone. " + survey
+	case r.CanEnforce:
+		return "cachepartd can partition this host. " + survey
+	case r.WantsPrediction():
+		return "cachepartd cannot partition this host as it is. With 'masks: optional' it would place workloads instead, and " + survey
 	}
-	return out.String() + "\n" + printable.Wrap("", "cachepartd cannot partition this host as it is. "+
-		"'cachepartd --dry-run' shows what it sees here, and 'cachepartd --simulate' what it does on a host with RDT.")
+	return "cachepartd cannot partition this host as it is. 'cachepartctl survey' shows what can be seen here, " +
+		"and 'cachepartd --simulate' what the daemon does on a host with RDT."
 }

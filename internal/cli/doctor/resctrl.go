@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host/linux"
 	"github.com/cachepartd/cachepartd/internal/host/linux/counters"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
@@ -19,6 +20,20 @@ func (e *examination) withholdsL3(cpu counters.CPU) bool {
 	skylakeXeon := counters.CPU{Vendor: "GenuineIntel", Family: 6, Model: 0x55}
 	options := e.proc.BootOptions()
 	return strings.Contains(options, "!l3cat") || cpu == skylakeXeon && !strings.Contains(options, "l3cat")
+}
+
+// masks finds out whether the daemon would write any.
+func (e *examination) masks(cpu counters.CPU) {
+	if e.settings.Masks == config.MasksOff {
+		e.noMasks = true
+		e.pass("resctrl", "not asked for, since masks is off")
+		return
+	}
+	e.resctrl(cpu)
+	looksUsable := !e.failed() && !e.noMasks && !e.unmounted
+	if looksUsable && e.machine.Obstacle != "" { // the daemon's own view has the last word
+		e.lackMasks("ways", e.machine.Obstacle, "free some in the default group's schemata, or in the groups that hold them")
+	}
 }
 
 func (e *examination) resctrl(cpu counters.CPU) {
@@ -32,16 +47,16 @@ func (e *examination) resctrl(cpu counters.CPU) {
 		e.lack(Limited, "resctrl", "the service will mount it; until then its masks and classes cannot be checked",
 			"start the service, and run doctor again")
 	case !mounted && e.sys.HasResctrl():
-		e.lack(Failed, "resctrl", "the CPU and the kernel have it, but it is not mounted",
+		e.lackMasks("resctrl", "the CPU and the kernel have it, but it is not mounted",
 			"start the service, which mounts it, or run: mount -t resctrl resctrl /sys/fs/resctrl")
 	case !mounted && e.virtual:
-		e.lack(Failed, "resctrl", "this is a virtual machine, and its hypervisor offers no cache allocation", e.onBareMetal(""))
+		e.lackMasks("resctrl", "this is a virtual machine, and its hypervisor offers no cache allocation", e.onBareMetal(""))
 	case !mounted:
-		e.lack(Failed, "resctrl", "the CPU or the kernel has no cache allocation (Intel RDT or AMD QoS)",
+		e.lackMasks("resctrl", "the CPU or the kernel has no cache allocation (Intel RDT or AMD QoS)",
 			"use a Xeon from Broadwell or an EPYC from Rome on, and a kernel with CONFIG_X86_CPU_RESCTRL; "+
 				"check the firmware and any rdt= boot option. Skylake and Cascade Lake need rdt=l3cat")
 	case errors.Is(unix.Access(mount.Path, unix.W_OK), unix.EROFS):
-		e.lack(Failed, "resctrl", mount.Path+" is read-only", "remount it writable, or leave the sandbox that makes it so")
+		e.lackMasks("resctrl", mount.Path+" is read-only", "remount it writable, or leave the sandbox that makes it so")
 	default:
 		e.pass("resctrl", "mounted at %s", mount.Path)
 		e.allocation(mount)
@@ -59,14 +74,17 @@ func (e *examination) allocation(mount resctrl.FS) {
 		e.lackL3()
 		return
 	case err != nil:
-		e.lack(Failed, "allocation", err.Error(), "unmount resctrl and mount it again")
+		e.lackMasks("allocation", err.Error(), "unmount resctrl and mount it again")
 		return
 	case groupErr != nil:
-		e.lack(Failed, "allocation", "the kernel does not show which group a thread is in", "use Linux 5.10 or later, with CONFIG_PROC_CPU_RESCTRL")
+		e.lackMasks("allocation", "the kernel does not show which group a thread is in", "use Linux 5.10 or later, with CONFIG_PROC_CPU_RESCTRL")
 	default:
 		e.pass("allocation", "%s: mask %v, fewest ways in a mask %d", strings.Join(info.L3, " and "), info.Full, info.MinBits)
 	}
 	e.classes(info, claims)
+	if e.noMasks && e.allowsPlacement() { // Then neither monitors nor throttles are used.
+		return
+	}
 	e.monitoring(info)
 	switch {
 	case info.Bandwidth.Unit != "":
@@ -90,7 +108,7 @@ func (e *examination) monitoring(info resctrl.Info) {
 }
 
 func (e *examination) lackL3() {
-	e.lack(Failed, "allocation", "resctrl offers no L3 allocation; on Skylake and Cascade Lake Xeons the kernel turns it off because of errata",
+	e.lackMasks("allocation", "resctrl offers no L3 allocation; on Skylake and Cascade Lake Xeons the kernel turns it off because of errata",
 		"on those, read Intel's errata and boot with rdt=l3cat; other CPUs lack the feature")
 }
 
@@ -102,7 +120,7 @@ func (e *examination) classes(info resctrl.Info, claims resctrl.Claims) {
 	}
 	switch e.machine.Classes {
 	case 0:
-		e.lack(Failed, "classes", finding, remedy)
+		e.lackMasks("classes", finding, remedy)
 	case 1:
 		e.lack(Limited, "classes", finding+"; with one, no thread is moved", remedy)
 	default:
