@@ -27,7 +27,6 @@ type examination struct {
 	settings   config.Config
 	unmounted  bool // resctrl is left for the service to mount
 	noMasks    bool // none would be written
-	noL3       bool
 	virtual    bool
 	machine    host.Machine
 	hostLimits []linux.Limit
@@ -120,8 +119,7 @@ func (e *examination) configuration() {
 func (e *examination) cache() {
 	found, _ := e.sys.Read() // Machine has just read it
 	if found.Sockets {
-		e.noL3 = true
-		e.lack(Failed, "cache", "sysfs shows no L3 cache, so there is no domain to partition", e.onBareMetal("use a CPU with an L3 cache"))
+		e.lackMasks("cache", "sysfs shows no L3 cache, so there is none to partition, and each socket counts as one domain", e.onBareMetal("use a CPU with an L3 cache"))
 		return
 	}
 	shape := fmt.Sprintf("%s, %s", view.Count(len(found.Domains), "L3 domain"), view.Count(len(found.Online.List()), "CPU"))

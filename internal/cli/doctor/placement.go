@@ -25,9 +25,9 @@ func (e *examination) lackMasks(name, finding, remedy string) {
 	e.lack(state, name, finding, remedy)
 }
 
-// placement judges a host without masks. It leaves a lack of caches or counters to the check that found it.
+// placement judges a host without masks. It leaves a lack of counters to the check that found it.
 func (e *examination) placement() {
-	if !e.noMasks || e.failedAt("counters") || e.noL3 {
+	if !e.noMasks || e.failedAt("counters") {
 		return
 	}
 	const unkept = "reservations, caps and min_ways are not kept"
