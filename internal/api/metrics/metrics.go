@@ -52,6 +52,7 @@ func (current collector) Collect(metrics chan<- prometheus.Metric) {
 	}
 	out.gauge("stale_settings", "1 if the last reload was refused, or needs a restart.", truth(s.Stale), nil)
 	out.gauge("contention_loss_ratio", "The share of throughput that sharing the caches still costs, by the model.", s.ContentionLoss, nil)
+	out.gauge("steal_ratio", "The share of the wanted CPU time that the hypervisor withheld.", s.Steal, nil)
 	if s.NRI != nil {
 		out.gauge("nri_connected", "1 while the container runtime tells of its pods.", truth(*s.NRI == status.Connected), nil)
 	}

@@ -109,3 +109,11 @@ cachepartd_workload_ways{domain="6",workload="a?"} 2
 		t.Errorf("got:\n%s", got)
 	}
 }
+
+func TestAGuestWithoutMasksHasStealAndNoWays(t *testing.T) {
+	s := status.Status{NoMasks: new("no resctrl"), Steal: new(0.25), Workloads: []status.Workload{{Name: "db", Pinned: true, Domains: []status.Part{{ID: 1}}}}}
+	const want = "cachepartd_steal_ratio 0.25\ncachepartd_workload_pinned{workload=\"db\"} 1\n"
+	if got := scrape(t, s, "cachepartd_steal", "cachepartd_class", "cachepartd_workload_ways", "cachepartd_workload_pinned"); got != want {
+		t.Errorf("got:\n%s", got)
+	}
+}
