@@ -22,7 +22,8 @@ func explainCommand(client *api.Client) *cobra.Command {
 		Short: "Show a workload's curve, what it got and why, and what it gained",
 		Long: `Show a workload's curve, which ways it got and why, who shares them, its measured
 gain or loss, and what the model predicts of the next best choices. For something
-that is not managed, show why, and which setting would change that.
+that is not managed, show why, and which setting would change that. On a host
+that is managed by placement alone, show its L3 caches and who shares them.
 
 NAME is a workload, a unit, a cgroup, a pod, a container's name or ID, a command or a
 thread's ID. If it fits several workloads, the busiest is explained and the others

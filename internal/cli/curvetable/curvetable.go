@@ -14,7 +14,7 @@ import (
 // leastDemand keeps a workload that has just fallen idle from being refused by plan.
 const leastDemand = 0.01
 
-// Write takes workloads that have a curve.
+// Write takes workloads that have a curve. The cell for mpki is empty where nothing counts the misses.
 func Write(out io.Writer, workloads []status.Workload) error {
 	names := make([]string, len(workloads))
 	for i, w := range workloads {
@@ -27,7 +27,11 @@ func Write(out io.Writer, workloads []status.Workload) error {
 	for i, name := range printable.Distinct(names) {
 		curve, demand := workloads[i].Curve, digits(max(workloads[i].CPUs, leastDemand))
 		for way, ipc := range curve.IPC {
-			rows = append(rows, []string{name, strconv.Itoa(way + 1), digits(ipc), digits(curve.MPKI[way]), curve.Source, demand})
+			mpki := ""
+			if way < len(curve.MPKI) {
+				mpki = digits(curve.MPKI[way])
+			}
+			rows = append(rows, []string{name, strconv.Itoa(way + 1), digits(ipc), mpki, curve.Source, demand})
 		}
 	}
 	return csv.NewWriter(out).WriteAll(rows)

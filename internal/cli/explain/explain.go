@@ -25,10 +25,12 @@ type Explanation struct {
 	Reasons      []Reason         `json:"reasons"`
 	Objective    string           `json:"objective"`
 	Alternatives []Alternative    `json:"alternatives"`
+
+	byPlacement bool // the host has no masks
 }
 
 // Reason is a few sentences on one topic: managed, guarantee, rule, pod, curve, progress, bandwidth, plan,
-// domain, class, gain or also.
+// domain, class, cache, gain or also.
 type Reason struct {
 	Topic string `json:"topic"`
 	Text  string `json:"text"`
@@ -40,7 +42,7 @@ func (e *Explanation) say(topic, format string, args ...any) {
 
 // Of explains the busiest of the subject's workloads, or why it has none. The decision may be nil.
 func Of(s status.Status, subject lookup.Subject, decision *planfile.File) Explanation {
-	e := Explanation{Objective: s.Objective, Others: []string{}, Alternatives: []Alternative{}}
+	e := Explanation{Objective: s.Objective, Others: []string{}, Alternatives: []Alternative{}, byPlacement: s.NoMasks != nil}
 	if subject.TID != 0 {
 		e.TID = &subject.TID
 	}
@@ -74,10 +76,10 @@ func Of(s status.Status, subject lookup.Subject, decision *planfile.File) Explan
 
 func (e *Explanation) managed(s status.Status, w status.Workload, decision *planfile.File) {
 	if w.Rule != nil {
-		e.say("rule", "Rule %d matches: weight %v, min_ways %d, max_loss %.3g%%.", *w.Rule, w.Weight, w.MinWays, 100*w.MaxLoss)
+		e.say("rule", "Rule %d matches: weight %v%s, max_loss %.3g%%.", *w.Rule, w.Weight, minWays(s, w), 100*w.MaxLoss)
 	}
 	if w.Container != nil {
-		e.say("pod", "%s", podReason(w))
+		e.say("pod", "%s", podReason(s, w))
 	}
 	e.say("curve", "%s", curveReason(s, w))
 	if why := progressReason(w); why != "" {
@@ -85,6 +87,10 @@ func (e *Explanation) managed(s status.Status, w status.Workload, decision *plan
 	}
 	if b := w.Bandwidth; b != nil {
 		e.say("bandwidth", "It %s. Most traffic comes from %s; %s.", b.Finding(), b.Blame(), b.Remedy)
+	}
+	if e.byPlacement {
+		e.placed(s, w)
+		return
 	}
 	_, ways := w.WayRange()
 	if why := planReason(s, ways > 0); why != "" {
@@ -106,12 +112,20 @@ func (e *Explanation) managed(s status.Status, w status.Workload, decision *plan
 	e.Alternatives = append(e.Alternatives, alternatives(s, w.Name, decision)...)
 }
 
-func podReason(w status.Workload) string {
+// minWays is an item for a list of settings. It is "" on a host without masks, where none is kept.
+func minWays(s status.Status, w status.Workload) string {
+	if s.NoMasks != nil {
+		return ""
+	}
+	return fmt.Sprintf(", min_ways %d", w.MinWays)
+}
+
+func podReason(s status.Status, w status.Workload) string {
 	text := "Its pod has no QoS class."
 	if w.Container.QoS != nil {
 		text = "Its pod's QoS class is " + *w.Container.QoS + "."
 	}
-	text += fmt.Sprintf(" With its annotations and the rules, it has weight %v, min_ways %d and max_loss %.3g%%.", w.Weight, w.MinWays, 100*w.MaxLoss)
+	text += fmt.Sprintf(" With its annotations and the rules, it has weight %v%s and max_loss %.3g%%.", w.Weight, minWays(s, w), 100*w.MaxLoss)
 	for _, fault := range w.Container.Faults {
 		text += " The " + strings.TrimSuffix(fault, "?") + "."
 	}
@@ -127,25 +141,40 @@ func curveReason(s status.Status, w status.Workload) string {
 	case w.Curve == nil:
 		return "None yet: it has only just become busy."
 	}
+	unswept := ", without a sweep"
+	if s.NoMasks != nil {
+		unswept = " alone"
+	}
 	origin := map[string]string{
-		status.FromSweep:     "Fitted to a sweep of its mask.",
-		status.FromSaved:     "Saved earlier, and borne out by its counters.",
-		status.FromUnchecked: "Saved earlier, and not checked against this host.",
-		status.FromMissRates: "Estimated from its miss rate, without a sweep.",
+		status.FromSweep:      "Fitted to a sweep of its mask.",
+		status.FromSaved:      "Saved earlier, and borne out by its counters.",
+		status.FromUnchecked:  "Saved earlier, and not checked against this host.",
+		status.FromMissRates:  "Estimated from its miss rate" + unswept + ".",
+		status.FromPlacements: "Fitted to its speed beside different neighbours; its occupancy there is estimated.",
 	}[w.Curve.Origin]
 	if w.Sharing != nil {
 		origin += " A probe shows that " + view.Sharing(*w.Sharing) + "."
 	}
-	ipc := w.Curve.IPC
-	top := slices.Max(ipc)
-	enough := 1 + slices.IndexFunc(ipc, func(value float64) bool { return value >= flat*top })
+	return origin + " " + shape(*w.Curve, s.NoMasks != nil)
+}
+
+// shape speaks of ways, or on a host without masks of shares of an L3.
+func shape(c status.Curve, byPlacement bool) string {
+	top := slices.Max(c.IPC)
+	enough := 1 + slices.IndexFunc(c.IPC, func(value float64) bool { return value >= flat*top })
+	least, sufficient := "one way", fmt.Sprintf("%d give", enough)
+	if byPlacement {
+		least = shareOfL3(1, c) + " of an L3"
+		sufficient = shareOfL3(float64(enough), c) + " of one gives"
+	}
 	if enough == 1 {
-		return origin + " It is flat: one way gives it all of its speed."
+		return "It is flat: " + least + " gives it all of its speed."
 	}
-	if !w.Curve.Concave {
-		origin += " It has a cliff."
+	text := fmt.Sprintf("%s gives it %.0f%% of its speed, and %s %.0f%%.", strings.ToUpper(least[:1])+least[1:], 100*c.IPC[0]/top, sufficient, 100*flat)
+	if !c.Concave {
+		return "It has a cliff. " + text
 	}
-	return fmt.Sprintf("%s One way gives it %.0f%% of its speed, and %d give %.0f%%.", origin, 100*ipc[0]/top, enough, 100*flat)
+	return text
 }
 
 // progressReason is "" for a workload whose instructions measure its work, and whose threads do not wait for each other.

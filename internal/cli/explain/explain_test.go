@@ -40,3 +40,38 @@ func TestAPlanThatIsNotAppliedNamesTheSettingThatHoldsItBack(t *testing.T) {
 		}
 	}
 }
+
+func TestPlacementIsExplainedWithoutMasks(t *testing.T) {
+	for name, c := range map[string]struct {
+		curve     *status.Curve
+		predicted *float64
+		want      []string
+	}{
+		"no misses": {
+			&status.Curve{Origin: status.FromPlacements, Concave: true, IPC: []float64{1, 1.5, 2, 2}}, new(0.2),
+			[]string{"beside different neighbours", "25% of an L3 gives it 50% of its speed, and 75% of one gives 98%", "speed at +20.0%"},
+		},
+		"a point": {
+			&status.Curve{Origin: status.FromMissRates, IPC: []float64{1, 1}, MPKI: []float64{3, 3}, Points: []status.Point{{Ways: 1, IPC: 1, MPKI: 3}}}, new(0.0),
+			[]string{"OCCUPANCY IPC ERROR MISSES/1k 50% 1.000", "It is flat"},
+		},
+		"no curve": {nil, nil, []string{"It is in no plan yet", "L3 of domain 1 with backup. Its occupancy is estimated at 3.0 MiB"}},
+	} {
+		w := status.Workload{
+			Name: "db", Managed: true, Rule: new(1), MinWays: 2, IPC: new(1.0), Curve: c.curve, PredictedGain: c.predicted,
+			Domains: []status.Part{{ID: 1, EstimatedOccupancyBytes: new(int64(3 << 20))}},
+		}
+		s := status.Status{NoMasks: new("there is no resctrl"), Ways: new(4), Workloads: []status.Workload{w, {Name: "backup", Domains: w.Domains}}}
+		text := strings.Join(strings.Fields(Of(s, lookup.Subject{Workloads: s.Workloads[:1]}, nil).Text()), " ")
+		for _, want := range c.want {
+			if !strings.Contains(text, want) {
+				t.Errorf("%s: no %q in:\n%s", name, want, text)
+			}
+		}
+		for _, unwanted := range []string{"way", "mask", "class", "sweep", " - "} {
+			if strings.Contains(strings.ToLower(text), unwanted) {
+				t.Errorf("%s: %q is in:\n%s", name, unwanted, text)
+			}
+		}
+	}
+}

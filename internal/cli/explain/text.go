@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
@@ -24,9 +25,9 @@ func (e Explanation) Text() string {
 	}
 	if w := e.Workload; w != nil {
 		out.WriteString(printable.Wrap("", fmt.Sprintf("workload %s: %s of %s, in cgroup %s", w.Name, view.Members(*w), w.Command, cmp.Or(w.Cgroup, "/"))))
-		fmt.Fprintf(&out, "now: wants %.1f CPUs, IPC %s, LLC misses per 1000 instructions %s\n", w.CPUs, view.Number("%.2f", w.IPC), view.Number("%.1f", w.MPKI))
+		out.WriteString(printable.Wrap("now: ", now(*w)))
 		if w.Curve != nil {
-			out.WriteString("\n" + chart(*w.Curve) + "\n" + points(*w.Curve))
+			out.WriteString("\n" + chart(*w.Curve, e.byPlacement) + points(*w.Curve, e.byPlacement))
 		}
 	}
 	if out.Len() > 0 {
@@ -47,16 +48,41 @@ func (e Explanation) Text() string {
 	return out.String()
 }
 
-func points(c status.Curve) string {
-	text := fmt.Sprintf("%12s %7s %7s %9s\n", "WAYS HELD", "IPC", "ERROR", "MISSES/1k")
+// now leaves out what nothing counts.
+func now(w status.Workload) string {
+	text := fmt.Sprintf("wants %.1f CPUs", w.CPUs)
+	if w.IPC == nil {
+		return text + fmt.Sprintf(", and gets %.1f", w.Used)
+	}
+	text += fmt.Sprintf(", IPC %.2f", *w.IPC)
+	if w.MPKI != nil {
+		text += fmt.Sprintf(", LLC misses per 1000 instructions %.1f", *w.MPKI)
+	}
+	return text
+}
+
+// points is a table after an empty line, or "" for a curve that has none.
+func points(c status.Curve, byPlacement bool) string {
+	if len(c.Points) == 0 {
+		return ""
+	}
+	heading := "WAYS HELD"
+	if byPlacement {
+		heading = "OCCUPANCY"
+	}
+	text := fmt.Sprintf("\n%12s %7s %7s %9s\n", heading, "IPC", "ERROR", "MISSES/1k")
 	for _, p := range c.Points {
-		text += fmt.Sprintf("%12.1f %7.3f %6.1f%% %9.2f\n", p.Ways, p.IPC, 100*p.Error, p.MPKI)
+		held := fmt.Sprintf("%.1f", p.Ways)
+		if byPlacement {
+			held = shareOfL3(p.Ways, c)
+		}
+		text += fmt.Sprintf("%12s %7.3f %6.1f%% %9.2f\n", held, p.IPC, 100*p.Error, p.MPKI)
 	}
 	return text
 }
 
 // chart spans at least a quarter of the top IPC, so that a flat curve looks flat.
-func chart(c status.Curve) string {
+func chart(c status.Curve, byPlacement bool) string {
 	const rows, mostColumns, margin = 9, 64, 8
 	ways := len(c.IPC)
 	perWay := max(mostColumns/ways, 1)
@@ -80,13 +106,28 @@ func chart(c status.Curve) string {
 	for _, p := range c.Points {
 		mark(int(math.Round((p.Ways-1)*float64(perWay))), p.IPC, 'o')
 	}
-	text := fmt.Sprintf("IPC by ways, %s: o is a point, · the fitted curve\n", printable.Text(c.Source))
+	text := chartTitle(c, byPlacement) + "\n"
 	for row, cells := range grid {
 		text += strings.TrimRight(fmt.Sprintf("%*.2f │%s", margin-2, high-(high-low)*float64(row)/(rows-1), string(cells)), " ") + "\n"
 	}
 	labels := ""
-	for way := 1; way <= ways; way += 1 + 2/perWay {
-		labels += fmt.Sprintf("%*s%d", margin+(way-1)*perWay-len(labels), "", way)
+	label, room := strconv.Itoa, 2 // columns of a label
+	if byPlacement {
+		label, room = func(way int) string { return shareOfL3(float64(way), c) }, 4
+	}
+	for way := 1; way <= ways; way += 1 + room/perWay {
+		labels += fmt.Sprintf("%*s%s", margin+(way-1)*perWay-len(labels), "", label(way))
 	}
 	return text + fmt.Sprintf("%*s└%s\n%s\n", margin-1, "", strings.Repeat("─", width), labels)
+}
+
+func chartTitle(c status.Curve, byPlacement bool) string {
+	title := "IPC by ways, " + printable.Text(c.Source)
+	if byPlacement {
+		title = "IPC by occupancy of an L3, " + printable.Text(c.Source)
+	}
+	if len(c.Points) == 0 {
+		return title
+	}
+	return title + ": o is a point, · the fitted curve"
 }
