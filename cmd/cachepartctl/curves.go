@@ -32,6 +32,8 @@ func curvesCommand(client *api.Client) *cobra.Command {
 		Long: `Export the curves of all workloads, or of the given ones. NAME is as for explain.
 
 CSV has a row for each workload and way count, and SVG a plot for each workload.
+Without masks, a way is only the unit of a workload's estimated occupancy. The
+column mpki is empty where nothing counts misses, and 'plan' needs it filled.
 JSON is the whole problem that the daemon last solved: the machine, the options,
 the curves, and where the workloads were. 'plan' replays that decision anywhere.
 From the JSON of several nodes, idle ones too, it recommends which pods to move.`,
@@ -67,14 +69,9 @@ From the JSON of several nodes, idle ones too, it recommends which pods to move.
 const noCurves = "the daemon has no curves to plan from; 'cachepartctl status' says why"
 
 func exportCurves(ctx context.Context, client api.Client, out io.Writer, format string, names []string) error {
-	write := map[string]func(io.Writer, []status.Workload) error{"csv": curvetable.Write, "svg": curvesvg.Write}[format]
 	switch {
-	case write != nil:
-		workloads, err := withCurves(ctx, client, names)
-		if err != nil {
-			return err
-		}
-		return write(out, workloads)
+	case format == "csv", format == "svg":
+		return writeCurves(ctx, client, out, format, names)
 	case format != "json":
 		return exit.BadInput(fmt.Errorf("--format is %q; give csv, svg or json", format))
 	case len(names) > 0:
@@ -117,11 +114,24 @@ func idleNode(s status.Status) *planfile.File {
 	return file
 }
 
-func withCurves(ctx context.Context, client api.Client, names []string) ([]status.Workload, error) {
+func writeCurves(ctx context.Context, client api.Client, out io.Writer, format string, names []string) error {
 	s, _, err := client.Status(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
+	workloads, err := withCurves(s, names)
+	switch {
+	case err != nil:
+		return err
+	case format == "csv":
+		return curvetable.Write(out, workloads)
+	case s.NoMasks != nil:
+		return curvesvg.Write(out, workloads, curvesvg.Occupancy)
+	}
+	return curvesvg.Write(out, workloads, curvesvg.Ways)
+}
+
+func withCurves(s status.Status, names []string) ([]status.Workload, error) {
 	chosen := map[string]bool{}
 	for _, name := range names {
 		subject, err := subjectOf(s, name)

@@ -29,16 +29,26 @@ type HostPoint struct {
 	Mode      string    `json:"mode"`
 	Objective string    `json:"objective"`
 	Baseline  string    `json:"baseline"`
-	Ways      *int      `json:"ways"` // of the cache
+	Ways      *int      `json:"ways"`               // of the cache
+	Placement bool      `json:"placement,omitzero"` // the host was planned by placement alone
 	State     string    `json:"state"`
 	Outcome
 	Recent *status.Recent `json:"recent"`
 }
 
-// InForce reports whether the workloads had their ways just then, and were not only proposed them.
+// InForce reports whether the workloads had their ways and pins just then, and were not only proposed them.
 func (p HostPoint) InForce() bool {
 	fixedOnly := p.Baseline == status.FixedAlone && p.Mode == status.Enforcing && p.State != status.Proposed
 	return p.State == status.Applied || fixedOnly
+}
+
+// Means reports whether any sample is of a host that was planned by placement alone, and whether any is not.
+func (a Answer) Means() (placement, masks bool) {
+	for _, p := range a.Host {
+		placement = placement || p.Placement
+		masks = masks || !p.Placement
+	}
+	return placement, masks
 }
 
 // Baseline says in words what the gains are measured against.
@@ -87,7 +97,8 @@ type Point struct {
 	Ways      *int      `json:"ways"`            // the most that it has in a domain
 	Occupancy *int64    `json:"occupancy_bytes"` // in all domains
 	Outcome
-	Domains []Share `json:"domains"`
+	Domains  []Share `json:"domains"`
+	PlacedOn []int   `json:"placed_on,omitzero"` // under placement alone, the IDs of the domains where it ran or was planned to
 
 	Host *HostPoint `json:"-"`
 }
@@ -138,7 +149,7 @@ func (a *Answer) add(samples []*Sample, profiles map[string]Profile) {
 	byName := map[string]*Workload{}
 	a.Host = make([]HostPoint, len(samples))
 	for i, s := range samples {
-		a.Host[i] = HostPoint{Time: s.Time, Mode: s.Mode, Objective: s.Objective, State: s.State, Outcome: Outcome(s.Gains), Recent: s.Recent}
+		a.Host[i] = HostPoint{Time: s.Time, Mode: s.Mode, Objective: s.Objective, Placement: s.Placement, State: s.State, Outcome: Outcome(s.Gains), Recent: s.Recent}
 		a.Host[i].Baseline = cmp.Or(s.Baseline, status.LeftAlone)
 		if s.Ways > 0 {
 			a.Host[i].Ways = new(s.Ways)
@@ -164,7 +175,7 @@ func (a *Answer) add(samples []*Sample, profiles map[string]Profile) {
 }
 
 func (r Row) point(host *HostPoint) Point {
-	p := Point{Time: host.Time, CPUs: r.CPUs, IPC: r.IPC, Pinned: r.Pinned, Outcome: Outcome(r.Gains), Domains: make([]Share, len(r.Parts)), Host: host}
+	p := Point{Time: host.Time, CPUs: r.CPUs, IPC: r.IPC, Pinned: r.Pinned, Outcome: Outcome(r.Gains), Domains: make([]Share, len(r.Parts)), PlacedOn: r.PlacedOn, Host: host}
 	ways, occupancy, known := 0, int64(0), true
 	for i, part := range r.Parts {
 		p.Domains[i], ways = Share{part.ID, part.Mask}, max(ways, part.Mask.Count())

@@ -235,3 +235,24 @@ func BenchmarkSample(b *testing.B) {
 		fill(b, s, current, uptime, uptime, time.Minute)
 	}
 }
+
+func TestOnlyPlacementRecordsDomainsWithoutMasks(t *testing.T) {
+	for _, c := range []struct {
+		noMasks *string
+		want    []int
+	}{{nil, nil}, {new("masks is off"), []int{0, 2}}} {
+		s := status.Status{NoMasks: c.noMasks, Workloads: []status.Workload{{Name: "db", Domains: []status.Part{{ID: 0}, {ID: 2}}}}}
+		record, err := json.Marshal(sampleOf(s, time.Now()))
+		if err != nil {
+			t.Fatal(err)
+		}
+		a, err := Parse(strings.NewReader(fmt.Sprintf("%c%s\n", sampleTag, record)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		p := a.Workloads[0].Samples[0]
+		if !slices.Equal(p.PlacedOn, c.want) || p.Host.Placement != (c.noMasks != nil) || p.Ways != nil {
+			t.Errorf("got %+v from %s", p, record)
+		}
+	}
+}

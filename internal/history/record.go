@@ -28,7 +28,8 @@ type Sample struct {
 	Objective string    `json:"objective"`
 	Baseline  string    `json:"baseline,omitzero"` // "" for the host left alone
 	Ways      int       `json:"ways,omitzero"`
-	State     string    `json:"state"` // of the plan
+	Placement bool      `json:"placement,omitzero"` // the host is planned by placement alone
+	State     string    `json:"state"`              // of the plan
 	Gains
 	Recent    *status.Recent `json:"recent,omitzero"`
 	Workloads []Row          `json:"workloads"`
@@ -49,7 +50,8 @@ type Row struct {
 	IPC    *float64 `json:"ipc,omitzero"`
 	Pinned bool     `json:"pinned,omitzero"`
 	Gains
-	Parts []Part `json:"on,omitzero"` // where a fixed class, or a plan that is in force or proposed, gives it a mask
+	Parts    []Part `json:"on,omitzero"`     // where a fixed class, or a plan that is in force or proposed, gives it a mask
+	PlacedOn []int  `json:"placed,omitzero"` // under placement alone, the IDs of the domains where it runs or is planned to
 }
 
 // Part is a workload in the domain with that ID.
@@ -71,7 +73,7 @@ type Profile struct {
 
 func sampleOf(s status.Status, now time.Time) Sample {
 	sample := Sample{
-		Time: now, Mode: s.Mode, Objective: s.Objective, State: s.Plan.State, Workloads: make([]Row, len(s.Workloads)),
+		Time: now, Mode: s.Mode, Objective: s.Objective, Placement: s.NoMasks != nil, State: s.Plan.State, Workloads: make([]Row, len(s.Workloads)),
 		Gains: Gains{rounded(s.Plan.PredictedGain), rounded(s.Plan.MeasuredGain), rounded(s.Plan.Low), rounded(s.Plan.High)},
 	}
 	if r := s.Recent; r != nil {
@@ -89,6 +91,9 @@ func sampleOf(s status.Status, now time.Time) Sample {
 			Gains: Gains{rounded(w.PredictedGain), rounded(w.MeasuredGain), rounded(w.Low), rounded(w.High)},
 		}
 		for _, part := range w.Domains {
+			if sample.Placement {
+				sample.Workloads[i].PlacedOn = append(sample.Workloads[i].PlacedOn, part.ID)
+			}
 			if part.Mask != nil {
 				sample.Workloads[i].Parts = append(sample.Workloads[i].Parts, Part{part.ID, *part.Mask, part.OccupancyBytes})
 			}

@@ -2,6 +2,7 @@ package page
 
 import (
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -57,18 +58,41 @@ func cacheMapsOf(a history.Answer, line timeline) (all []cacheMap) {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(holders)) {
-		m, samples := cacheMap{ID: id, Height: mapHeight, Ways: ways}, holders[id]
-		for first, last := 0, 0; first < len(samples); first = last + 1 {
-			for last = first; last+1 < len(samples) && line.spans[last].to.Equal(line.spans[last+1].from) &&
-				a.Host[first].InForce() == a.Host[last+1].InForce() && slices.Equal(samples[first], samples[last+1]); {
-				last++
-			}
-			left, right := line.x(line.spans[first].from), line.x(line.spans[last].to)
-			m.addColumn(block{X: left, Width: right - left, Proposed: !a.Host[first].InForce()}, samples[first], a.Workloads)
+		m := cacheMap{ID: id, Height: mapHeight, Ways: ways}
+		for column, held := range columns(a, line, holders[id]) {
+			m.addColumn(column, held, a.Workloads)
 		}
 		all = append(all, m)
 	}
 	return all
+}
+
+// columns joins the samples that follow each other with the same contents. Each block has only its place in time.
+func columns[T comparable](a history.Answer, line timeline, samples [][]T) iter.Seq2[block, []T] {
+	continues := func(i int) bool {
+		unbroken := line.spans[i-1].to.Equal(line.spans[i].from)
+		return unbroken && a.Host[i-1].InForce() == a.Host[i].InForce() && slices.Equal(samples[i-1], samples[i])
+	}
+	return func(yield func(block, []T) bool) {
+		for first, end := 0, 1; first < len(samples); first, end = end, end+1 {
+			for end < len(samples) && continues(end) {
+				end++
+			}
+			left, right := line.x(line.spans[first].from), line.x(line.spans[end-1].to)
+			if !yield(block{X: left, Width: right - left, Proposed: !a.Host[first].InForce()}, samples[first]) {
+				return
+			}
+		}
+	}
+}
+
+// titled also labels the block, if it is large enough.
+func (b block) titled(title string) block {
+	b.Title = title
+	if letters := int(b.Width/letterWidth) - 1; b.Height >= labelHeight && letters >= 8 {
+		b.Label = strings.TrimSpace(printable.Cell(title, letters))
+	}
+	return b
 }
 
 func (m *cacheMap) addColumn(column block, holders []holder, workloads []history.Workload) {
@@ -89,10 +113,6 @@ func (m *cacheMap) addColumn(column block, holders []holder, workloads []history
 		}
 		b, perWay := column, mapHeight/float64(m.Ways)
 		b.Y, b.Height, b.Colour, b.Shared = perWay*float64(m.Ways-end), perWay*float64(end-low), min(sharers[0].workload, colours), len(sharers) > 1
-		b.Title = fmt.Sprintf("%s: %s", view.Count(end-low, "way"), view.Some(names))
-		if letters := int(b.Width/letterWidth) - 1; b.Height >= labelHeight && letters >= 8 {
-			b.Label = strings.TrimSpace(printable.Cell(b.Title, letters))
-		}
-		m.Blocks = append(m.Blocks, b)
+		m.Blocks = append(m.Blocks, b.titled(fmt.Sprintf("%s: %s", view.Count(end-low, "way"), view.Some(names))))
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"html/template"
 	"io"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
@@ -27,7 +29,7 @@ const colours = 8
 type card struct {
 	Name, Cgroup string
 	Colour       int
-	Ways, Gain   string
+	Grant, Gain  string
 	Source       string
 	Curve        template.HTML
 }
@@ -37,10 +39,15 @@ type event struct{ Time, Kind, Text string }
 // Write takes a history with at least one sample.
 func Write(out io.Writer, a history.Answer) error {
 	line := newTimeline(a)
+	byPlacement, byMasks := a.Means()
+	axis := curvesvg.Occupancy
+	if byMasks {
+		axis = curvesvg.Ways
+	}
 	cards := make([]card, min(len(a.Workloads), mostCards))
 	for i := range cards {
 		var err error
-		if cards[i], err = cardOf(a.Workloads[i], min(i, colours)); err != nil {
+		if cards[i], err = cardOf(a.Workloads[i], min(i, colours), axis); err != nil {
 			return err
 		}
 	}
@@ -53,13 +60,17 @@ func Write(out io.Writer, a history.Answer) error {
 	return template.Must(page.Parse(layout)).Execute(out, map[string]any{
 		"From": line.from.Local().Format(date), "To": line.to.Local().Format(date), "Caveat": view.Caveat(a.Host), "Notes": a.Notes, "Baseline": a.Baseline(),
 		"Verdict": verdictOf(a, line), "Gain": gainChartOf(a, line), "Maps": cacheMapsOf(a, line), "Times": line.ticks(), "Width": plotWidth,
+		"ByMasks": byMasks, "ByPlacement": byPlacement, "Pins": pinMapsOf(a, line),
 		"Cards": cards, "MoreCards": len(a.Workloads) - len(cards), "Events": events, "MoreEvents": len(a.Events) - len(events),
 	})
 }
 
-// cardOf shows the last ways that the workload had, and its last measured gain.
-func cardOf(w history.Workload, colour int) (c card, err error) {
-	c = card{Name: w.Name, Colour: colour, Ways: "It had no ways of its own.", Gain: "No gain was measured."}
+// cardOf shows the last ways or pin that the workload had, and its last measured gain.
+func cardOf(w history.Workload, colour int, axis curvesvg.Axis) (c card, err error) {
+	c = card{Name: w.Name, Colour: colour, Grant: "It had no ways of its own.", Gain: "No gain was measured."}
+	if axis == curvesvg.Occupancy {
+		c.Grant = "It had no pin."
+	}
 	if w.Cgroup != nil {
 		c.Cgroup = *w.Cgroup
 	}
@@ -70,7 +81,10 @@ func cardOf(w history.Workload, colour int) (c card, err error) {
 			if granted = 0; p.Host.InForce() {
 				verb, granted = "It last had", *p.Ways
 			}
-			c.Ways = fmt.Sprintf("%s %s, for %.1f CPUs.", verb, view.Count(*p.Ways, "way"), p.CPUs)
+			c.Grant = fmt.Sprintf("%s %s, for %.1f CPUs.", verb, view.Count(*p.Ways, "way"), p.CPUs)
+		}
+		if p.Pinned && len(p.PlacedOn) > 0 {
+			c.Grant, granted = pinOf(p), 0
 		}
 		if p.Measured != nil {
 			c.Gain = "Measured: " + view.Interval(p.Measured, p.Low, p.High)
@@ -78,7 +92,19 @@ func cardOf(w history.Workload, colour int) (c card, err error) {
 	}
 	if w.Curve != nil && len(w.Curve.IPC) > 0 {
 		c.Source = w.Curve.Source
-		c.Curve, err = curvesvg.Inline(*w.Curve, granted)
+		c.Curve, err = curvesvg.Inline(*w.Curve, granted, axis)
 	}
 	return c, err
+}
+
+func pinOf(p history.Point) string {
+	verb := "It was proposed"
+	if p.Host.InForce() {
+		verb = "It last had"
+	}
+	var domains []string
+	for _, id := range p.PlacedOn {
+		domains = append(domains, "domain "+strconv.Itoa(id))
+	}
+	return fmt.Sprintf("%s a pin to %s, for %.1f CPUs.", verb, strings.Join(domains, " and "), p.CPUs)
 }

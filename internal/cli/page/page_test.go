@@ -36,3 +36,28 @@ func TestOnlyAMeasurementMakesAGain(t *testing.T) {
 		}
 	}
 }
+
+func TestAPageOfPlacementShowsPinsAndNoWays(t *testing.T) {
+	applied := history.HostPoint{Placement: true, State: status.Applied, Outcome: history.Outcome{Measured: new(0.05), Low: new(0.04), High: new(0.06)}}
+	a := history.Answer{Host: []history.HostPoint{applied, applied}}
+	a.Host[1].Time = a.Host[0].Time.Add(time.Hour)
+	for _, name := range strings.Fields("a b c d e f free") {
+		w := history.Workload{Name: name, Curve: &status.Curve{IPC: []float64{1, 2}}}
+		for i := range a.Host {
+			w.Samples = append(w.Samples, history.Point{Host: &a.Host[i], Pinned: name != "free", PlacedOn: []int{3}})
+		}
+		a.Workloads = append(a.Workloads, w)
+	}
+	var out strings.Builder
+	if err := Write(&out, a); err != nil {
+		t.Fatal(err)
+	}
+	for part, want := range map[string]int{
+		"Placement gained ": 1, "<h3>Domain 3<": 1, `class="block `: pinRows, "<title>e, f<": 1,
+		"It last had a pin to domain 3": 6, "It had no pin": 1, "ways": 0,
+	} {
+		if got := strings.Count(out.String(), part); got != want {
+			t.Errorf("%s is there %d times, want %d", part, got, want)
+		}
+	}
+}

@@ -36,9 +36,9 @@ func verdictOf(a history.Answer, line timeline) verdict {
 	case measured == 0:
 		v.Headline = unmeasured(in, a.Baseline())
 	case low > 0:
-		v.Kind, v.Headline = status.Gain, fmt.Sprintf("Partitioning gained %s, for %s of the time", figure, share(measured))
+		v.Kind, v.Headline = status.Gain, fmt.Sprintf("%s gained %s, for %s of the time", means(a), figure, share(measured))
 	case high < 0:
-		v.Kind, v.Headline = status.Loss, fmt.Sprintf("Partitioning lost: %s, for %s of the time", figure, share(measured))
+		v.Kind, v.Headline = status.Loss, fmt.Sprintf("%s lost: %s, for %s of the time", means(a), figure, share(measured))
 	default:
 		v.Headline = "No gain could be told from the noise: " + figure
 	}
@@ -58,6 +58,17 @@ func verdictOf(a history.Answer, line timeline) verdict {
 		v.Details = append(v.Details, trial)
 	}
 	return v
+}
+
+// means is the subject of a headline.
+func means(a history.Answer) string {
+	switch placement, masks := a.Means(); {
+	case placement && masks:
+		return "Managing"
+	case placement:
+		return "Placement"
+	}
+	return "Partitioning"
 }
 
 func known(o history.Outcome) bool { return o.Measured != nil && o.Low != nil && o.High != nil }

@@ -2,6 +2,7 @@ package view
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,10 +44,11 @@ func History(a history.Answer, detail bool) string {
 	}
 	for _, w := range a.Workloads[:min(len(a.Workloads), mostWorkloads)] {
 		out.WriteString("\n" + printable.Wrap("", w.Name))
-		out.WriteString("  TIME              CPUS   WAYS PIN  HOLDS MiB   MODEL  MEASURED\n")
+		table := sampleTable(w.Samples)
+		out.WriteString("  " + table.Heading() + "\n")
 		shown := min(rows, len(w.Samples))
 		for i := range shown {
-			out.WriteString(sampleRow(w.Samples[i*(len(w.Samples)-1)/max(shown-1, 1)]))
+			out.WriteString("  " + table.Row(w.Samples[i*(len(w.Samples)-1)/max(shown-1, 1)]) + "\n")
 		}
 	}
 	if len(a.Workloads) > mostWorkloads {
@@ -76,23 +78,55 @@ func Caveat(points []history.HostPoint) (caveat string) {
 	return caveat
 }
 
-// sampleRow puts in brackets the ways that were only proposed.
-func sampleRow(p history.Point) string {
-	ways, pin, measured := Number("%d", p.Ways), "no", Percent(p.Measured)
+// sampleTable has no ways and no occupancy for a workload that was only ever planned by placement.
+func sampleTable(samples []history.Point) Table[history.Point] {
+	type row = history.Point
+	when := texts("TIME", len(TimeLayout), func(p row) string { return p.Time.Local().Format(TimeLayout) })
+	demand := numbers("CPUS", 6, func(p row) string { return CPUs(p.CPUs) })
+	ways := numbers("WAYS", 6, sampleWays)
+	domains := numbers("ON L3", 8, sampleDomains)
+	pin := texts("PIN", 3, func(p row) string { return yesOrNo(p.Pinned) })
+	holds := numbers("HOLDS MiB", 10, sampleOccupancy)
+	predicted := numbers("MODEL", 7, func(p row) string { return short(p.Predicted) })
+	measured := texts(" MEASURED", 17, func(p row) string { return " " + sampleGain(p) })
+	switch {
+	case !slices.ContainsFunc(samples, func(p row) bool { return p.Host.Placement }):
+		return Table[row]{when, demand, ways, pin, holds, predicted, measured}
+	case !slices.ContainsFunc(samples, func(p row) bool { return p.Ways != nil }):
+		return Table[row]{when, demand, domains, pin, predicted, measured}
+	}
+	return Table[row]{when, demand, ways, domains, pin, predicted, measured}
+}
+
+// sampleWays puts in brackets the ways that were only proposed.
+func sampleWays(p history.Point) string {
 	if p.Ways != nil && !p.Host.InForce() {
-		ways = "(" + ways + ")"
+		return fmt.Sprintf("(%d)", *p.Ways)
 	}
-	if p.Pinned {
-		pin = "yes"
+	return Number("%d", p.Ways)
+}
+
+// sampleDomains puts in brackets those of a pin that was only proposed.
+func sampleDomains(p history.Point) string {
+	ids := idList(p.PlacedOn, 6)
+	if len(p.PlacedOn) > 0 && p.Pinned && !p.Host.InForce() {
+		return "(" + ids + ")"
 	}
-	var holds *float64
-	if p.Occupancy != nil {
-		holds = new(float64(*p.Occupancy) / (1 << 20))
+	return ids
+}
+
+func sampleOccupancy(p history.Point) string {
+	if p.Occupancy == nil {
+		return unknown
 	}
-	if p.Low != nil && p.High != nil {
-		measured += fmt.Sprintf(" ±%.1f%%", 50*(*p.High-*p.Low))
+	return fmt.Sprintf("%.1f", float64(*p.Occupancy)/(1<<20))
+}
+
+func sampleGain(p history.Point) string {
+	if p.Low == nil || p.High == nil {
+		return Percent(p.Measured)
 	}
-	return fmt.Sprintf("  %s %6s %6s %-3s %10s %7s  %s\n", p.Time.Local().Format(TimeLayout), CPUs(p.CPUs), ways, pin, Number("%.1f", holds), short(p.Predicted), measured)
+	return fmt.Sprintf("%s ±%.1f%%", Percent(p.Measured), 50*(*p.High-*p.Low))
 }
 
 // Duration is about as exact as a person would say it.

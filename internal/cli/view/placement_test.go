@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/history"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 )
@@ -38,7 +39,7 @@ domain 1 (node 0, CPUs 2-3)
   unpinned: web
 `},
 		"no counters": {status.Status{
-			Mode: status.Observing, Reason: new("no resctrl"), Steal: new(0.12), Plan: status.Plan{State: status.NoPlan},
+			Mode: status.Observing, Reason: new("no resctrl"), Steal: new(0.12), Classes: new(7), Plan: status.Plan{State: status.NoPlan},
 			Workloads: []status.Workload{{Name: "db", CPUs: 2, Used: 1.4, Steal: new(0.12), Domains: both}},
 		}, `mode: observing   now: watching   steal: 12%
 cannot partition: no resctrl
@@ -76,6 +77,26 @@ func TestAListOfDomainsIsCutBetweenIDs(t *testing.T) {
 	for want, ids := range map[string][]int{"-": nil, "0-2,5": {5, 0, 1, 2}, "0,2…": {0, 2, 14}, "10…": {10, 12, 14}} {
 		if got := idList(ids, 5); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestHistoryShowsWaysOrDomains(t *testing.T) {
+	masked := history.Point{CPUs: 2, Ways: new(4), Occupancy: new(int64(3 << 20)), Host: &history.HostPoint{State: status.Applied}}
+	masked.Measured, masked.Low, masked.High = new(0.05), new(0.04), new(0.06)
+	proposed := history.Point{CPUs: 2, Pinned: true, PlacedOn: []int{1}, Host: &history.HostPoint{State: status.Proposed, Placement: true}}
+	for name, c := range map[string]struct {
+		samples      []history.Point
+		heading, row string
+	}{
+		"masks":     {[]history.Point{masked}, "   CPUS   WAYS PIN  HOLDS MiB   MODEL  MEASURED", "    2.0      4 no         3.0       -  +5.0% ±1.0%"},
+		"placement": {[]history.Point{proposed}, "   CPUS    ON L3 PIN   MODEL  MEASURED", "    2.0      (1) yes       -  -"},
+		"both":      {[]history.Point{proposed, masked}, "   CPUS   WAYS    ON L3 PIN   MODEL  MEASURED", "    2.0      -      (1) yes       -  -"},
+	} {
+		table := sampleTable(c.samples)
+		heading, row := table.Heading()[len(TimeLayout):], table.Row(c.samples[0])[len(TimeLayout):]
+		if heading != c.heading || row != c.row {
+			t.Errorf("%s: got:\n%s\n%s", name, heading, row)
 		}
 	}
 }

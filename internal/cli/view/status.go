@@ -95,6 +95,8 @@ func means(s status.Status) string {
 		return ""
 	case s.NoMasks == nil:
 		return printable.Wrap("cannot partition: ", *s.Reason)
+	case s.Reason != nil && s.Plan.State == status.NoPlan:
+		return printable.Wrap("not managed: ", *s.Reason)
 	case s.Reason != nil:
 		return printable.Wrap("not managed: ", *s.Reason) + printable.Wrap("planned: ", byPlacement)
 	case s.Mode == status.DryRun:

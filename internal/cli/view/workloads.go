@@ -58,7 +58,8 @@ func isCounted(s status.Status) bool {
 // HasMasks reports whether the host's plans have masks, in force or proposed.
 func HasMasks(s status.Status) bool {
 	divided := func(d status.Domain) bool { return len(d.Classes) > 0 }
-	return s.NoMasks == nil && (s.Classes != nil || slices.ContainsFunc(s.Domains, divided))
+	couldPlan := s.Classes != nil && isCounted(s) // A dry run assumes classes even where it can plan nothing.
+	return s.NoMasks == nil && (couldPlan || slices.ContainsFunc(s.Domains, divided))
 }
 
 func curveLine(w status.Workload) string {
