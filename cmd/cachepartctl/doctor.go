@@ -3,13 +3,14 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/cli/doctor"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 )
 
-func doctorCommand() *cobra.Command {
+func doctorCommand(client *api.Client) *cobra.Command {
 	var asJSON, ownRights bool
 	var start doctor.Start
 	command := &cobra.Command{
@@ -35,6 +36,9 @@ placement would win, which can take a few seconds.`,
 				report = examine(start)
 			} else {
 				report = doctor.AsService(examine)
+			}
+			if !ownRights && report.WantsPrediction() {
+				report.AddPrediction(predict(command.Context(), *client))
 			}
 			if err := show(command.OutOrStdout(), report, asJSON); err != nil || report.CanEnforce {
 				return err

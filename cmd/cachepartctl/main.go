@@ -21,7 +21,7 @@ func main() {
 		Use:   "cachepartctl",
 		Short: "Inspect a running cachepartd, and plan or solve offline",
 		Long: `Inspect or pause a running cachepartd, check a host, and plan or solve offline.
-Start with 'doctor', which needs no daemon, and then 'status'.
+Start with 'survey' and 'doctor', which need no daemon, and then 'status'.
 
 Exit status: 0 done, 1 failed, 2 bad usage or input.`,
 		Version: about.Version(),
@@ -29,7 +29,7 @@ Exit status: 0 done, 1 failed, 2 bad usage or input.`,
 	var client api.Client
 	root.PersistentFlags().StringVar((*string)(&client), "socket", "", "the daemon's control socket (default: $CACHEPARTD_SOCKET, this user's, or the configured one)")
 	root.AddCommand(
-		doctorCommand(), selftestCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
+		surveyCommand(&client), doctorCommand(&client), selftestCommand(), statusCommand(&client), topCommand(&client), explainCommand(&client), curvesCommand(&client),
 		historyCommand(&client), reportCommand(&client), trialCommand(&client),
 		pauseCommand(&client), resumeCommand(&client), planCommand(), solveCommand(), importCommand(), experimentCommand())
 	root.AddCommand(manual.Command("1"))

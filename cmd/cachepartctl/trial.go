@@ -3,20 +3,16 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"os/signal"
 	"strings"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/cachepartd/cachepartd/internal/api"
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
-	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/cli/trial"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 )
@@ -65,8 +61,13 @@ whatever the answer, and 1 if the trial was stopped early.`,
 func runTrial(command *cobra.Command, client api.Client, o trial.Options, asJSON bool) error {
 	ctx, stop := signal.NotifyContext(command.Context(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	bar := progress{out: command.ErrOrStderr(), length: o.Length, terminal: term.IsTerminal(int(os.Stderr.Fd()))}
-	o.Stderr, o.Progress = bar.out, bar.show
+	bar := newProgress(command.ErrOrStderr(), o.Length)
+	o.Stderr = bar.out
+	o.Progress = func(t status.Trial) {
+		if !t.Done {
+			bar.show(time.Duration(t.Seconds*float64(time.Second)), view.TrialProgress(t, o.Length))
+		}
+	}
 	result, err := trial.Run(ctx, client, o)
 	bar.clear()
 	if err != nil && result.Pairs == 0 {
@@ -83,26 +84,3 @@ func runTrial(command *cobra.Command, client api.Client, o trial.Options, asJSON
 type trialReport struct{ status.Trial }
 
 func (t trialReport) Text() string { return view.Trial(t.Trial) }
-
-// progress redraws one line on a terminal, and elsewhere prints one for each tenth of the trial.
-type progress struct {
-	out      io.Writer
-	length   time.Duration
-	terminal bool
-	tenths   int
-}
-
-func (p *progress) show(t status.Trial) {
-	if tenths := int(10 * t.Seconds / p.length.Seconds()); p.terminal {
-		fmt.Fprint(p.out, "\r", printable.Cell(view.TrialProgress(t, p.length), printable.Columns-1))
-	} else if tenths > p.tenths && !t.Done {
-		p.tenths = tenths
-		fmt.Fprintln(p.out, view.TrialProgress(t, p.length))
-	}
-}
-
-func (p *progress) clear() {
-	if p.terminal {
-		fmt.Fprint(p.out, "\r", printable.Cell("", printable.Columns-1), "\r")
-	}
-}

@@ -11,7 +11,10 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
 	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/enforce"
+	"github.com/cachepartd/cachepartd/internal/enforce/journal"
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
+	"github.com/cachepartd/cachepartd/internal/host/linux/topology"
 )
 
 func cleanupCommand() *cobra.Command {
@@ -29,7 +32,7 @@ func cleanupCommand() *cobra.Command {
 			}
 			log, queue := logs.New(os.Stderr, slog.LevelInfo)
 			defer queue.Close()
-			_, lock, err := takeOver(proc, log)
+			_, lock, err := enforce.TakeOver(proc, topology.Sys, journal.Dir, log)
 			if err != nil {
 				return err
 			}

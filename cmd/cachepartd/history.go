@@ -12,11 +12,13 @@ import (
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/history"
 	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/survey"
 )
 
 // remembered is the loop with its history, as the socket offers them.
 type remembered struct {
 	report.Daemon
+	*survey.Sampler
 	recorder *history.Recorder // nil if no history is kept
 	dir      string
 	scratch  bool // the folder goes when the daemon stops

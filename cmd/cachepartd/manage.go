@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"sync"
 	"syscall"
@@ -36,7 +35,7 @@ func manage(ctx context.Context, s *service) (err error) {
 		options.Obstacle = "cachepartd is not running as root; use sudo, or --dry-run to see a plan"
 	default:
 		var lock io.Closer
-		if access.Enforcer, lock, err = takeOver(proc, options.Log); err != nil {
+		if access.Enforcer, lock, err = enforce.TakeOver(proc, topology.Sys, journal.Dir, options.Log); err != nil {
 			return err
 		}
 		defer lock.Close()
@@ -55,19 +54,6 @@ func manage(ctx context.Context, s *service) (err error) {
 	options.Host, s.manages = machine, access.Enforcer != nil
 	_, err = s.run(ctx, func() { _ = undo() }) // The deferred call reports the result.
 	return err
-}
-
-// takeOver becomes the one instance, and undoes what a dead one left.
-func takeOver(proc threads.FS, log *slog.Logger) (*enforce.Enforcer, io.Closer, error) {
-	lock, err := journal.Lock(journal.Dir)
-	if err != nil {
-		return nil, nil, err
-	}
-	enforcer, err := enforce.Recover(proc, topology.Sys, journal.Dir, log)
-	if err != nil {
-		return nil, nil, errors.Join(fmt.Errorf("undo an earlier run: %w", err), lock.Close())
-	}
-	return enforcer, lock, nil
 }
 
 // loadCurves never lets a file that it could not read whole be overwritten, and enforces nothing from

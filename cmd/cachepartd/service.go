@@ -24,6 +24,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/controller"
 	"github.com/cachepartd/cachepartd/internal/kube"
 	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/survey"
 )
 
 // service is what surrounds the control loop: its settings, its log and its sockets.
@@ -71,7 +72,7 @@ func (s *service) run(ctx context.Context, undo func()) (*controller.Controller,
 	defer offered.close()
 	alive := heartbeat(&options)
 	loop := controller.New(options)
-	offered.Loop = loop
+	offered.Loop, offered.Sampler = loop, survey.NewSampler(loop.Report)
 	if err := loop.Start(); err != nil {
 		return nil, err
 	}

@@ -74,6 +74,9 @@ func Serve(socket Socket, daemon Daemon, monitoring Monitoring) (io.Closer, erro
 	if historian, ok := daemon.(Historian); ok {
 		routes.Handle("GET "+historyRoute, serveHistory(historian))
 	}
+	if sampler, ok := daemon.(Sampler); ok {
+		routes.Handle("GET "+sampleRoute, serveSample(sampler))
+	}
 	if trier, ok := daemon.(Trier); ok {
 		routes.Handle("POST "+trialRoute, ownersOnly(serveTrial(trier)))
 		routes.Handle("POST "+scoreRoute, ownersOnly(serveScore(trier)))

@@ -84,9 +84,9 @@ func passingStreams(s sim.Shape) func() *sim.Host {
 
 func TestY(t *testing.T) {
 	for _, ev := range []sim.Events{sim.L3Events, sim.NoEvents} {
-	s := guest(2, 5)
-	s.Events = ev
-	r := newRig(t, passingStreams(s), masks(config.MasksOptional))
-	t.Log(r.run(30*time.Second), r.run(60*time.Second), r.run(120*time.Second), r.probing, r)
+		s := guest(2, 5)
+		s.Events = ev
+		r := newRig(t, passingStreams(s), masks(config.MasksOptional))
+		t.Log(r.run(30*time.Second), r.run(60*time.Second), r.run(120*time.Second), r.probing, r)
 	}
 }
