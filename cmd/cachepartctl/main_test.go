@@ -22,6 +22,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
+	"github.com/cachepartd/cachepartd/internal/survey"
 )
 
 func TestMain(m *testing.M) {
@@ -52,6 +53,11 @@ func serveIdle(script *testscript.TestScript, _ bool, _ []string) {
 	serveSettled(script, machine, settings)
 }
 
+type offered struct {
+	report.Daemon
+	*survey.Sampler
+}
+
 func serveSettled(script *testscript.TestScript, machine *sim.Host, settings config.Config) {
 	settled, stopped := make(chan struct{}), make(chan struct{})
 	loop := controller.New(controller.Options{
@@ -64,7 +70,7 @@ func serveSettled(script *testscript.TestScript, machine *sim.Host, settings con
 		},
 	})
 	script.Check(loop.Start())
-	server, err := api.Serve(api.Socket{Path: script.MkAbs("s"), Group: api.NoGroup}, report.Daemon{Loop: loop}, api.Monitoring{Metrics: http.NotFoundHandler()})
+	server, err := api.Serve(api.Socket{Path: script.MkAbs("s"), Group: api.NoGroup}, offered{report.Daemon{Loop: loop}, survey.NewSampler(loop.Report)}, api.Monitoring{Metrics: http.NotFoundHandler()})
 	script.Check(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	go func() { loop.Run(ctx); close(stopped) }()

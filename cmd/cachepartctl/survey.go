@@ -108,11 +108,21 @@ func runSurvey(ctx context.Context, order survey.Order, stderr io.Writer) (statu
 	})
 	close(updates)
 	<-drawn
-	result.Host, _ = os.Hostname() // Without one, a ranking names the host by its file.
+	result.Host = hostName()
 	if errors.Is(err, survey.ErrInterrupted) {
 		err = fmt.Errorf("%w, and has left the host as it was", err)
 	}
 	return result, err
+}
+
+// hostName is "" where none has been set. A ranking then names the host by its file.
+func hostName() string {
+	const unset = "(none)"
+	name, err := os.Hostname()
+	if err != nil || name == unset {
+		return ""
+	}
+	return name
 }
 
 // predict is the shortest survey. One that fails claims no gain.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 const (
@@ -57,7 +58,7 @@ func (c *Controller) completed(m host.Machine) host.Machine {
 	if c.Config.MaxClasses > 0 {
 		m.Classes = min(m.Classes, c.Config.MaxClasses)
 	}
-	if c.Config.Bandwidth && m.Bandwidth.Unit == "" {
+	if c.Config.Bandwidth && !model.CapabilitiesOf(m).Throttles {
 		m.Notes = append(m.Notes, "bandwidth is set, but this host cannot throttle memory bandwidth")
 	}
 	return m

@@ -15,7 +15,7 @@ import (
 const assumedWays = 16
 
 // couldPlace reports whether placement alone could be planned and verified on the machine.
-func couldPlace(m host.Machine) bool { return m.HasPMU && len(m.Domains) > 1 }
+func couldPlace(m host.Machine) bool { return m.HasPMU && m.HasChoiceOfL3() }
 
 // underMasksKey is the machine as that setting has it planned. Where masks are required and missing, a plan by
 // placement is only shown. A dry run then goes on to plan as if there were masks.
@@ -24,8 +24,8 @@ func underMasksKey(m host.Machine, settings config.Config) host.Machine {
 	switch {
 	case settings.Masks == config.MasksOff:
 		m = withoutMasks(m, "masks is off")
-		if len(m.Domains) < 2 {
-			m.Obstacle = "masks is off, and placement needs several L3 caches"
+		if !m.HasChoiceOfL3() {
+			m.Obstacle = "masks is off, and placement needs several L3 caches in one NUMA node"
 		}
 	case lack == "" || !couldPlace(m):
 	case settings.Masks == config.MasksOptional:
@@ -41,7 +41,7 @@ func underMasksKey(m host.Machine, settings config.Config) host.Machine {
 
 func withoutMasks(m host.Machine, why string) host.Machine {
 	m.NoMasks, m.Obstacle = why, ""
-	m.Classes, m.MinBits, m.Bandwidth = 0, 1, host.Bandwidth{}
+	m.Classes, m.MinBits = 0, 1
 	if m.Ways == 0 {
 		m.Ways = assumedWays
 		m.Notes = append(slices.Clip(m.Notes), fmt.Sprintf("the cache's ways are unknown here, so curves divide it into %d", m.Ways))
@@ -49,7 +49,6 @@ func withoutMasks(m host.Machine, why string) host.Machine {
 	m.Domains = slices.Clone(m.Domains)
 	for i := range m.Domains {
 		d := &m.Domains[i]
-		d.Shareable = 0
 		if d.Ways == 0 {
 			d.Ways = cbm.Run(0, m.Ways)
 		}

@@ -121,6 +121,15 @@ func (d Domain) equal(other Domain) bool {
 	return sameCPUs && d.Ways == other.Ways && d.Shareable == other.Shareable && d.WayBytes == other.WayBytes && d.Throttle == other.Throttle
 }
 
+// HasChoiceOfL3 reports whether a thread can change its L3 and stay near its memory.
+func (m Machine) HasChoiceOfL3() bool {
+	nodes := map[int]bool{}
+	for _, d := range m.Domains {
+		nodes[d.Node] = true
+	}
+	return len(nodes) < len(m.Domains)
+}
+
 // HasSMT reports whether any core has several CPUs.
 func (m Machine) HasSMT() bool {
 	return slices.ContainsFunc(m.Domains, func(d Domain) bool { return len(d.CPUs.List()) > len(d.Cores) })

@@ -104,6 +104,6 @@ func CapabilitiesOf(m host.Machine) Capabilities {
 	placement := m.NoMasks != ""
 	return Capabilities{
 		Masks: m.Ways > 0 && m.Classes > 0, Placement: placement, Pins: placement || m.Classes > 1, Counters: m.HasPMU, CacheEvents: m.CacheEvents,
-		Occupancy: m.Occupancy, Traffic: m.Traffic, Throttles: m.Bandwidth.Unit != "",
+		Occupancy: m.Occupancy, Traffic: m.Traffic, Throttles: m.Bandwidth.Unit != "" && !placement,
 	}
 }

@@ -130,7 +130,8 @@ func (f inference) misfit() float64 {
 // curve is flat unless the workload surely slows with its hunger. It is unknown for one that has had a single layout.
 func (f inference) curve(workload int, m host.Machine) model.Curve {
 	seen, totals := f.seen[workload], f.totals()
-	if len(seen) < 2 {
+	inOtherLayout := func(o observation) bool { return o.cache/len(m.Domains) != seen[0].cache/len(m.Domains) }
+	if !slices.ContainsFunc(seen, inOtherLayout) {
 		return model.Curve{}
 	}
 	t, slope := f.trend(workload, totals), 0.0

@@ -95,7 +95,8 @@ func (ls layouts) probed() layouts {
 // withInferredCurves gives a curve to each workload that has run under several layouts. The records must be an edited copy.
 func (p Profiler) withInferredCurves(in Input) Profiler {
 	const leastRest = 2 * time.Second
-	if !p.layouts.stale || p.layouts.rest.Holds(in.Now) {
+	// A host that is only watched seldom changes its placement, so every curve would seem flat.
+	if !in.Enforcing || !p.layouts.stale || p.layouts.rest.Holds(in.Now) {
 		return p
 	}
 	found := infer(in.Snapshot, p.layouts.all)

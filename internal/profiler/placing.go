@@ -52,18 +52,40 @@ func (p Profiler) wantsPlacing(in Input, w model.Workload) bool {
 	return !r.favoured || r.outdated || !r.suspect.IsZero()
 }
 
-// nextPlacing is for the most urgent workload that can have one, and for as many others of its NUMA node as fit.
+// nextPlacing is in the NUMA node of the most urgent workload that can have one.
 func (p Profiler) nextPlacing(in Input, funded Funded) placing {
 	m := in.Snapshot.Machine
-	due := byUrgency(in.Snapshot, func(w model.Workload) bool { return p.wantsPlacing(in, w) })
-	for i, w := range due {
-		domains := domainsOfNode(m, m.Domains[model.ByPresence(w.Spread)[0]].Node)
-		unfunded := slices.ContainsFunc(domains, func(domain int) bool { return !funded(domain) })
-		if len(domains) < 2 || unfunded || !p.hasEarnedSweep(in, w, domains...) {
-			continue
+	var nodes []int
+	due := map[int][]model.Workload{}
+	for _, w := range byUrgency(in.Snapshot, func(w model.Workload) bool { return p.wantsPlacing(in, w) }) {
+		node := m.Domains[model.ByPresence(w.Spread)[0]].Node
+		if due[node] == nil {
+			nodes = append(nodes, node)
 		}
-		others := slices.DeleteFunc(slices.Clone(due[i+1:]), func(other model.Workload) bool { return !p.hasEarnedSweep(in, other, domains...) })
-		if targets, pins := p.siteOf(in, domains).favour(w, others); len(pins) > 0 {
+		due[node] = append(due[node], w)
+	}
+	for _, node := range nodes {
+		if next := p.placingAmong(in, domainsOfNode(m, node), due[node], funded); next.underWay() {
+			return next
+		}
+	}
+	return placing{}
+}
+
+// placingAmong gives up after a few workloads, since what leaves no room for one seldom leaves any for the next.
+func (p Profiler) placingAmong(in Input, domains []int, due []model.Workload, funded Funded) placing {
+	const attempts = 4
+	if len(domains) < 2 || slices.ContainsFunc(domains, func(domain int) bool { return !funded(domain) }) {
+		return placing{}
+	}
+	won := winnings(in.Plan, domains...)
+	due = slices.DeleteFunc(due, func(w model.Workload) bool { return !p.hasEarnedSweep(in, w, won) })
+	if len(due) == 0 {
+		return placing{}
+	}
+	s := p.siteOf(in, domains)
+	for i := range min(len(due), attempts) {
+		if targets, pins := s.favour(due[i], due[i+1:]); len(pins) > 0 {
 			return p.placingOf(in, targets, pins, domains)
 		}
 	}

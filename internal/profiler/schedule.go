@@ -30,10 +30,10 @@ func (p Profiler) wantsSweep(in Input, w model.Workload) bool {
 	return !p.HasEvents(in.Snapshot.Machine) || !model.Light(w.Rates) || r.mayStream
 }
 
-// hasEarnedSweep weighs what a better curve could win against what the plan in force loses while the sweep lifts it.
+// hasEarnedSweep weighs what a better curve could win against the winnings of the plan, which the sweep lifts.
 // A workload is expected to go on as it is for as long again as it has so far. So a passing job that looks
 // like a stream is never swept, and a service that was there before the daemon is swept at once.
-func (p Profiler) hasEarnedSweep(in Input, w model.Workload, domains ...int) bool {
+func (p Profiler) hasEarnedSweep(in Input, w model.Workload, winnings float64) bool {
 	// Even a curve that looks flat may have a cliff.
 	const leastStake, sweepSeconds = 0.03, 2
 	r := p.records[w.ID]
@@ -45,11 +45,11 @@ func (p Profiler) hasEarnedSweep(in Input, w model.Workload, domains ...int) boo
 		stake = r.curve.Sensitivity()
 	}
 	age := in.Now.Sub(cmp.Or(r.suspect, w.Began))
-	return w.Policy.Weight*w.Demand*max(stake, leastStake)*age.Seconds() >= sweepSeconds*winnings(in.Plan, domains)
+	return w.Policy.Weight*w.Demand*max(stake, leastStake)*age.Seconds() >= sweepSeconds*winnings
 }
 
 // winnings is what the plan is predicted to win in the domains, in weighted CPUs at full speed.
-func winnings(p model.Plan, domains []int) float64 {
+func winnings(p model.Plan, domains ...int) float64 {
 	won := 0.0
 	for id, g := range p.Grants.Of {
 		outlook := p.Outlook[id]
@@ -106,7 +106,7 @@ func (p Profiler) withSweeps(in Input, running []probe, funded Funded) []probe {
 			if w.Spread[domain] < min(slices.Max(w.Spread)/2, wholeCPU) {
 				break
 			}
-			if !funded(domain) || !hasRoom(m, running, w, domain) || !p.hasEarnedSweep(in, w, domain) {
+			if !funded(domain) || !hasRoom(m, running, w, domain) || !p.hasEarnedSweep(in, w, winnings(in.Plan, domain)) {
 				continue
 			}
 			if next := p.orUnaided(m, p.prepare(in, w, domain)); next.feasible() {

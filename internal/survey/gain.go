@@ -5,14 +5,15 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/verify"
 )
 
 // realised is the part of a plan's gain that the daemon wins, at the least and usually. It spends time on probes and
 // comparisons, a new job runs for a moment without its place, and a plan that hurts a workload is withdrawn.
-const leastRealised, usuallyRealised = 0.6, 0.85
+const leastRealised, usuallyRealised = 0.5, 0.85
 
-// overhead is what the probes may cost a host on which they find nothing.
-const overhead = 0.003
+// overhead is what the probes may cost a host on which they find nothing. No smaller gain is told from none.
+const overhead = verify.Negligible
 
 // gainOf prefers what was measured.
 func gainOf(samples []status.Sample, length time.Duration) (gain status.Share, basis string) {
@@ -28,7 +29,7 @@ func gainOf(samples []status.Sample, length time.Duration) (gain status.Share, b
 
 // estimatedGain reaches from the worst draw to the best.
 func estimatedGain(drawn figures) status.Share {
-	return status.Share{Gain: usuallyRealised * orZero(drawn.mean()), Low: leastRealised*slices.Min(drawn) - overhead, High: slices.Max(drawn)}
+	return status.Share{Gain: usuallyRealised * orZero(drawn.mean()), Low: leastRealised*slices.Min(drawn) - overhead, High: max(slices.Max(drawn), overhead)}
 }
 
 // measuredGain covers both what the plans have measured and what the daemon has won across all of them. The second is

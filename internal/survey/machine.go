@@ -15,7 +15,7 @@ func meansOf(m host.Machine) *string {
 		return nil
 	case can.Masks:
 		return new(status.ByMasks)
-	case can.Placement && len(m.Domains) > 1:
+	case can.Placement && m.HasChoiceOfL3():
 		return new(status.ByPlacement)
 	}
 	return nil

@@ -76,20 +76,18 @@ func TestTheRangeHoldsTheGainOnRandomHosts(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	from, _ := strconv.Atoi(os.Getenv("FROM"))
 	var mu sync.Mutex
 	outcomes := map[string][]outcome{}
 	t.Run("host", func(t *testing.T) {
-		for seed := uint64(from); seed < uint64(from+hosts); seed++ {
+		for seed := range uint64(hosts) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
-				build := func() *sim.Host { return pickHost(seed) }
+				build := func() *sim.Host { return randomHost(seed) }
 				gain, watched, probed := won(t, build), watch(t, build(), false), watch(t, build(), true)
 				mu.Lock()
 				defer mu.Unlock()
 				outcomes["watched"] = append(outcomes["watched"], outcome{watched, gain})
 				outcomes["probed"] = append(outcomes["probed"], outcome{probed, gain})
-				fmt.Printf("ROW %d %s won %.3f | %s %.3f %.3f %.3f %v | %s %.3f %.3f %.3f %v\n", seed, *watched.Means, gain, watched.Basis, *watched.Low, *watched.Gain, *watched.High, outcome{watched, gain}.holds(), probed.Basis, *probed.Low, *probed.Gain, *probed.High, outcome{probed, gain}.holds())
 			})
 		}
 	})

@@ -44,7 +44,7 @@ func advice(s status.Survey, last status.Sample) string {
 		return "Without counters no gain can be measured, so cachepartd would change nothing here. 'cachepartctl doctor' says how to get them. " +
 			"In a virtual machine, survey its hypervisor."
 	case s.Means == nil:
-		return "Nothing: cachepartd needs masks or several L3 caches. 'cachepartctl doctor' says whether masks can be had."
+		return "Nothing: cachepartd needs masks, or several L3 caches in one NUMA node. 'cachepartctl doctor' says whether masks can be had."
 	case len(s.Workloads) == 0:
 		return "Survey the host again while it is busy."
 	case manages:

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// noticeableLoss is the share of its speed that makes a workload a victim.
-	noticeableLoss = 0.03
+	// noticeableLoss is the share of its speed that makes a workload a victim. Even a stream may lose a few percent.
+	noticeableLoss = 0.05
 	// noticeableBlame is the part of a loss that makes a neighbour worth naming.
 	noticeableBlame = 0.1
 )
@@ -60,6 +60,8 @@ type summed struct {
 	blame map[string]float64 // the part of its CacheLoss that is due to each neighbour
 }
 
+func (s summed) loss() float64 { return orZero(s.CacheLoss) + orZero(s.SpreadLoss) }
+
 // sumWorkloads lists the busiest first.
 func sumWorkloads(samples []status.Sample) []summed {
 	byName := map[string][]status.SampledWorkload{}
@@ -99,8 +101,8 @@ func sumWorkload(seen []status.SampledWorkload, samples int) summed {
 		}
 	}
 	s.LosesTo = []string{}
-	if orZero(s.CacheLoss) >= noticeableLoss {
-		s.LosesTo = worstFirst(s.blame, noticeableBlame**s.CacheLoss)
+	if s.loss() >= noticeableLoss {
+		s.LosesTo = worstFirst(s.blame, noticeableBlame*orZero(s.CacheLoss))
 	}
 	return s
 }
@@ -140,7 +142,7 @@ func worstFirst(amounts map[string]float64, least float64) []string {
 func sides(workloads []summed) (victims, aggressors []string) {
 	lost, caused, all := map[string]float64{}, map[string]float64{}, 0.0
 	for _, w := range workloads {
-		blame, loss := w.blame, orZero(w.CacheLoss)+orZero(w.SpreadLoss)
+		blame, loss := w.blame, w.loss()
 		if loss < noticeableLoss {
 			blame, loss = nil, 0
 		}

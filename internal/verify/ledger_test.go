@@ -149,6 +149,28 @@ func TestNeedAndLoses(t *testing.T) {
 	}
 }
 
+func TestAPlanThatOnlyPinsMustBeShownToGain(t *testing.T) {
+	for name, c := range map[string]struct {
+		actual, noise float64
+		pairs         int
+		loses         bool
+	}{
+		"a sure gain":               {0.1, 0.001, 5, false},
+		"unclear":                   {0.01, 0.05, 8, false},
+		"unclear, after many pairs": {0.01, 0.05, enoughPairs, true},
+		"surely nothing":            {0.0005, 0.001, 8, true},
+	} {
+		now, at := load{1: {1, 0.1, c.actual, false}}, modeltest.At(float64(c.pairs))
+		l, p := compared(Ledger{}, now, 0, c.pairs, c.noise), planFor(now, 1)
+		if l.Loses(p, config.Default(), at) {
+			t.Errorf("%s: a plan with masks loses, with %+v", name, l.Evidence().Interval)
+		}
+		if p.PinsOnly = true; l.Loses(p, config.Default(), at) != c.loses {
+			t.Errorf("%s: want loses %v, with %+v", name, c.loses, l.Evidence().Interval)
+		}
+	}
+}
+
 func TestRecent(t *testing.T) {
 	// spell is some time under one load. It begins with that many pairs.
 	type spell struct {

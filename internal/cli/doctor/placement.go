@@ -53,6 +53,8 @@ func (e *examination) placementObstacle() (obstacle, remedy string) {
 			remedy += " and with masks set to required"
 		}
 		return "there is only one L3 domain to run on, so placement has nothing to choose", remedy
+	case !e.machine.HasChoiceOfL3():
+		return "each NUMA node has one L3 domain, so a move would take a thread from its memory", "use a host with several L3 caches in a node, or one with resctrl"
 	case e.settings.Pin == config.PinNone:
 		return "pin is none, and placement works by pins", "set pin to auto"
 	case e.machine.SchedExt != "" && e.settings.Pin == config.PinAuto:

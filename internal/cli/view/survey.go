@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// noticeableLoss is the least share of its speed that makes a workload worth a sentence.
+	// noticeableLoss is the least share of its speed that is worth a sentence about a victim.
 	noticeableLoss = 0.01
 	// noticeableCPUs is the least that shows with one decimal.
 	noticeableCPUs = 0.05
@@ -75,12 +75,13 @@ func surveyLosses(s status.Survey) string {
 	workloads := worstFirst(s)
 	var cache, spread, bandwidth []string
 	for _, w := range workloads {
-		if isNoticeable(w.CacheLoss) {
+		isVictim := slices.Contains(s.Victims, w.Name)
+		if isVictim && isNoticeable(w.CacheLoss) {
 			neighbours := cmp.Or(Some(w.LosesTo), "its neighbours")
-			cache = append(cache, fmt.Sprintf("%s loses %s of its speed to %s", w.Name, portion(w.CacheLoss), neighbours))
+			cache = append(cache, fmt.Sprintf("%s loses about %s of its speed to %s", w.Name, portion(w.CacheLoss), neighbours))
 		}
-		if isNoticeable(w.SpreadLoss) {
-			spread = append(spread, fmt.Sprintf("%s loses %s of its speed by being spread over L3s, each of which holds a copy of its data", w.Name, portion(w.SpreadLoss)))
+		if isVictim && isNoticeable(w.SpreadLoss) {
+			spread = append(spread, fmt.Sprintf("%s loses about %s of its speed by being spread over L3s, each of which holds a copy of its data", w.Name, portion(w.SpreadLoss)))
 		}
 		if b := w.Bandwidth; b != nil {
 			bandwidth = append(bandwidth, fmt.Sprintf("%s %s; most traffic comes from %s", w.Name, b.Finding(), cmp.Or(b.Blame(), "its neighbours")))

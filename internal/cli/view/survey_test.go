@@ -41,10 +41,10 @@ func TestSurveyScreens(t *testing.T) {
 workloads to L3 caches. The gain of +9.0% (+2.0% to +24.0%) is estimated, not
 measured.
 
-cache:     db.service loses 21% of its speed to backup.service
-           solver loses 3% of its speed to its neighbours
-spread:    solver loses 12% of its speed by being spread over L3s, each of which
-           holds a copy of its data
+cache:     db.service loses about 21% of its speed to backup.service
+           solver loses about 3% of its speed to its neighbours
+spread:    solver loses about 12% of its speed by being spread over L3s, each of
+           which holds a copy of its data
 bandwidth: db.service loses 5% of its speed to memory bandwidth, not to cache;
            most traffic comes from backup.service (5.7 GB/s)
 
@@ -104,6 +104,7 @@ func TestACrowdedSurveyIsCappedAndFits80Columns(t *testing.T) {
 	}
 	s := contended()
 	s.Host, s.Daemon, s.Next, s.Notes, s.Workloads = hostile, &hostile, hostile, []string{hostile}, slices.Repeat([]status.SurveyWorkload{w}, 100)
+	s.Victims = []string{hostile}
 	got := Survey(s)
 	for line := range strings.SplitSeq(got, "\n") {
 		if uniseg.StringWidth(line) > 80 || strings.ContainsAny(line, "\x1b\u202e") {

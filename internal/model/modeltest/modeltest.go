@@ -31,6 +31,27 @@ func Machine(domains int) host.Machine {
 	return m
 }
 
+// WithoutMasks is a Machine that is planned by placement alone.
+func WithoutMasks(domains int) host.Machine {
+	m := Machine(domains)
+	m.NoMasks, m.Classes, m.MonitorGroups, m.Occupancy, m.Traffic = "masks is off", 0, 0, false, false
+	return m
+}
+
+// Team is like Workload, with one thread in each of those domains.
+func Team(m host.Machine, id model.WorkloadID, p sim.Program, domains ...int) model.Workload {
+	w := Workload(m, id, p, domains[0])
+	for i, domain := range domains[1:] {
+		one := Workload(m, id, p, domain)
+		one.Busy[0].TID += i + 1
+		w.Busy = append(w.Busy, one.Busy[0])
+		w.Spread[domain]++
+		w.Fetch[domain] += one.Fetch[domain]
+	}
+	w.Active, w.Threads, w.CPUs, w.Demand = w.Busy, len(domains), float64(len(domains)), float64(len(domains))
+	return w
+}
+
 // Workload is an old one with the default settings, whose one steady thread runs the program in that domain and
 // holds no cache.
 func Workload(m host.Machine, id model.WorkloadID, p sim.Program, domain int) model.Workload {

@@ -48,7 +48,7 @@ func (t *task) pin(grants model.Grants, placed placement) {
 	t.dropNeedlessPins(grants)
 }
 
-// dropNeedlessPins frees the threads that could run nowhere else.
+// dropNeedlessPins frees the threads that could run nowhere else, or that the scheduler keeps in their place.
 func (t *task) dropNeedlessPins(grants model.Grants) {
 	for _, w := range t.workloads {
 		g := grants.Of[w.ID]
@@ -60,8 +60,23 @@ func (t *task) dropNeedlessPins(grants model.Grants) {
 		if g.Pin.CPUs.Covers(w.Allowed) {
 			g.Pin.CPUs = cpuset.Set{}
 		}
+		if t.isGatheredByScheduler(w, g.Pin) {
+			g.Pin = model.Pin{}
+		}
 		grants.Of[w.ID] = g
 	}
+}
+
+// isGatheredByScheduler reports whether cache-aware scheduling already holds the workload, which must be one process
+// of several threads, in the one domain of its pin. Masks need the pin all the same, since they are made for that domain.
+func (t *task) isGatheredByScheduler(w *model.Workload, pin model.Pin) bool {
+	isTeam := len(w.Processes) == 1 && len(w.Active) > 1
+	if !t.Machine.CacheAwareScheduler || !t.placesAlone() || !isTeam || asksForPin(w) {
+		return false
+	}
+	home := model.ByPresence(homeOf(w))[0]
+	gathered := homeOf(w)[home] >= (1-model.Trace)*model.Sum(homeOf(w))
+	return gathered && pin.Union() == t.Machine.Domains[home].CPUs
 }
 
 // takenCPUs is where the busy threads without a pin run.

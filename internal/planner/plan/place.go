@@ -155,6 +155,9 @@ func (t *task) commonScale() (planner.Problem, float64) {
 func (t *task) choices(w *model.Workload, from int) []int {
 	home := t.Machine.Domains[from]
 	mayCross := t.Now.Sub(t.Limits[w.ID].Crossed) >= crossNodeStay && home.Slices <= 1
+	if t.placesAlone() && !t.Curves[w.ID].Measured { // Memory is not moved back, so it is not moved on a guess.
+		mayCross = false
+	}
 	var choices []int
 	for i, d := range t.Machine.Domains {
 		crosses := mayCross && d.Slices <= 1 && w.Nodes.Has(d.Node)
