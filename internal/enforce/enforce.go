@@ -36,15 +36,16 @@ type Enforcer struct {
 	isolated cpuset.Set
 	reserved cpuset.Set // isolated, or another tool's
 
-	layout   host.Layout
-	members  map[host.ThreadID]host.Process // as they were last placed
-	pins     map[host.ThreadID]*pin
-	refusals map[host.ThreadID]refusal
-	withheld map[host.ThreadID]string
-	monitors *resctrl.MonitorGroups
-	shrinks  map[resctrl.Slot]journal.Shrink
-	written  *written // nil: the groups must be read again
-	changed  bool     // something may be left to undo
+	layout    host.Layout
+	members   map[host.ThreadID]host.Process // as they were last placed
+	pins      map[host.ThreadID]*pin
+	refusals  map[host.ThreadID]refusal
+	withheld  map[host.ThreadID]string
+	monitors  *resctrl.MonitorGroups
+	shrinks   map[resctrl.Slot]journal.Shrink
+	written   *written // nil: the groups must be read again
+	changed   bool     // something may be left to undo
+	inResctrl bool     // a group or a mask may be part of that
 
 	pinChanges int
 	newcomers  newcomers
@@ -60,7 +61,7 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 	}
 	cpus, _ := sys.Read() // undoing goes on without the list of isolated CPUs, which is seldom set
 	e := &Enforcer{
-		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, reserved: cpus.Isolated, changed: true,
+		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, reserved: cpus.Isolated, changed: true, inResctrl: true,
 		members: map[host.ThreadID]host.Process{}, pins: map[host.ThreadID]*pin{}, withheld: map[host.ThreadID]string{},
 		refusals: map[host.ThreadID]refusal{}, shrinks: map[resctrl.Slot]journal.Shrink{},
 	}
@@ -137,6 +138,7 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	if !v.mounted {
 		return errors.New("resctrl is no longer mounted")
 	}
+	e.inResctrl = true
 	known, monitors := e.written, monitorsOf(e.layout)
 	thorough = thorough || known != nil && !known.holds(v)
 	if err := e.keepMonitors(v, monitors, false); err != nil {
@@ -171,12 +173,10 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	return nil
 }
 
-// pinOnly is the pass for a layout without groups. It removes those of an earlier layout.
+// pinOnly is the pass for a layout without groups. Those of an earlier layout go last, since they mark
+// the pins' inheritors until the journal has the cgroups.
 func (e *Enforcer) pinOnly(v *view, thorough bool) error {
 	e.written = nil
-	if err := errors.Join(e.restoreDefault(v), e.keepMonitors(v, nil, false), removeGroups(v, 0)); err != nil {
-		return err
-	}
 	if thorough {
 		v.tasks = map[int]resctrl.Membership{}
 	}
@@ -187,7 +187,23 @@ func (e *Enforcer) pinOnly(v *view, thorough bool) error {
 			return err
 		}
 	}
-	return errors.Join(heirsErr, e.execute(v, changes))
+	if err := errors.Join(heirsErr, e.execute(v, changes)); err != nil || !e.inResctrl {
+		return err
+	}
+	if err := e.leaveResctrl(v); err != nil {
+		return err
+	}
+	return e.record(nil, e.shrinks)
+}
+
+// leaveResctrl restores the default group, and removes ours.
+func (e *Enforcer) leaveResctrl(v *view) error {
+	if !e.inResctrl {
+		return nil
+	}
+	err := errors.Join(e.restoreDefault(v), e.keepMonitors(v, nil, true), removeGroups(v, 0))
+	e.inResctrl = err != nil
+	return err
 }
 
 // Undo restores every affinity, mask and group, and then deletes the journal. It needs no free disk
@@ -207,7 +223,7 @@ func (e *Enforcer) undo(final bool) error {
 	}
 	defer v.unlock()
 	e.written = nil
-	if err = errors.Join(e.releasePins(v, final), e.restoreDefault(v), e.keepMonitors(v, nil, true), removeGroups(v, 0)); err == nil {
+	if err = errors.Join(e.releasePins(v, final), e.leaveResctrl(v)); err == nil {
 		clear(e.members)
 		clear(e.withheld)
 		e.noteEndedPins()

@@ -26,7 +26,7 @@ func (e *Enforcer) freeAllInheritors(v *view) error {
 					continue
 				}
 				if stat, statErr := e.proc.Stat(pid, tid); statErr == nil && e.inherited(v, stat) {
-					found, err = true, errors.Join(err, e.free(tid))
+					found, err = true, errors.Join(err, e.freeInheritor(stat))
 				}
 			}
 		}
@@ -35,6 +35,12 @@ func (e *Enforcer) freeAllInheritors(v *view) error {
 		}
 	}
 	return nil
+}
+
+// freeInheritor remembers the process, since a child that it has just started still has the pin.
+func (e *Enforcer) freeInheritor(stat threads.Stat) error {
+	e.newcomers.noteFreed(stat.PID)
+	return e.free(stat.TID)
 }
 
 // narrowTest returns a quick test of whether a thread's affinity lies within a pin of ours.
@@ -57,7 +63,8 @@ func (e *Enforcer) narrowTest() func(tid int) bool {
 }
 
 // inherited reports whether a thread of a process that we never pinned carries a pin that an ancestor had
-// from us before the thread began. A thread in our groups whose ancestors are gone may have it from anyone.
+// from us before the thread began. A thread whose ancestors are gone may have it from anyone if it is in
+// our groups, and otherwise from a process of its cgroup.
 // It also notes a descendant that has bound itself within such a pin.
 func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 	s, err := stateOf(v, stat.PID, stat.TID)
@@ -65,7 +72,7 @@ func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 		return false
 	}
 	ancestors := e.ancestors(stat.PID)
-	var fromAncestors, fromAnyone []cpuset.Set
+	var fromAncestors, fromCgroup, fromAnyone []cpuset.Set
 	for _, p := range e.pins {
 		began, descends := ancestors[p.PID]
 		if descends = descends && began <= p.Start; descends && p.PID == stat.PID {
@@ -76,6 +83,9 @@ func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 		}
 		claims := e.claimsOn(p, stat.TID)
 		fromAnyone = append(fromAnyone, claims...)
+		if !descends && s.carried(claims...) && e.orphanOf(v, p, stat) {
+			fromCgroup = append(fromCgroup, claims...)
+		}
 		if descends && len(claims) > 0 {
 			fromAncestors = append(fromAncestors, claims...)
 			if !s.carried(p.CPUs...) && !slices.Contains(p.narrowed, stat.TID) {
@@ -83,10 +93,11 @@ func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 			}
 		}
 	}
-	if group, _, _ := e.proc.Group(stat.PID, stat.TID); resctrl.IsOurs(group) && len(fromAncestors) == 0 && !e.descendsFromUnpinnedMember(ancestors) {
+	marked := resctrl.IsOurs(e.groupOf(v, stat.PID, stat.TID).Control)
+	if marked && len(fromAncestors) == 0 && !e.descendsFromUnpinnedMember(ancestors) {
 		return s.carried(fromAnyone...)
 	}
-	return s.carried(fromAncestors...)
+	return s.carried(fromAncestors...) || s.carried(fromCgroup...)
 }
 
 // descendsFromUnpinnedMember reports whether the group, and so the affinity, may come from a process

@@ -18,6 +18,8 @@ type change struct {
 	moves   map[int]move       // by TID
 	pins    map[int]cpuset.Set // by TID; an empty set lifts the pin
 	allowed cpuset.Set         // the process's cpuset
+	cgroup  string             // the process's, if it is to have a pin that no group marks
+	spared  map[int]bool       // threads that the layout only pins, but that are someone else's
 }
 
 // move takes one thread between groups of ours or the default one, which is the zero value.
@@ -33,6 +35,8 @@ func membershipOf(at host.Placement) resctrl.Membership {
 	}
 	return m
 }
+
+func onlyPins(at host.Placement) bool { return at.Class == host.NoClass && !at.CPUs.Empty() }
 
 func placeIn(processes map[host.ThreadID]host.Process, id host.ThreadID) host.Process {
 	if p, ok := processes[id]; ok {
@@ -63,7 +67,7 @@ func (e *Enforcer) planChanges(v *view) (changes []change) {
 		was, known := e.members[id]
 		tids := e.threadsOf(id)
 		delete(e.withheld, id)
-		c := e.planMoves(id, tids, func(tid int) (resctrl.Membership, bool) {
+		c := e.planMoves(v, id, tids, func(tid int) (resctrl.Membership, bool) {
 			if !thorough {
 				return membershipOf(was.Of(tid)), known
 			}
@@ -94,8 +98,8 @@ func (e *Enforcer) threadsOf(id host.ThreadID) []int {
 
 // planMoves reads where a thread is unless expected says that it is in place. A thread that has become untouchable
 // goes back to the default group, where it would be without us.
-func (e *Enforcer) planMoves(id host.ThreadID, tids []int, expected func(tid int) (resctrl.Membership, bool)) change {
-	c, process := change{id: id, moves: map[int]move{}, pins: map[int]cpuset.Set{}}, placeIn(e.layout.Processes, id)
+func (e *Enforcer) planMoves(v *view, id host.ThreadID, tids []int, expected func(tid int) (resctrl.Membership, bool)) change {
+	c, process := change{id: id, moves: map[int]move{}, pins: map[int]cpuset.Set{}, spared: map[int]bool{}}, placeIn(e.layout.Processes, id)
 	for _, tid := range tids {
 		want, untouchable, other := membershipOf(process.Of(tid)), "", ""
 		classed := want.Control != resctrl.Default
@@ -110,6 +114,9 @@ func (e *Enforcer) planMoves(id host.ThreadID, tids []int, expected func(tid int
 		}
 		if why := cmp.Or(untouchable, other); classed && why != "" {
 			e.withheld[id] = why
+		}
+		if onlyPins(process.Of(tid)) && e.belongsToOthers(v, id.PID, tid) {
+			c.spared[tid] = true
 		}
 	}
 	return c

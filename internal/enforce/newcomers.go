@@ -2,6 +2,7 @@ package enforce
 
 import (
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -29,12 +30,15 @@ type newcomers struct {
 	rotated   time.Time
 	missed    bool // some were passed over
 	searchAt  time.Time
+	settled   uint64         // on the clock of a thread's Start; whatever began earlier has been freed of an inherited pin
+	freed     map[int]uint64 // by PID, when it was freed of one, if that was since
 }
 
 // batch is a range of ids that had been given out by some time.
 type batch struct {
 	first, last int
 	at          time.Time
+	tick        uint64 // that time on the clock of a thread's Start
 }
 
 // NoteBirth tells of a new process's ancestor, which procfs forgets when the parent exits.
@@ -56,6 +60,22 @@ func (n *newcomers) ancestorOf(pid int) int {
 	return n.ancestors[1][pid]
 }
 
+func (n *newcomers) noteFreed(pid int) {
+	if n.freed == nil {
+		n.freed = map[int]uint64{}
+	}
+	n.freed[pid] = threads.Now()
+}
+
+// settle is for after the last review of those batches.
+func (n *newcomers) settle(lasting []batch) {
+	if len(lasting) == 0 || n.missed {
+		return
+	}
+	n.settled = lasting[len(lasting)-1].tick
+	maps.DeleteFunc(n.freed, func(_ int, at uint64) bool { return at < n.settled })
+}
+
 func (n *newcomers) has(tid int) bool {
 	return tid > n.lastTID || slices.ContainsFunc(n.batches, func(b batch) bool { return tid >= b.first && tid <= b.last })
 }
@@ -70,8 +90,9 @@ func (n *newcomers) advance(proc threads.FS) (fresh batch, lasting []batch) {
 	for len(n.batches) > 0 && time.Since(n.batches[0].at) >= adoptionTime {
 		lasting, n.batches = append(lasting, n.batches[0]), n.batches[1:]
 	}
+	tick := threads.Now()
 	last, err := proc.LastTID()
-	fresh = batch{n.lastTID + 1, last, time.Now()}
+	fresh = batch{n.lastTID + 1, last, time.Now(), tick}
 	switch {
 	case n.lastTID == 0 || err != nil:
 		fresh.first = last + 1
@@ -90,9 +111,9 @@ func (e *Enforcer) reviewNewcomers(v *view) (changes []change, err error) {
 	n := &e.newcomers
 	fresh, lasting := n.advance(e.proc)
 	narrow, own := e.narrowTest(), map[host.ThreadID][]int{}
-	review := func(b batch, lasts bool) {
+	review := func(b batch, evicts bool) {
 		for tid := b.first; tid <= b.last; tid++ {
-			if _, gone := unix.Getpgid(tid); gone == unix.ESRCH || !lasts && !narrow(tid) {
+			if _, gone := unix.Getpgid(tid); gone == unix.ESRCH || !evicts && !narrow(tid) {
 				continue
 			}
 			stat, statErr := e.proc.Find(tid)
@@ -105,24 +126,25 @@ func (e *Enforcer) reviewNewcomers(v *view) (changes []change, err error) {
 				continue
 			}
 			if narrow(tid) && e.inherited(v, stat) {
-				err = errors.Join(err, e.free(tid))
+				err = errors.Join(err, e.freeInheritor(stat))
 			}
-			if _, joining := e.layout.Processes[leader.ThreadID]; lasts && !joining && v.mounted {
+			if _, joining := e.layout.Processes[leader.ThreadID]; evicts && !joining {
 				err = errors.Join(err, e.evict(v, stat.PID, tid))
 			}
 		}
 	}
 	review(fresh, false)
 	for _, b := range lasting {
-		review(b, true)
+		review(b, v.mounted && e.inResctrl)
 	}
 	if n.missed && time.Now().After(n.searchAt) {
 		busy := cpuTime()
 		err = errors.Join(err, e.freeAllInheritors(v))
 		n.missed, n.searchAt = false, time.Now().Add(auditRest*(cpuTime()-busy))
 	}
+	n.settle(lasting)
 	for _, id := range sortedIDs(own) {
-		c := e.planMoves(id, own[id], func(int) (resctrl.Membership, bool) { return resctrl.Membership{}, false })
+		c := e.planMoves(v, id, own[id], func(int) (resctrl.Membership, bool) { return resctrl.Membership{}, false })
 		e.planPins(v, &c, own[id])
 		if len(c.moves)+len(c.pins) > 0 {
 			changes = append(changes, c)

@@ -52,6 +52,22 @@ func (e *Enforcer) whyUntouchable(tid int) string {
 	return ""
 }
 
+// belongsToOthers is for a thread that gets no class, and so no move that would come upon another tool's group.
+func (e *Enforcer) belongsToOthers(v *view, pid, tid int) bool {
+	if e.whyUntouchable(tid) != "" {
+		return true
+	}
+	return OtherGroup(e.groupOf(v, pid, tid)) != ""
+}
+
+// groupOf is the default group for a thread that has exited, and where resctrl is not mounted.
+func (e *Enforcer) groupOf(v *view, pid, tid int) (m resctrl.Membership) {
+	if v.mounted {
+		m.Control, m.Monitor, _ = e.proc.Group(pid, tid)
+	}
+	return m
+}
+
 func isRealTime(tid int) bool {
 	attr, err := unix.SchedGetAttr(tid, 0)
 	return err == nil && (attr.Policy == unix.SCHED_FIFO || attr.Policy == unix.SCHED_RR || attr.Policy == unix.SCHED_DEADLINE)

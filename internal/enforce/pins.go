@@ -102,6 +102,9 @@ func (e *Enforcer) planPins(v *view, c *change, tids []int) {
 	if p == nil {
 		p = &pin{Pin: journal.Pin{Whole: true}}
 	}
+	if slices.ContainsFunc(tids, func(tid int) bool { return onlyPins(want.Of(tid)) }) {
+		c.cgroup = v.cgroupOf(c.id.PID)
+	}
 	var states map[int]state
 	states, c.allowed = e.states(v, c.id, tids)
 	others := map[int]state{}
@@ -125,7 +128,7 @@ func (e *Enforcer) planPins(v *view, c *change, tids []int) {
 	for tid, s := range states {
 		target := want.Of(tid).CPUs
 		_, theirs := others[tid]
-		pinnable := mayPin && !target.And(s.allowed).Empty() && !isRealTime(tid)
+		pinnable := mayPin && !target.And(s.allowed).Empty() && !isRealTime(tid) && !c.spared[tid]
 		switch {
 		case theirs:
 		case pinnable && !s.carried(target):
@@ -191,6 +194,11 @@ func (e *Enforcer) pinsAfter(changes []change) map[host.ThreadID]*pin {
 				next.CPUs = append(slices.Clone(p.CPUs), cpus)
 				pins[c.id] = &next
 			}
+		}
+		if p := pins[c.id]; p != nil && c.cgroup != "" && c.cgroup != p.Cgroup {
+			next := *p
+			next.Cgroup = c.cgroup
+			pins[c.id] = &next
 		}
 	}
 	return pins

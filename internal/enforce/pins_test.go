@@ -54,8 +54,10 @@ func (p *pinning) pin(cpus cpuset.Set) {
 	p.noteEndedPins()
 }
 
-func (p *pinning) othersSet(cpus cpuset.Set) {
-	if err := affinity.Set(p.id.TID, cpus); err != nil {
+func (p *pinning) othersSet(cpus cpuset.Set) { p.set(p.id.TID, cpus) }
+
+func (p *pinning) set(tid int, cpus cpuset.Set) {
+	if err := affinity.Set(tid, cpus); err != nil {
 		p.t.Fatal(err)
 	}
 }

@@ -23,7 +23,7 @@ type view struct {
 }
 
 // look fails at once where another tool holds the lock. Undoing goes on without it, since removing our own
-// groups spoils nothing that another tool has read.
+// groups spoils nothing that another tool has read. Pins alone need neither the lock nor the groups.
 func (e *Enforcer) look(undoing bool) (*view, error) {
 	mounts, mountsErr := e.proc.Mounts()
 	online, onlineErr := e.sys.Online()
@@ -31,7 +31,9 @@ func (e *Enforcer) look(undoing bool) (*view, error) {
 		return nil, fmt.Errorf("read the host's mounts and CPUs: %w", err)
 	}
 	v := &view{cpusets: e.proc.Cpusets(mounts, online), unlock: func() {}}
-	if v.resctrl, v.mounted = resctrl.Find(mounts); !v.mounted || !e.changed && e.layout.Empty() {
+	v.resctrl, v.mounted = resctrl.Find(mounts)
+	concerned := e.inResctrl || e.layout.NeedsResctrl()
+	if !v.mounted || !concerned {
 		return v, nil
 	}
 	unlock, err := v.resctrl.Lock(0)

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	version  = 3
+	version  = 4
 	maxBytes = 16 << 20
 )
 
@@ -42,6 +42,9 @@ type Pin struct {
 	Whole bool         `json:"whole"` // any thread of the process may carry it; false in version 1
 	Since uint64       `json:"since"` // on the clock of Start; only later threads can have inherited it
 	CPUs  []cpuset.Set `json:"cpus"`  // each pin that it or its children may carry, the newest last
+
+	// Cgroup is the process's, if no group of ours marks the pin's inheritors. Versions 1 to 3 had none.
+	Cgroup string `json:"cgroup,omitempty"`
 }
 
 // Shrink is one mask of the default group that we narrowed.

@@ -71,6 +71,23 @@ func TestVersion3Opens(t *testing.T) {
 	if got, err := readText(t, string(text), boot); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
+}
+
+func TestVersion4OpensAndIsWritten(t *testing.T) {
+	text, err := os.ReadFile("testdata/version-4")
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := Changes{
+		Pins: []Pin{
+			{Thread: Thread{PID: 410, TID: 410, Start: 9000}, Whole: true, Since: 9500, CPUs: []cpuset.Set{cpuset.Of(0, 1, 2, 3)}, Cgroup: "/system.slice/db.service"},
+			{Thread: Thread{PID: 500, TID: 500, Start: 9100}, Whole: true, Since: 9500, CPUs: []cpuset.Set{cpuset.Of(4, 5, 6, 7)}},
+		},
+		Members: []Thread{{PID: 600, TID: 600, Start: 9200}}, Shrinks: fixtureChanges().Shrinks, Monitors: []Monitor{{Name: "cachepartd.w7"}},
+	}
+	if got, err := readText(t, string(text), boot); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
 	file := In(t.TempDir(), boot)
 	if err := file.Write(want); err != nil || string(file.written) != string(text) {
 		t.Errorf("this release writes %s, %v", file.written, err)
@@ -103,9 +120,9 @@ func TestVoidAfterAReboot(t *testing.T) {
 }
 
 func TestANewerVersionIsRefused(t *testing.T) {
-	header := `{"version":4,"boot":"` + boot + `"}`
+	header := `{"version":5,"boot":"` + boot + `"}`
 	_, err := readText(t, fmt.Sprintf("%08x %s\n", crc32.ChecksumIEEE([]byte(header)), header), boot)
-	if err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "version 4") {
+	if err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "version 5") {
 		t.Errorf("got %v", err)
 	}
 }

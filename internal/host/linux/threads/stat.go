@@ -17,6 +17,7 @@ const niceStep, idleWeight = 1.25, 3.0 / 1024
 // These are the numbers that proc_pid_stat(5) gives the fields.
 const (
 	stateField, parentField, flagsField = 3, 4, 9
+	sessionField                        = 6
 	userTimeField, systemTimeField      = 14, 15
 	niceField, threadsField, startField = 19, 20, 22
 	cpuField, policyField               = 39, 41
@@ -34,6 +35,7 @@ type Stat struct {
 	host.ThreadID
 	Name     string
 	Parent   int // PID
+	Session  int // its leader's PID
 	CPU      int
 	Siblings int     // threads of the process
 	Weight   float64 // against a thread of nice 0 in its cgroup
@@ -50,7 +52,7 @@ func (f FS) Stat(pid, tid int) (Stat, error) {
 	field := func(number int) int { return int(raw.fields[number]) }
 	s := Stat{
 		ThreadID: host.ThreadID{PID: pid, TID: tid, Start: uint64(raw.fields[startField])},
-		Name:     raw.name, Parent: field(parentField), CPU: field(cpuField), Siblings: field(threadsField),
+		Name:     raw.name, Parent: field(parentField), Session: field(sessionField), CPU: field(cpuField), Siblings: field(threadsField),
 		Weight: math.Pow(niceStep, float64(-field(niceField))),
 	}
 	policy := field(policyField)
@@ -95,7 +97,7 @@ func (f FS) readStat(pid, tid int) (line rawStat, err error) {
 		return rawStat{}, fmt.Errorf("the stat file of thread %d is cut short", tid)
 	}
 	line.name, line.state = strings.Clone(text[open+1:end]), words[0]
-	for _, number := range []int{parentField, flagsField, userTimeField, systemTimeField, niceField, threadsField, startField, cpuField, policyField} {
+	for _, number := range []int{parentField, sessionField, flagsField, userTimeField, systemTimeField, niceField, threadsField, startField, cpuField, policyField} {
 		if line.fields[number], err = strconv.ParseInt(words[number-stateField], 10, 64); err != nil {
 			return rawStat{}, fmt.Errorf("field %d in the stat file of thread %d: %w", number, tid, err)
 		}

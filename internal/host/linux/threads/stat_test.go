@@ -32,7 +32,7 @@ func TestStatAgreesWithTheProcfsLibrary(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got.name != name || got.state != "R" || got.fields[niceField] != 19 || got.fields[parentField] != int64(want.PPID) ||
+			if got.name != name || got.state != "R" || got.fields[niceField] != 19 || got.fields[parentField] != int64(want.PPID) || got.fields[sessionField] != int64(want.Session) ||
 				got.fields[startField] != int64(want.Starttime) || got.fields[flagsField] != int64(want.Flags) || got.fields[policyField] != int64(want.Policy) {
 				t.Errorf("got %+v, want %+v", got, want)
 			}

@@ -49,6 +49,16 @@ func (f FS) Find(tid int) (Stat, error) {
 	return f.Stat(status.TGID, tid)
 }
 
+// IsInit reports whether the process is the first of its PID namespace, which adopts the orphans there.
+func (f FS) IsInit(pid int) bool {
+	process, err := f.proc.Proc(pid)
+	if err != nil {
+		return false
+	}
+	status, _ := process.NewStatus() // empty if it has just exited
+	return pid == 1 || len(status.NSpids) > 0 && status.NSpids[len(status.NSpids)-1] == 1
+}
+
 // Alive reports whether the TID still names the same thread.
 func (f FS) Alive(id host.ThreadID) bool {
 	s, err := f.Stat(id.PID, id.TID)
