@@ -53,6 +53,42 @@ func TestOneValueEnforcesAndRestartsNoPod(t *testing.T) {
 	}
 }
 
+func TestMasksReachTheDaemonAndRestartNoPod(t *testing.T) {
+	before := render(t)
+	for values, want := range map[string]string{
+		"config: {}":                config.MasksRequired,
+		"config: null":              config.MasksRequired,
+		"config: {masks: required}": config.MasksRequired,
+		"config: {masks: optional}": config.MasksOptional,
+		"config: {masks: 'off'}":    config.MasksOff,
+		"config: {masks: off}":      config.MasksOff,
+	} {
+		after := render(t, "--values="+save(t, values))
+		if got := after.settings(t).Masks; got != want {
+			t.Errorf("%s: the daemon reads %q", values, got)
+		}
+		if !reflect.DeepEqual(before.daemonSet, after.daemonSet) {
+			t.Errorf("%s: the DaemonSet changes, so its pods restart", values)
+		}
+	}
+}
+
+func TestNotesAskForResctrlOnlyWhereMasksAreRequired(t *testing.T) {
+	for values, want := range map[string]string{
+		"enforce=false":                      "Once resctrl is mounted",
+		"config.masks=optional":              "\nLet it enforce",
+		"enforce=true":                       "With config.masks=optional",
+		"enforce=true,config.masks=optional": "Without resctrl it places",
+		"enforce=true,config.masks=off":      "cachepartd places",
+	} {
+		output, err := run("helm", "install", "cachepartd", chart, "--dry-run=client", "--set="+values)
+		check(t, err)
+		if _, notes, _ := strings.Cut(output, "\nNOTES:"); !strings.Contains(notes, want) {
+			t.Errorf("%s: want %q in:%s", values, want, notes)
+		}
+	}
+}
+
 func TestSettingsThatDoNotReloadRestartThePods(t *testing.T) {
 	before, accepted := render(t).daemonSet.Spec.Template, readSchema(t).Properties["config"].Properties
 	changes := map[string]string{

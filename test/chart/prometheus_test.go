@@ -34,6 +34,10 @@ func losing(share float64) node {
 	return func(s *status.Status, _ int) { s.ContentionLoss = &share }
 }
 
+func placing(s *status.Status, _ int) {
+	s.NoMasks, s.Guarantees, s.Workloads[0].Domains[0].Mask = new("masks is off"), nil, nil
+}
+
 func misannotated(s *status.Status, _ int) { s.Workloads[0].Container.Faults = []string{"unknown"} }
 
 func healthyStatus() status.Status {

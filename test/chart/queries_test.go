@@ -27,7 +27,7 @@ func TestEachAlertFiresForItsOwnFaultAlone(t *testing.T) {
 		"CachepartdGuaranteeNotKept":    func(s *status.Status, _ int) { s.Guarantees[0].Kept = false },
 		"CachepartdPodGuaranteeNotKept": func(s *status.Status, _ int) { s.Guarantees[1].Kept = false },
 	}
-	fleet := map[string]node{"healthy": healthy, "below-the-threshold": losing(0.34)}
+	fleet := map[string]node{"healthy": healthy, "below-the-threshold": losing(0.34), "without-masks": placing}
 	maps.Copy(fleet, faults)
 	r := render(t, everything)
 	db := scrape(t, r, fleet)

@@ -94,6 +94,7 @@ func TestBadValuesAreRefusedByName(t *testing.T) {
 		"config.max_loss=5":                      "/config/max_loss",
 		"config.max_loss=150%":                   "/config/max_loss",
 		"config.objective=speed":                 "/config/objective",
+		"config.masks=true":                      "/config/masks",
 		"config.interval=5":                      "/config/interval",
 		"config.burstable_weight=heavy":          "/config/burstable_weight",
 		"config.history_dir=/tmp/history":        "/config/history_dir",

@@ -6,6 +6,7 @@ enforce: false
 # The daemon's settings, as in configs/config.yaml. Running pods reload them. The chart itself sets
 # enforce, watch_config, nri_socket and metrics_address.
 config: {}
+#  masks: optional  # also manage nodes without resctrl, by placing pods on their L3 caches
 #  max_loss: 5%
 #  rules:
 #    - namespace: batch

@@ -29,11 +29,19 @@ helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
 {{- end -}}
 {{- end -}}
 
+{{/* Helm reads a bare off in a file of values as false. */}}
+{{- define "cachepartd.masks" -}}
+{{- dig "masks" "required" (.Values.config | default dict) | default "off" -}}
+{{- end -}}
+
 {{/* This is the daemon's whole configuration file. */}}
 {{- define "cachepartd.config" -}}
 {{- $config := deepCopy (.Values.config | default dict) -}}
 {{- $_ := set $config "enforce" .Values.enforce -}}
 {{- $_ = set $config "watch_config" true -}}
+{{- if hasKey $config "masks" -}}
+{{- $_ = set $config "masks" (include "cachepartd.masks" .) -}}
+{{- end -}}
 {{- $_ = set $config "metrics_address" (printf ":%d" (int .Values.metrics.port)) -}}
 {{- $_ = set $config "nri_socket" (ternary (printf "/run/nri/%s" (base .Values.nri.socket)) "" .Values.nri.enabled) -}}
 {{- toYaml $config -}}

@@ -18,7 +18,7 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: cachepartd does not answer.
-            description: Read the pod's log on {{ $node }}. If the daemon was killed, its masks stay until it starts again.
+            description: Read the pod's log on {{ $node }}. If the daemon was killed, its masks and pins stay until it starts again.
         {{- if .Values.enforce }}
         - alert: CachepartdNotEnforcing
           expr: max by (instance) (cachepartd_mode{ {{- $job }}, mode="enforcing"}) == 0
@@ -26,7 +26,7 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: cachepartd should enforce, but only observes.
-            description: Run 'cachepartctl doctor' in the pod on {{ $node }}, or leave that node out with nodeSelector.
+            description: Run 'cachepartctl doctor' in the pod on {{ $node }}. A node without resctrl needs config.masks=optional, or leave it out with nodeSelector.
         - alert: CachepartdGuaranteeNotKept
           expr: max by (instance, owner, key) (cachepartd_guarantees_unkept{ {{- $job }}, source="rule"}) > 0
           for: 5m
