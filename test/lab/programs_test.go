@@ -218,7 +218,8 @@ type hostState map[string]string
 func snapshot(t testing.TB) hostState {
 	t.Helper()
 	state := hostState{}
-	for _, entry := range must(os.ReadDir(resctrlDir)) {
+	entries, _ := os.ReadDir(resctrlDir) // a host without RDT has no such folder
+	for _, entry := range entries {
 		for _, file := range []string{entry.Name(), entry.Name() + "/schemata", entry.Name() + "/mode"} {
 			if text, err := os.ReadFile(resctrlDir + "/" + file); err == nil && file != "tasks" {
 				state[file] = string(text)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -20,13 +19,14 @@ import (
 // underSystemd runs body with the .deb installed.
 func underSystemd(t *testing.T, sockets, cores int, parameters string, body func()) {
 	t.Helper()
-	if bin := guest.Staged(); bin != "" && len(must(filepath.Glob(bin+"/*.deb"))) == 0 { // on the host, before any guest boots
-		shell(t, `make -C ../.. package ARCHES=amd64 DIST="$1"`, bin)
+	// This runs on the host before any guest boots. Only a link is staged, so that other guests do not copy the packages.
+	if bin := guest.Staged(); bin != "" && !exists(bin+"/dist") {
+		shell(t, `make -C ../.. package ARCHES=amd64 DIST="$1.dist"; ln -s "$1.dist" "$1/dist"`, bin)
 	}
 	guest.Run(t, guest.Machine(sockets, cores, parameters, "-S"), func() {
 		// An empty database spares reading that of the host, file by file.
 		shell(t, `mount -t tmpfs tmpfs /var/lib/dpkg; mkdir /var/lib/dpkg/{info,updates}; : >/var/lib/dpkg/status
-			dpkg --force-confold --path-include='*' -i /run/bin/*.deb`)
+			dpkg --force-confold --path-include='*' -i /run/bin/dist/*.deb`)
 		showJournalOnFailure(t)
 		body()
 	})
@@ -71,7 +71,7 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 		wantGain(t, unmanaged, mixGain)
 
 		first := unit(t, "MainPID")
-		if shell(t, "dpkg -i /run/bin/*.deb"); unit(t, "MainPID") == first || unit(t, "UnitFileState") != "enabled" {
+		if shell(t, "dpkg -i /run/bin/dist/*.deb"); unit(t, "MainPID") == first || unit(t, "UnitFileState") != "enabled" {
 			t.Error("an upgrade must restart the service, and keep it enabled")
 		}
 		if s = guest.Await(t, "a plan after the upgrade", applied); threadIn(s, pids[0]).Curve.Origin != status.FromSaved {
@@ -172,6 +172,44 @@ func TestServiceObservesWhereRDTIsMissing(t *testing.T) {
 		}
 		if failed := shell(t, "systemctl --failed"); strings.Contains(failed, "resctrl") {
 			t.Errorf("the mount unit must be skipped:\n%s", failed)
+		}
+	})
+}
+
+func TestServicePinsWithoutResctrlOnlyWhenAsked(t *testing.T) {
+	underSystemd(t, 2, 3, "lab.rdt=0", func() {
+		overrideUnit(t, "RestartSec=1h\nEnvironment=CACHEPARTD_INTERVAL=500ms CACHEPARTD_PIN=domain")
+		hungry, streams := startRivals(t)
+		before := snapshot(t)
+		shell(t, "systemctl start cachepartd")
+		awaitObserving(t, "masks: optional")
+		guest.Await(t, "a proposal", func(s status.Status) bool { return s.Plan.State == status.Proposed })
+		before.wantUnchanged(t)
+
+		placeRivals(t, hungry, streams)
+		write(t, config.DefaultPath, "masks: optional")
+		shell(t, "systemctl reload cachepartd")
+		awaitPinWithoutMasks(t, hungry)
+		shell(t, "systemctl kill --kill-whom=main --signal=STOP cachepartd")
+		orphan := leaveOrphan(t, hungry)
+		if cpusOf(orphan) == everyCPU {
+			t.Fatal("the orphan has inherited no pin")
+		}
+		shell(t, "systemctl kill --kill-whom=main --signal=KILL cachepartd")
+		eventually(t, "ExecStopPost", func() bool { return unit(t, "SubState") == "auto-restart" })
+		if before.wantUnchanged(t); cpusOf(orphan) != everyCPU {
+			t.Errorf("the orphan is still on %s", cpusOf(orphan))
+		}
+
+		placeRivals(t, hungry, streams)
+		shell(t, "systemctl restart cachepartd")
+		eventually(t, "a pin", func() bool { return cpusOf(hungry) != everyCPU })
+		shell(t, "systemctl stop cachepartd")
+		if before.wantUnchanged(t); unit(t, "Result") != "success" {
+			t.Errorf("it stopped with %s", unit(t, "Result"))
+		}
+		if shell(t, "dpkg --purge cachepartd"); exists("/run/cachepartd") {
+			t.Error("the package's removal leaves /run/cachepartd")
 		}
 	})
 }

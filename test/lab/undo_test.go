@@ -192,7 +192,7 @@ func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
 		mount(t, "")
 		hungry, _ := startPair(t)
 		before, proc := snapshot(t), must(threads.NewFS("/proc"))
-		enforcer := must(enforce.Recover(proc, topology.Sys, journalDir(t), slog.New(slog.DiscardHandler)))
+		enforcer := newEnforcer(t)
 		layout := host.Layout{
 			Classes: []host.Class{{0: {Mask: 0x3}}, {0: {Mask: 0x50}}}, Default: map[host.DomainID]cbm.Mask{0: 0x700},
 			Processes: map[host.ThreadID]host.Process{must(proc.Stat(hungry, hungry)).ThreadID: {Placement: host.Placement{Class: 1, CPUs: cpuset.Of(0)}}},
@@ -219,10 +219,10 @@ func TestAWriteThatFailsHalfwayIsExplainedAndUndone(t *testing.T) {
 	})
 }
 
-func journalDir(t testing.TB) string {
+func newEnforcer(t testing.TB) *enforce.Enforcer {
 	t.Helper()
 	check(t, os.MkdirAll(journal.Dir, 0o711))
-	return journal.Dir
+	return must(enforce.Recover(must(threads.NewFS("/proc")), topology.Sys, journal.Dir, slog.New(slog.DiscardHandler)))
 }
 
 func TestKilledAtAnyMomentWithReservationsAndMonitorGroups(t *testing.T) {
