@@ -34,10 +34,13 @@ test-chart:
 	go -C packaging/image test ./...
 	go -C test/chart test -count 1 ./...
 
-# LAB_TESTS=Hotplug narrows the run.
+# LAB_TESTS=Hotplug narrows the run. The longest guest is in test/kube, so that starts at once and keeps its core.
+# Guests with systemd wait in real time, so there is one guest more than there are cores.
+LAB_FLAGS = -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)'
 test-lab: lab
-	go test -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)' ./test/lab
-	go -C test/kube test -tags lab -count 1 -timeout 60m -v -run '$(LAB_TESTS)' .
+	go -C test/kube test $(LAB_FLAGS) . & kube=$$!; \
+		nice -n 5 go test $(LAB_FLAGS) -parallel $$(($$(nproc) + 1)) ./test/lab; lab=$$?; \
+		wait $$kube && exit $$lab
 
 # This needs Kubernetes and etcd on the PATH.
 test-cluster: lab
