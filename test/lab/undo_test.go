@@ -226,7 +226,7 @@ func newEnforcer(t testing.TB) *enforce.Enforcer {
 }
 
 func TestKilledAtAnyMomentWithReservationsAndMonitorGroups(t *testing.T) {
-	const kills = 30
+	const kills, fromTheStart = 40, 30
 	guest.Run(t, guest.Machine(1, 6, ""), func() {
 		mount(t, "")
 		write(t, resctrlDir+"/schemata", "L3:0=3ff")
@@ -236,7 +236,11 @@ func TestKilledAtAnyMomentWithReservationsAndMonitorGroups(t *testing.T) {
 		configure(t, "monitor_groups: true\nrules: [{name: api, reserved_cache: 3 ways}, {name: batch-*, max_cache: 2 ways, max_bandwidth: 50%}]")
 		before, random, narrowed, monitored := snapshot(t), rand.New(rand.NewPCG(2, 7)), 0, 0
 		for kill := range kills {
-			killDuring(t, launch(t, "interval=100ms", "probe_window=10ms", fmt.Sprint("enforce=", kill%3 != 1)), random, kill%2 == 0)
+			d := launch(t, "interval=100ms", "probe_window=10ms", fmt.Sprint("enforce=", kill%3 != 1))
+			if kill >= fromTheStart { // Half of the others come before any workload is old enough for a monitor group.
+				guest.Promptly(t, guest.Patience, "a monitor group", func() bool { return len(monitorGroups()) > 0 })
+			}
+			killDuring(t, d, random, kill%2 == 0)
 			if waysOf(1) != 0x3ff {
 				narrowed++
 			}
