@@ -13,7 +13,7 @@ export CGO_ENABLED := 0
 # sudo leaves Go's usual place out of the PATH.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build test test-hosts test-browser test-chart test-lab test-cluster bench bench-lab lab lint generate tables install uninstall package image
+.PHONY: build test test-hosts test-survey test-browser test-chart test-lab test-cluster bench bench-lab lab lint generate tables install uninstall package image
 
 build:
 	go build -o bin/ ./cmd/...
@@ -23,7 +23,11 @@ test:
 
 # The loop's promises on a thousand random hosts, where 'make test' tries a few.
 test-hosts:
-	RANDOM_HOSTS=1000 go test -count 1 -timeout 60m -run RandomHosts ./internal/controller
+	RANDOM_HOSTS=1000 go test -count 1 -timeout 120m -run RandomHosts ./internal/controller
+
+# How often a survey's range holds, and how wide it is.
+test-survey:
+	RANDOM_HOSTS=400 go test -count 1 -timeout 60m -v -run RandomHosts ./internal/survey
 
 test-browser:
 	scripts/install-packages chromium

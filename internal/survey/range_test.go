@@ -70,7 +70,7 @@ type outcome struct {
 
 func (o outcome) holds() bool { return *o.Low <= o.won && o.won <= *o.High }
 
-// 'make test-hosts' tries many more hosts, and prints the figures of docs/results.md.
+// 'make test-survey' tries many more hosts, and prints the figures of docs/results.md.
 func TestTheRangeHoldsTheGainOnRandomHosts(t *testing.T) {
 	hosts, err := strconv.Atoi(cmp.Or(os.Getenv("RANDOM_HOSTS"), "20"))
 	if err != nil {

@@ -29,6 +29,7 @@ type scenario struct {
 	restless       bool
 	config         string
 	jobs           []job
+	noCacheEvents  bool
 	passing        []string // two programs that come and go
 }
 
@@ -68,6 +69,7 @@ func scenarios() []scenario {
 		session[i].cgroup = "user.slice/session-1.scope"
 	}
 	const zen, mix = "lab.amd=1 lab.mba_closids=16", "astar06 vpr00 xalancbmk06 soplex06 lucas00 equake00 namd06 lbm06"
+	const vm, optional, streamsOnBoth = zen + " lab.rdt=0", "masks: optional", "xalancbmk06 lbm06 namd06 swim00 omnetpp06 milc06 tonto06 equake00"
 	return []scenario{
 		{name: "pool", about: "a pool of 64 threads on 4 CPUs, and 4 programs", sockets: 1, cores: 12,
 			jobs: append(singles("lbm06 swim00 milc06 namd06"), pool("omnetpp06", 64, 4))},
@@ -103,6 +105,11 @@ func scenarios() []scenario {
 			jobs:       append(singles("omnetpp06 lbm06 swim00 milc06 leslie3d06 povray06 namd06"), pool("xalancbmk06", 32, 3))},
 		{name: "barriers", about: "2 teams that spin at barriers, and 3 programs", sockets: 1, cores: 12,
 			jobs: append(singles("lbm06 swim00 milc06"), ranks("omnetpp06", 4, 0.1), ranks("soplex06", 3, 2.5))},
+		{name: "vm-teams", about: "no masks; 2 teams and a pool that share data, and 3 streams", sockets: 4, cores: 5, parameters: vm, config: optional,
+			jobs: slices.Concat(teams(4, false, "xalancbmk06"), teams(3, false, "soplex06"), []job{pool("omnetpp06", 32, 3)}, singles("lbm06 swim00 milc06"))},
+		{name: "vm-mixed", about: "no masks; 8 programs, with streams on both domains", sockets: 2, cores: 5, parameters: vm + " lab.lru=1", config: optional, jobs: halves(streamsOnBoth)},
+		{name: "vm-basic", about: "the same, without cache events", sockets: 2, cores: 5, parameters: vm + " lab.lru=1", config: optional, jobs: halves(streamsOnBoth), noCacheEvents: true},
+		{name: "vm-apart", about: "no masks; `mixed`, whose streams start apart from the rest", sockets: 2, cores: 5, parameters: vm, config: optional, jobs: halves(mix)},
 		{name: "latency", about: "a server of weight 20, and 4 programs", sockets: 1, cores: 11, config: "rules: [{unit: xalancbmk06, weight: 20}]",
 			jobs: append([]job{{program: of("xalancbmk06"), kind: "server", threads: 32, active: 1.8}}, singles("lbm06 swim00 soplex06 milc06")...)},
 		{name: "polling", about: "the same, with a server that polls", sockets: 1, cores: 11, config: "rules: [{unit: xalancbmk06, weight: 20}]",
@@ -136,7 +143,12 @@ func TestResults(t *testing.T) {
 }
 
 func (c scenario) run(t testing.TB) string {
-	mount(t, "")
+	if !strings.Contains(c.parameters, "lab.rdt=0") {
+		mount(t, "")
+	}
+	if c.noCacheEvents {
+		poseAs(t, "AuthenticAMD", 0x1a, 0x30)
+	}
 	table := must(curvecsv.Parse([]byte(read(t, guest.Bin+"/curves.csv"))))
 	for i := range c.jobs {
 		j := &c.jobs[i]
