@@ -129,7 +129,11 @@ func disorder(all []sample, sharing float64) float64 {
 
 // sharingBy is the answer under which the samples make a curve. It is false where both do, or neither.
 func sharingBy(all []sample) (float64, bool) {
-	switch difference := disorder(all, 0) - disorder(all, 1); {
+	most := 0.0
+	for _, x := range all {
+		most = max(most, model.MissRatio(x.MPKI, x.APKI))
+	}
+	switch difference := (disorder(all, 0) - disorder(all, 1)) / max(most, leastContrast); {
 	case difference > leastContrast:
 		return 1, true
 	case difference < -leastContrast:
@@ -160,22 +164,35 @@ func (v visits) curve(w model.Workload, ways int) model.Curve {
 }
 
 // bridged adds points in the wide gaps, which placements leave between a crowded cache and an empty one. A straight
-// line would be too low there, so CPI and misses are taken to be linear in the logarithm of the size.
+// line would be too low there.
 func bridged(points []model.Point) []model.Point {
 	all := points[:1:1]
 	for i, high := range points[1:] {
 		low := points[i]
 		steps := max(step(high.Ways/max(low.Ways, 1)), 1)
 		for between := 1; between < steps; between++ {
-			part := float64(between) / float64(steps)
-			all = append(all, model.Point{
-				Ways: low.Ways * math.Pow(high.Ways/low.Ways, part), IPC: 1 / (1/low.IPC + part*(1/high.IPC-1/low.IPC)),
-				APKI: low.APKI + part*(high.APKI-low.APKI), MPKI: low.MPKI + part*(high.MPKI-low.MPKI), Error: max(low.Error, high.Error),
-			})
+			all = append(all, pointBetween(low, high, float64(between)/float64(steps)))
 		}
 		all = append(all, high)
 	}
 	return all
+}
+
+// pointBetween is that part of the way, in the logarithm of the size. Its misses have fallen by as large a part. Where
+// few are left at the end, they have fallen further: by a steady factor with each way. Its CPI follows them.
+func pointBetween(low, high model.Point, part float64) model.Point {
+	const leastLeft = 0.02 // of the misses
+	ways := low.Ways * math.Pow(high.Ways/low.Ways, part)
+	if low.MPKI > high.MPKI {
+		left := max(high.MPKI/low.MPKI, leastLeft)
+		bySteadyFactor := (1 - math.Pow(left, (ways-low.Ways)/(high.Ways-low.Ways))) / (1 - left)
+		part = max(part, bySteadyFactor)
+	}
+	along := func(from, to float64) float64 { return from + part*(to-from) }
+	return model.Point{
+		Ways: ways, IPC: 1 / along(1/low.IPC, 1/high.IPC), APKI: along(low.APKI, high.APKI), MPKI: along(low.MPKI, high.MPKI),
+		Error: max(low.Error, high.Error),
+	}
 }
 
 // areRestless reports whether the workload's phases move its IPC by much between windows.
