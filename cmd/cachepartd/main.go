@@ -31,7 +31,8 @@ func main() {
 		Short: "Partition the last-level cache by measuring what each workload gains from it",
 		Long: `Measure how each busy workload's speed depends on last-level cache ways, place the
 workloads on L3 domains, and give them cache masks through resctrl. A plan that
-measures slower than no partitioning is withdrawn.
+measures slower than no partitioning is withdrawn. With --masks optional, a host
+without resctrl is managed by placement alone; --simulate then shows such a host.
 
 SIGTERM undoes every change, and SIGHUP reloads the configuration. Settings come
 from /etc/cachepartd/config.yaml, then CACHEPARTD_KEY variables, then flags.

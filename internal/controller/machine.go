@@ -15,8 +15,6 @@ const (
 	machineEvery = 4 * time.Second
 	// idleMachineEvery is enough while backing off, if nothing is held then.
 	idleMachineEvery = 30 * time.Second
-	// assumedClasses is what a dry run plans with where resctrl does not say: the fewest on current servers.
-	assumedClasses = 7
 )
 
 func (c *Controller) machineDue() bool {
@@ -52,7 +50,7 @@ func (c *Controller) completed(m host.Machine) host.Machine {
 		}
 	}
 	if c.Config.DryRun && m.Ways > 0 && m.Classes == 0 && m.NoMasks == "" {
-		m.Classes = assumedClasses
+		m.Classes = host.AssumedClasses
 		m.Notes = append(m.Notes, fmt.Sprintf("planning as if %d classes were free", m.Classes))
 	}
 	if c.Config.MaxClasses > 0 {

@@ -76,6 +76,9 @@ type Domain struct {
 	Steal     float64      // the share of the time that its CPUs wanted lately, which the hypervisor gave to others
 }
 
+// AssumedClasses is what to plan with where resctrl does not say: the fewest on current servers.
+const AssumedClasses = 7
+
 // Machine is a host's hardware, and what can be done with it just now.
 type Machine struct {
 	Domains   []Domain
@@ -93,6 +96,7 @@ type Machine struct {
 	SchedExt            string // the name of the running sched_ext scheduler; "" if there is none
 
 	Obstacle       string   // why cachepartd cannot write masks, and the remedy; "" if it can
+	Unmounted      bool     // that is only because resctrl is not mounted, which the service would mend
 	NoMasks        string   // why the host is planned by placement alone; "" if it is not
 	KnowsSteal     bool     // it is a guest, and Domain.Steal has been read
 	NoCounters     string   // why there is no PMU to plan by; "" if there is one

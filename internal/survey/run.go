@@ -51,20 +51,13 @@ func (o Order) Check() error {
 // Run asks the daemon, or where there is none looks by itself.
 func Run(ctx context.Context, order Order, progress Progress) (status.Survey, error) {
 	s, err := Ask(ctx, order.Daemon, order.Length, progress)
-	if errors.As(err, new(noDaemon)) && order.Daemon == "" {
-		s, err = look(ctx, order, progress)
-	}
-	if err == nil && order.Probe && s.Basis == status.Estimated {
-		s.Notes = append(s.Notes, whyUnmeasured(s))
+	switch {
+	case errors.As(err, new(noDaemon)) && order.Daemon == "":
+		return look(ctx, order, progress)
+	case err == nil && order.Probe && s.Basis != status.Measured:
+		s.Notes = append(s.Notes, "--probe changes nothing beside a daemon, and that one has no measured gain to give; stop it to probe")
 	}
 	return s, err
-}
-
-func whyUnmeasured(s status.Survey) string {
-	if s.Daemon != nil {
-		return "--probe changes nothing beside a daemon, and that one has no measured gain to give; stop it to probe"
-	}
-	return "no plan was compared often enough to measure its gain; give a longer --for"
 }
 
 // look leaves the host as it was found, after a panic too.
@@ -73,14 +66,14 @@ func look(ctx context.Context, order Order, progress Progress) (_ status.Survey,
 	if err != nil {
 		return status.Survey{}, err
 	}
-	settings, err := hostSettings(proc, order.Probe)
+	settings, err := hostSettings(order.Probe)
 	if err != nil {
 		return status.Survey{}, err
 	}
 	access, quiet := linux.Options{Proc: proc, Sys: topology.Sys, Counters: settings.Counters}, slog.New(slog.DiscardHandler)
 	if order.Probe {
-		if os.Geteuid() != 0 {
-			return status.Survey{}, errors.New("--probe needs root; use sudo")
+		if err := checkProbe(proc, settings); err != nil {
+			return status.Survey{}, err
 		}
 		enforcer, lock, err := enforce.TakeOver(proc, topology.Sys, journal.Dir, quiet)
 		if err != nil {
@@ -105,29 +98,28 @@ func undo(enforcer *enforce.Enforcer) error {
 	return nil
 }
 
-// hostSettings plans as if resctrl were mounted, where the service would mount it. A survey mounts nothing.
-func hostSettings(proc threads.FS, probe bool) (config.Config, error) {
+// hostSettings needs the configuration only for a probe, which must keep to its rules.
+func hostSettings(probe bool) (config.Config, error) {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	config.AddFlags(flags)
 	configured, err := config.Load(flags, os.Environ())
 	if errors.Is(err, os.ErrPermission) && !probe {
 		configured, err = config.Default(), nil
 	}
-	if err != nil {
-		return config.Config{}, err
+	return Settings(configured, probe), err
+}
+
+// checkProbe refuses one that would measure less than the service wins. A survey mounts nothing.
+func checkProbe(proc threads.FS, settings config.Config) error {
+	if os.Geteuid() != 0 {
+		return errors.New("--probe needs root; use sudo")
 	}
 	mounts, err := proc.Mounts()
 	if err != nil {
-		return config.Config{}, err
+		return err
 	}
-	settings := Settings(configured, probe)
-	_, mounted := resctrl.Find(mounts)
-	if mounted || !topology.Sys.HasResctrl() || settings.Masks == config.MasksOff {
-		return settings, nil
+	if _, mounted := resctrl.Find(mounts); !mounted && topology.Sys.HasResctrl() && settings.Masks != config.MasksOff {
+		return errors.New("resctrl is not mounted, so --probe could try no mask; run: mount -t resctrl resctrl /sys/fs/resctrl")
 	}
-	if probe {
-		return config.Config{}, errors.New("resctrl is not mounted, so --probe could try no mask; run: mount -t resctrl resctrl /sys/fs/resctrl")
-	}
-	settings.DryRun, settings.Masks = true, config.MasksRequired
-	return settings, nil
+	return nil
 }

@@ -31,7 +31,7 @@ func (s *Sampler) Sample(seed uint64) (status.Sample, error) {
 
 // Take plans for the report's moment, with curves that the seed draws where they are not known.
 func Take(r model.Report, seed uint64) (status.Sample, error) {
-	m := r.Snapshot.Machine
+	m := asItCouldBe(r)
 	r.Curves = drawCurves(r, seed)
 	shown := report.Status(r)
 	sample := status.Sample{
@@ -44,9 +44,7 @@ func Take(r model.Report, seed uint64) (status.Sample, error) {
 	sample.Measured, sample.Recent = measuredOf(r, shown)
 
 	in := plan.Input{Now: r.Snapshot.At, Snapshot: r.Snapshot, Curves: r.Curves, Settings: r.Settings, CacheEvents: r.CacheEvents}
-	if sample.Means == nil { // No plan can help, but one without masks still tells who loses to whom.
-		in.Snapshot.Machine.NoMasks = m.Obstacle
-	}
+	in.Snapshot.Machine = m // Even where no plan can help, one tells who loses to whom.
 	drawn, err := plan.Plan{}.Next(in, true)
 	if err != nil {
 		return status.Sample{}, fmt.Errorf("plan for a survey: %w", err)

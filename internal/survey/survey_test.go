@@ -15,6 +15,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
 	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/model/modeltest"
 )
 
 const ways = 11
@@ -94,6 +95,25 @@ func TestWithoutCountersASurveyGivesOnlyWhatIsKnown(t *testing.T) {
 	}
 	if w := s.Workloads[0]; math.Abs(w.CPUs-4) > 0.01 || math.Abs(w.Used-4) > 0.01 || math.Abs(*w.Steal-0.1) > 0.001 || w.L3s != 2 || w.IPC != nil || w.CacheLoss != nil {
 		t.Errorf("got %+v", w)
+	}
+}
+
+func TestASurveyCountsOnlyOnMasksThatTheServiceWouldHave(t *testing.T) {
+	for name, c := range map[string]struct {
+		machine       func(*host.Machine)
+		reason, masks string
+		means         string
+	}{
+		"a dry run pretends to have them": {func(m *host.Machine) { m.Obstacle = "none here" }, "none here", config.MasksRequired, status.ByPlacement},
+		"resctrl waits to be mounted":     {func(m *host.Machine) { m.Unmounted, m.NoMasks, m.Classes = true, "unmounted", 0 }, "watching", config.MasksOptional, status.ByMasks},
+		"and a daemon places meanwhile":   {func(m *host.Machine) { m.Unmounted, m.NoMasks, m.Classes = true, "unmounted", 0 }, "", config.MasksOptional, status.ByPlacement},
+		"and they are off":                {func(m *host.Machine) { m.Unmounted, m.NoMasks, m.Classes = true, "off", 0 }, "watching", config.MasksOff, status.ByPlacement},
+	} {
+		r := model.Report{Snapshot: model.Snapshot{Machine: modeltest.Machine(2)}, Reason: c.reason, Settings: config.Config{Masks: c.masks}}
+		c.machine(&r.Snapshot.Machine)
+		if means := meansOf(asItCouldBe(r)); *means != c.means {
+			t.Errorf("%s: it counts on %s", name, *means)
+		}
 	}
 }
 

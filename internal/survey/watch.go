@@ -59,7 +59,12 @@ func Watch(ctx context.Context, options controller.Options, length time.Duration
 	if len(samples) < sampleCount {
 		return status.Survey{}, ErrInterrupted
 	}
-	return Sum(samples, length, false), nil
+	s := Sum(samples, length, false)
+	if options.Config.Enforce && s.Means != nil && s.Basis != status.Measured && len(s.Workloads) > 0 {
+		reason := cmp.Or(samples[sampleCount-1].Reason, new("no plan was compared often enough; give a longer --for"))
+		s.Notes = append(s.Notes, "the probe has measured no gain: "+*reason)
+	}
+	return s, nil
 }
 
 // Daemon is a running one, as api.Client reaches it.

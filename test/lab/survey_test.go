@@ -86,6 +86,7 @@ func TestASurveysRangeHoldsWhatTheDaemonThenWins(t *testing.T) {
 func TestAProbingSurveyUndoesAllAfterASignal(t *testing.T) {
 	guest.Run(t, guest.Machine(2, 3, ""), func() {
 		startPair(t)
+		wantAnswer(t, cachepartctl+" survey --for 5s", 0, "by cache masks", "resctrl is not mounted")
 		wantAnswer(t, cachepartctl+" survey --probe", 1, "mount -t resctrl")
 		mount(t, "")
 		before := snapshot(t)

@@ -84,7 +84,7 @@ func (h *Host) Caches() (host.Machine, error) {
 	m := h.describeDomains(a.info.Full.Count())
 	m.CacheAwareScheduler, m.SchedExt = h.survey.scheduler.cacheAware, h.survey.scheduler.schedExt
 	if err != nil {
-		m.Obstacle = err.Error()
+		m.Obstacle, m.Unmounted = err.Error(), h.mount.Path == "" && h.Sys.HasResctrl()
 	} else {
 		h.describeAllocation(&m, a)
 		h.describeRivals(&m)
