@@ -192,6 +192,7 @@ func TestRecent(t *testing.T) {
 		"a plan without pairs":      {[]spell{{100, 0.1, 0.1, 1, 0}}, 0, false, 0},
 		"a short loss counts short": {[]spell{{10, 0.1, -0.2, 1, 4}, {190, 0.1, 0.1, 1, 4}}, 0.085, true, 0.5},
 		"a load without pairs":      {[]spell{{100, 0.1, 0.1, 1, 4}, {100, 0.2, 0.2, 1, 0}}, 0.15, true, 0.06},
+		"a load with a single pair": {[]spell{{20, 0.1, 0.1, 1, 4}, {100, 0.1, 0.3, 1, 1}}, 0.1, true, 0.06},
 		"only five minutes":         {[]spell{{300, 0.3, 0.3, 1, 4}, {310, 0.1, 0.1, 1, 4}}, 0.1, true, 0.01},
 	} {
 		var l Ledger

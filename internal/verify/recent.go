@@ -104,7 +104,7 @@ func (l Ledger) Recent() model.Recent {
 			estimated += weights[i] * e.estimated
 		}
 		surprise, doubt := weightedMean(surprises, weights)
-		if len(l.entries) < MinPairs || math.IsInf(doubt, 0) {
+		if math.IsInf(doubt, 0) {
 			return model.Recent{}
 		}
 		gain += surprise * witnessed / all.work
@@ -122,12 +122,16 @@ func (l Ledger) KnownToGain() bool {
 
 // witnesses is the range of entries that stand for a span. A plan is compared right after it has changed, so
 // those are the last run of pairs that had begun by the span's end or soon after, and at least MinPairs. Pairs
-// that led to a remedy stand for no time after it, and later ones for none before it.
+// that led to a remedy stand for no time after it, and later ones for none before it. Where that leaves too few,
+// the span has no witness, and its gain is unverified.
 func (l Ledger) witnesses(s span) (first, end int) {
 	const gap = 3 * time.Second // between two runs of pairs
 	byEpoch := func(e entry, epoch int) int { return e.epoch - epoch }
 	oldest, _ := slices.BinarySearchFunc(l.entries, s.epoch, byEpoch)
 	limit, _ := slices.BinarySearchFunc(l.entries, s.epoch+1, byEpoch)
+	if limit-oldest < MinPairs {
+		return 0, 0
+	}
 	follows := func(i int) bool { return l.entries[i].at.Sub(l.entries[i-1].at) < gap }
 	end, _ = slices.BinarySearchFunc(l.entries, s.end.Add(gap), func(e entry, at time.Time) int { return e.at.Compare(at) })
 	end = min(max(end, oldest+MinPairs), limit)
