@@ -83,7 +83,9 @@ func chooseCPUs(t testing.TB, cpus string, oldShell func(string) int) map[string
 	t.Helper()
 	command := "taskset -c " + cpus + " sleep 1000 >/dev/null 2>&1 & echo $!"
 	var stranger int
-	must(fmt.Sscan(shell(t, command), &stranger))
+	// The test's own cgroup will not do, since the streams are in it and may have had the same pin.
+	const enterOwnCgroup = "mkdir -p /sys/fs/cgroup/stranger; echo $$ >/sys/fs/cgroup/stranger/cgroup.procs; "
+	must(fmt.Sscan(shell(t, enterOwnCgroup+command), &stranger))
 	pids := map[string]int{
 		"an orphan of another cgroup": stranger, "an old shell's child": oldShell(command), "a new shell's child": startOperator(t)(command),
 	}
