@@ -25,9 +25,12 @@ func modelledSelftest(ways int) string {
 func wantVerdicts(t *testing.T, commandLine, masks, events string) (r selftest.Record) {
 	t.Helper()
 	before := snapshot(t)
-	out, err := exec.Command("bash", "-c", commandLine+" --json").Output()
+	var stderr strings.Builder
+	command := exec.Command("bash", "-c", commandLine+" --json")
+	command.Stderr = &stderr
+	out, err := command.Output()
 	if json.Unmarshal(out, &r) != nil || r.Masks.State != masks || r.Events.State != events || (err == nil) != (events == selftest.Passed) {
-		t.Fatalf("want masks %s and events %s, got %v:\n%s", masks, events, err, out)
+		t.Fatalf("want masks %s and events %s, got %v:\n%s%s", masks, events, err, out, &stderr)
 	}
 	before.wantUnchanged(t)
 	return r

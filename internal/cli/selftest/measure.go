@@ -15,6 +15,8 @@ const (
 	rounds = 3
 	// polls is how often occupancy is read while a phase settles, which times the turnover to 1% of that.
 	polls = 100
+	// runPatience is how long a window stays open for a load that has not run in it.
+	runPatience = time.Second
 )
 
 // sample is the hungry load's occupancy, that long after the masks were set.
@@ -76,7 +78,7 @@ func (b *bench) watch(r *runner) func() (Reading, error) {
 	_, startErr := r.counter.Read()
 	start := time.Now()
 	return func() (Reading, error) {
-		did, err := r.counter.Read()
+		did, err := awaitRun(r.counter.Read, start.Add(runPatience))
 		seconds, after := time.Since(start).Seconds(), b.mount.Usage(r.group, int(b.domain.ID))
 		switch err = errors.Join(startErr, err); {
 		case err != nil:
@@ -97,6 +99,18 @@ func (b *bench) watch(r *runner) func() (Reading, error) {
 			reading.Traffic = new(float64(after.Traffic-before.Traffic) / seconds)
 		}
 		return reading, nil
+	}
+}
+
+// awaitRun reads until the load has run, or the deadline has passed. A living load can miss all of a short
+// window, while another thread has its CPU or the Go scheduler has parked it.
+func awaitRun(read func() (host.Counts, error), deadline time.Time) (host.Counts, error) {
+	for {
+		did, err := read()
+		if err != nil || did.Time > 0 || time.Until(deadline) <= 0 {
+			return did, err
+		}
+		time.Sleep(time.Millisecond)
 	}
 }
 
