@@ -181,13 +181,11 @@ func (p Profiler) misfit(m host.Machine, r record, rates host.Rates, part part, 
 	case r.base.Origin == model.FromUnchecked:
 		return misfit{shape: !sameReferences(r.base, rates, 4*alike)}
 	}
-	private := r.base // Whatever it shares, a way is worth no less than to threads with data of their own.
-	private.Sharing = 0
-	least, dilution := 0.0, private.Dilution(part.demand)
+	least := 0.0
 	if part.turnedOver {
-		least = r.held[part.domain] * m.WaySize(part.domain) * min(dilution, 1) / doubt
+		least = r.held[part.domain] * m.WaySize(part.domain) * min(privateDilution(r.base, part.demand), 1) / doubt
 	}
-	found := misfitOf(r.base, rates, least, dilution > 1+alike)
+	found := misfitOf(r.base, rates, least, isRoomier(r.base, part.demand))
 	if throttled || found.shape {
 		found.ipc = 0
 	}

@@ -36,8 +36,16 @@ type misfit struct {
 	references float64
 }
 
-// misfitOf compares the rates with the curve from the least ways that the workload can have held. It is roomier
-// if it has fewer CPUs in the domain than the curve was measured with.
+// privateDilution is the curve's dilution if the threads share no data, which is the most that their number can matter.
+func privateDilution(c model.Curve, cpus float64) float64 {
+	c.Sharing = 0
+	return c.Dilution(cpus)
+}
+
+// isRoomier reports whether a workload has fewer CPUs in a domain than its curve was measured with.
+func isRoomier(c model.Curve, cpus float64) bool { return privateDilution(c, cpus) > 1+alike }
+
+// misfitOf compares the rates with the curve from the least ways that the workload can have held. For roomier, see isRoomier.
 func misfitOf(c model.Curve, r host.Rates, least float64, roomier bool) misfit {
 	apki := referencesOf(c)
 	ratio := r.MPKI / (r.APKI + 1)

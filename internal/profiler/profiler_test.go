@@ -215,6 +215,28 @@ func TestASavedCurveIsTakenOnlyIfTheCountersBearItOut(t *testing.T) {
 	}
 }
 
+// A lookup that is laxer than the live check takes a contradicted curve again and again, so that no sweep comes.
+func TestAUnitsCurveExcusesFewerMissesOnlyWithFewerCPUs(t *testing.T) {
+	for name, c := range map[string]struct {
+		measuredOn, demand float64
+		taken              bool
+	}{
+		"one CPU":                      {1, 1, false},
+		"one CPU, measured with noise": {1.004, 1, false},
+		"as many CPUs as then":         {2, 2, false},
+		"fewer CPUs than then":         {2, 1, true},
+	} {
+		s := newScene(t, hungry())
+		w, curve := s.Snapshot.Workloads[0], modeltest.Curve(stream())
+		w.Spread, curve.CPUs = []float64{c.demand}, c.measuredOn
+		w.Rates = host.Rates{IPC: curve.Top(), APKI: stream().APKI, MPKI: stream().APKI / 6}
+		s.Store = listStore{w.Command: {{Curve: curve, Own: true}}}
+		if got := s.savedCurve(s.Input, w).Known(); got != c.taken {
+			t.Errorf("%s: a stream's curve is taken: %v, want %v", name, got, c.taken)
+		}
+	}
+}
+
 func TestACurveServesAnotherRunOfTheSameProgram(t *testing.T) {
 	s := newScene(t, hungry(), stream(), hungry())
 	s.Snapshot.Workloads[2].Ticks = 1 // That is too young for a sweep of its own.

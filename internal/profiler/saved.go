@@ -53,7 +53,7 @@ func (p Profiler) savedCurve(in Input, w model.Workload) model.Curve {
 		case !events:
 			return outsideRange(c.Curve, r.IPC) <= alike
 		}
-		return misfitOf(c.Curve, r, 0, c.CPUs > 1).excess(ipcFactor(m)) <= 0
+		return misfitOf(c.Curve, r, 0, isRoomier(c.Curve, slices.Max(w.Spread))).excess(ipcFactor(m)) <= 0
 	}
 	// Another host's IPC differs, and a VM has none to compare. That is good enough to show, not to enforce.
 	plausible := func(c Saved) bool { return in.Settings.DryRun && (!events || sameReferences(c.Curve, r, 2*alike)) }
