@@ -54,7 +54,7 @@ func TestKilledAtAnyMoment(t *testing.T) {
 			guest.Run(t, guest.Machine(2, 2, ""), func() {
 				mount(t, "")
 				write(t, resctrlDir+"/schemata", "L3:0=3ff\nMB:1=80")
-				startScript(t, "forking", 0, forking, guest.Line(sim.Hungry("forking", 11), 300))
+				parent := startScript(t, "forking", 0, forking, guest.Line(sim.Hungry("forking", 11), 300))
 				start(t, 1, sim.Cliff("cliff", 11))
 				start(t, 2, sim.Streaming("stream", 11))
 				check(t, affinity.Set(start(t, 3, sim.Streaming("pinned", 11)), cpuset.Of(2, 3)))
@@ -63,8 +63,8 @@ func TestKilledAtAnyMoment(t *testing.T) {
 				for kill := range kills {
 					if d := launch(t, settings...); kill%5 != 1 {
 						killDuring(t, d, random, kill%3 == 0)
-					} else { // few random kills meet a pinned child
-						guest.AwaitPlan(t)
+					} else { // These kills are sure to leave a pin for children to inherit.
+						guest.Promptly(t, guest.Patience, "a pin on the forking process", func() bool { return cpusOf(parent) != "0-3" })
 						d.kill()
 						time.Sleep(400 * time.Millisecond)
 					}
