@@ -31,20 +31,22 @@ func experimentCommand() *cobra.Command {
 		Use:   "experiment [STUDY...]",
 		Short: "Repeat the paper's experiments, and write a table and plots",
 		Long: `Compare the paper's algorithms and best with the super-optimal bound and four baselines,
-on seeded random problems. With no STUDY, all are run; measured needs --curves.
+on seeded random problems. With no STUDY, all are run, which takes a minute or two;
+measured needs --curves. Each figure is a mean, over the trials, of a ratio of utilities.
+Beta is the number of threads for each server.
 
 Studies:
-  ` + strings.Join(evaluation.Names(), "\n  "),
+  ` + strings.Join(evaluation.Titles(), "\n  "),
 		Example:   "  cachepartctl experiment uniform nonconcave --trials 1000",
 		ValidArgs: evaluation.Names(),
 		RunE:      options.run,
 	}
 	flags := command.Flags()
-	flags.IntVar(&options.Trials, "trials", 100, "random problems for each point")
-	flags.Uint64Var(&options.Seed, "seed", 1, "the same seed gives the same results")
-	flags.StringVar(&options.curves, "curves", "", "CSV `FILE` of measured curves, with columns program, ways, ipc and mpki")
-	flags.StringVar(&options.output, "output", "experiment-results", "`FOLDER` for results.csv and the SVG plots")
-	flags.BoolVar(&options.asJSON, "json", false, "print JSON")
+	flags.IntVar(&options.Trials, "trials", 100, fmt.Sprintf("random problems for each point, up to %d", evaluation.MaxTrials))
+	flags.Uint64Var(&options.Seed, "seed", 1, "the same seed and trials give the same results")
+	flags.StringVar(&options.curves, "curves", "", "CSV `FILE` for the study measured, with columns program, ways, ipc and mpki")
+	flags.StringVar(&options.output, "output", "experiment-results", "`FOLDER` for results.csv and the SVG plots; it is created, and such files in it are replaced")
+	flags.BoolVar(&options.asJSON, "json", false, "print JSON in place of the tables")
 	return command
 }
 

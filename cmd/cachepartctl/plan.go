@@ -47,10 +47,15 @@ With JSON, flags override the file. Where threads have a "domain" and a "mask", 
 plan starts from those, so 'cachepartctl curves --json' replays a live host's decision.
 A CSV file may skip way counts, and may have columns such as weight and demand.
 
+A thread is what is placed and given ways as one, so it may be a workload of many CPUs.
+Its speed is 1 when it is alone on a whole cache, and the flags for costs and gains
+are in that unit. The objective throughput is the sum of weight x demand x speed.
+The objective fairness lowers the worst slowdown first, and then raises that sum.
+
 Several files, or a directory of them, are one node each, named after the file or
 else its folder. Then plan recommends which pods to move where, best first. A file is
 what 'cachepartctl curves --json' writes on that node, or the daemon's curves.json.
-Up to 1,000 nodes and 100,000 threads are read.
+Flags override every file. Up to 1,000 nodes and 100,000 threads are read.
 
 ` + whereTheSamplesAre + " There, docs/planner.md lists every field.",
 		Example: `  cachepartctl plan docs/samples/made-up-host.json
@@ -74,22 +79,22 @@ Up to 1,000 nodes and 100,000 threads are read.
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.BoolVar(&f.json, "json", false, "print JSON")
-	flags.StringVar((*string)(&f.options.Objective), "objective", string(planner.Throughput), "throughput, or fairness (the worst slowdown)")
-	flags.BoolVar(&f.options.Refine, "refine", true, "refine AANC's answer; --refine=false gives plain AANC")
-	flags.Var(&f.maxLoss, "max-loss", "most speed that a thread may lose against no partitioning, as 0.1 or 10% (default: no limit)")
-	flags.StringSliceVar(&f.programs, "programs", nil, "plan only these `names`; repeat a name for more threads")
-	flags.IntVar(&f.machine.Domains, "domains", 1, "L3 domains")
+	flags.StringVar((*string)(&f.options.Objective), "objective", string(planner.Throughput), "what to plan for: throughput or fairness")
+	flags.BoolVar(&f.options.Refine, "refine", true, "improve on the paper's algorithm AANC by a search; --refine=false gives plain AANC, which may disregard min_speed")
+	flags.Var(&f.maxLoss, "max-loss", "most speed that a thread without a max_loss of its own may lose against no partitioning, as 0.1 or 10% (default: no limit)")
+	flags.StringSliceVar(&f.programs, "programs", nil, "plan only these `names`, separated by commas; repeat a name for more threads")
+	flags.IntVar(&f.machine.Domains, "domains", 1, "L3 caches of the machine")
 	flags.Float64Var(&f.machine.CoresPerDomain, "cores-per-domain", 0, "`cores` in each domain (default: just enough)")
-	flags.IntVar(&f.machine.Ways, "ways", 0, "ways of each cache (default: as many as the curves have)")
-	flags.IntVar(&f.machine.Classes, "classes", fleet.DefaultClasses, "classes that each domain may use")
+	flags.IntVar(&f.machine.Ways, "ways", 0, "ways of each cache; longer curves are cut (default: as many as the curves have)")
+	flags.IntVar(&f.machine.Classes, "classes", fleet.DefaultClasses, "most different masks that each domain may use")
 	flags.IntVar(&f.machine.MinBits, "min-bits", 1, "fewest ways in a mask")
-	flags.StringVar(&f.shareable, "shareable", "", "`mask` of the ways shared with I/O, such as 0x600")
-	flags.BoolVar(&f.options.CrossNode, "cross-node", false, "let threads leave their NUMA node")
-	flags.Float64Var(&f.options.MoveCost, "move-cost", 0.005, "`speed` that a move to another domain must win; 1 is a whole thread's")
-	flags.Float64Var(&f.options.CrossNodeCost, "cross-node-cost", 0.03, "`speed` that a move to another node must win on top")
-	flags.Float64Var(&f.options.MinGain, "min-gain", 0.02, "`speed` that a change to a legal present plan must win")
+	flags.StringVar(&f.shareable, "shareable", "", "`mask` of the ways shared with I/O, such as 0x600; they go to the class that needs cache least")
+	flags.BoolVar(&f.options.CrossNode, "cross-node", false, "let threads leave the NUMA node of their present domain")
+	flags.Float64Var(&f.options.MoveCost, "move-cost", 0.005, "`speed` that a move to another domain must win")
+	flags.Float64Var(&f.options.CrossNodeCost, "cross-node-cost", 0.03, "`speed` that a move to another NUMA node must win on top of --move-cost")
+	flags.Float64Var(&f.options.MinGain, "min-gain", 0.02, "`speed` that new masks must win, after move costs, over legal masks in the file")
 	flags.IntVar(&f.maxMoves, "max-moves", 0, "with several nodes, move at most this many `pods` (default: no limit)")
-	flags.Float64Var(&f.minMoveGain, "min-move-gain", 0.05, "with several nodes, the `speed` that each move of a pod must win")
+	flags.Float64Var(&f.minMoveGain, "min-move-gain", 0.05, "with several nodes, the `speed` that each move of a pod must win; a swap is two moves")
 	return command
 }
 

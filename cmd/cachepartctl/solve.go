@@ -33,9 +33,12 @@ utility with one level for each resource.
 Algorithms:
   best            aanc or aamr, then improved; exact on small problems
   greedy, fast    the paper's Algorithms 1 and 2, for concave utilities
-  aanc            Algorithm 2 for any utilities
-  aamr            the paper's algorithm for several resources
+  aanc            Algorithm 2 for any utilities of one resource
+  aamr            the paper's Algorithm 3, for several resources
   uu, ur, ru, rr  baselines: uniform or random servers, then amounts
+
+The upper bound is the optimum if all servers were one pool. On equal servers,
+greedy and fast reach at least 0.828 of it, and aanc at least half.
 
 ` + whereTheSamplesAre + " There, docs/solve.md has the details.",
 		Example: `  cachepartctl solve docs/samples/made-up-servers.json
@@ -52,8 +55,8 @@ Algorithms:
 			return report.WriteTable(command.OutOrStdout())
 		},
 	}
-	command.Flags().StringVar(&algorithm, "algorithm", "best", "greedy, fast, aanc, aamr, best, uu, ur, ru or rr")
-	command.Flags().Uint64Var(&seed, "seed", 1, "for the random baselines ur, ru and rr")
+	command.Flags().StringVar(&algorithm, "algorithm", "best", "the algorithm's `name`: greedy, fast, aanc, aamr, best, uu, ur, ru or rr")
+	command.Flags().Uint64Var(&seed, "seed", 1, "seeds the random baselines ur, ru and rr")
 	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return command
 }

@@ -5,7 +5,8 @@ import (
 	"slices"
 )
 
-// Baseline is one of the paper's four heuristics, none of which looks at a utility.
+// Baseline is one of the paper's four heuristics, none of which looks at a utility. The first letter
+// of its name chooses servers in turn (U) or at random (R), and the second gives equal or random amounts.
 type Baseline struct {
 	RandomServer bool // instead of each server in turn
 	RandomAmount bool // instead of equal parts
@@ -35,6 +36,7 @@ func (b Baseline) Solve(p MultiProblem, random *rand.Rand) (MultiSolution, error
 
 // divide returns equal parts, the first ones a unit larger if need be. Random parts are the gaps
 // before as many uniform cuts, so that, as in the paper, even a lone thread gets a random amount.
+// The paper does not say how it draws them, and that choice moves its ratios to UR and RR a lot.
 func (b Baseline) divide(capacity, count int, random *rand.Rand) []int {
 	parts := make([]int, count)
 	if !b.RandomAmount {

@@ -3,9 +3,15 @@ package aa
 // improvementSteps is what Best may spend on looking for a placement: about a second.
 const improvementSteps = 1_000_000_000
 
-// Best starts from AANC and never falls below it. It reallocates each server exactly. Then it
-// finds the optimum of a small problem, or else moves and swaps threads while that pays.
-// On any servers, 8 threads are small up to a capacity of 5,000, and 12 threads up to 600.
+// Best starts from AANC and never falls below it.
+//
+//  1. Each server is divided exactly among the threads that it was given. With one resource, the same
+//     is tried for a placement of the largest shares first, and the better one is kept.
+//  2. A small problem is then solved exactly, by valuing every set of threads on every server. On any
+//     servers, 8 threads are small up to a capacity of 5,000, and 12 threads up to 600; concave curves
+//     reach further. With two resources of 40 x 20, up to 10 threads are small.
+//  3. Otherwise it makes the best move or swap between each pair of servers, with both reallocated
+//     exactly, until none pays or it has taken improvementSteps.
 func Best(p Problem) (Solution, error) {
 	in, err := newInstance(p.Multi())
 	if err != nil {

@@ -53,6 +53,8 @@ type candidate struct {
 	tried    bool
 }
 
+// repair changes c.amounts to the optimum. It reaches a limit only with many near-ties at a large
+// capacity, such as 100 identical S-shaped curves at a capacity of 10,000.
 func (c *core) repair(work *budget) error {
 	c.giveSpareToOne()
 	candidates := c.candidates()
@@ -181,7 +183,9 @@ func (c *core) promisingChanges() []change {
 }
 
 // maxDents is the most changes that are combined when only a negligible gain is at stake.
-// Long straight curves that were rounded have one at nearly every point.
+// Long straight curves that were rounded have one at nearly every point. Beyond this they are all
+// left out, and the bound may be low by a millionth of the greatest utility. That is the one
+// exception to its exactness.
 const maxDents = 50_000
 
 // negligible reports whether all there is to win is as small as a dent from rounding.

@@ -12,7 +12,8 @@ import (
 // no allocation is worth more than a ceiling less its threads' losses, where a loss is how far
 // a thread is from the choice that is best for it at those prices. So if the best allocation that
 // loses at most some allowance comes within that allowance of the ceiling, it is optimal.
-// The allowance grows until that holds.
+// The allowance grows until that holds. Where all threads are alike few states are skipped, and it
+// is about as slow as the plain program.
 func dpsopt(g grid, tables [][]float64, capacity []int, work *budget) ([]int, error) {
 	if len(tables) == 0 {
 		return nil, nil

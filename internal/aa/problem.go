@@ -5,6 +5,18 @@
 // Assignment and Resource Allocation in Multi-Server Systems"; Best improves on them.
 // Every function is deterministic, leaves its arguments unchanged, and fails only on a
 // problem that is malformed or too large.
+//
+// The problem is NP-hard. The paper's guarantees of 0.828 and 1/2 hold on equal servers only, because
+// their proofs need every share to fit an empty server. Five threads that each need 2 units, on one
+// server of 2 and eight of 1, have a bound of 5 and an optimum of 1. On unequal servers the solutions
+// are still feasible, and the bound is still a bound.
+//
+// Where the paper leaves a choice, these are the ones made:
+//
+//   - No thread's super-optimal share includes a unit that gains nothing, or exceeds the largest capacity.
+//   - Of equal threads or servers, the first in the input goes first. Greedy takes the server with the
+//     most room, and AAMR the first that fits.
+//   - A thread whose share is 0 has no slope, and comes last in the order by slope.
 package aa
 
 import "fmt"

@@ -29,7 +29,7 @@ func (r *replanning) outcomes(seats []Seat) (byDomain []outcome, all outcome) {
 
 // leastGain is what a change must win. Domains that need repair change anyway, so they ask little.
 func (r *replanning) leastGain(intact bool) float64 {
-	const little = 1e-3
+	const little = 1e-3 // of a typical thread's work
 	if intact {
 		return max(r.options.MinGain, little*r.unit)
 	}

@@ -15,7 +15,8 @@ const (
 	loadNoise  = 1e-9
 )
 
-// loadOf keeps the measuring errors of many busy threads from adding up to a spare core.
+// loadOf rounds up a demand that is within 0.1 below a whole number. That keeps the measuring errors
+// of many busy threads from adding up to a spare core.
 func loadOf(demand float64) float64 {
 	if whole := math.Ceil(demand); whole-demand <= 1-fullDemand+loadNoise {
 		return whole

@@ -1,7 +1,8 @@
 package planner
 
 // What it costs a family that is together now when its first thread leaves, as a share of that
-// thread's work. Further threads cost less, and the last half earns it back.
+// thread's work. Further threads cost less, and the last half earns it back. The costs stand for the
+// shared data that the model leaves out. They add up, so a split across nodes must win 8%.
 const (
 	leaveDomainCost = 0.03
 	leaveNodeCost   = 0.05

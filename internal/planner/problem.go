@@ -1,5 +1,3 @@
-// Package planner turns curves and a machine into domains, classes and masks.
-// It is pure and deterministic.
 package planner
 
 import "github.com/cachepartd/cachepartd/internal/host/cbm"
@@ -9,8 +7,8 @@ type Objective string
 
 // The objectives.
 const (
-	Throughput Objective = "throughput" // the weighted sum of the threads' speeds
-	Fairness   Objective = "fairness"   // the worst WeightedSlowdown
+	Throughput Objective = "throughput" // the sum of weight x demand x speed
+	Fairness   Objective = "fairness"   // the worst WeightedSlowdown, and then the throughput
 )
 
 // Domain is one L3 cache.
@@ -29,7 +27,7 @@ type Machine struct {
 	MinBits int // fewest ways in a mask; 0 means 1
 }
 
-// The largest problem that Plan and Replan accept.
+// The largest problem that Plan and Replan accept. Near these limits planning takes seconds or more.
 const (
 	MaxThreads = 8192
 	MaxDomains = 512
@@ -51,7 +49,7 @@ type Thread struct {
 	IPC, MPKI []float64 // at 1 to Machine.Ways ways
 	Weight    float64   // 0 means 1
 	Demand    float64   // CPUs that it wants; 0 means 1
-	Headroom  float64   // CPUs to keep free beside it, for its bursts
+	Headroom  float64   // CPUs to keep free beside it, for its bursts; they do no work and fill no cache
 	MinSpeed  float64   // a plan avoids making it slower than this, where 1 is alone on a whole cache
 	MinWays   float64   // ways that it is guaranteed: a whole number, or a part of one
 	Light     bool      // it hardly uses the cache

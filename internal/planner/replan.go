@@ -8,9 +8,12 @@ import (
 )
 
 // Replan is Plan for a host that has a plan, in Thread.Now. It first repairs that plan with as few
-// changes as it can: it seats the threads without a legal seat, hands on unused ways and relieves
-// overfull domains. Then it searches for a better one. Domains that are still legal change only
-// where that wins o.MinGain after the costs of the moves.
+// changes as it can: threads without a legal mask join the class that suits best, unused ways are
+// handed on, and overfull domains are relieved. Then it searches around the domains that needed
+// repair or that show a quick gain.
+//
+// Each set of domains that would exchange threads is then judged alone. If it is still legal, it
+// changes only where that wins o.MinGain after the costs of the moves.
 func Replan(p Problem, o Options) ([]Seat, error) {
 	if err := cmp.Or(p.Check(), o.check()); err != nil || len(p.Threads) == 0 {
 		return nil, err
@@ -112,7 +115,9 @@ func (r *replanning) keepClasses(d *domain) bool {
 	return whole && covered == d.Ways || len(d.threads) == 0
 }
 
-// explore leaves a better state than the repaired one, if it finds any.
+// explore leaves a better state than the repaired one, if it finds any. If the repair had to find a
+// class for a quarter of the threads, little of the present plan is left, so the search is as
+// thorough as one from scratch.
 func (r *replanning) explore() error {
 	afresh := !r.options.Refine || 4*r.unseated >= len(r.threads)
 	if afresh {

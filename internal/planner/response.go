@@ -27,6 +27,8 @@ type response struct {
 	shortfallSlowdown float64 // what each such unit adds to the thread's slowdown
 }
 
+// newResponse adds the point at no ways. It is extrapolated linearly in CPI and MPKI from the first
+// two points, and is never better than the first.
 func newResponse(t Thread) response {
 	r := response{
 		ipc: []float64{1, 1}, mpki: []float64{0, 0},
@@ -56,7 +58,8 @@ func (r *response) speed(held float64) float64 {
 // work is what the thread adds to the throughput at that speed.
 func (r *response) work(speed float64) float64 { return r.weight * r.demand * speed }
 
-// worth is the work, less the price of running below the least speed.
+// worth is the work, less the price of running below the least speed. The speed is that which the
+// cache allows, without any wait for a core.
 func (r *response) worth(speed float64) float64 {
 	return r.work(speed) - r.shortfallCost*max(r.minSpeed-speed, 0)
 }

@@ -26,6 +26,8 @@ type Study struct {
 // Measured names the study that needs curves.
 const Measured = "measured"
 
+const measuredTitle = "Tables IV and V: 8 measured programs on 2 servers"
+
 // The paper's setting for one resource.
 const servers, capacity = 8, 100
 
@@ -61,12 +63,14 @@ func atBeta5(name, title, parameter string, values []float64, h func(float64) in
 	}}
 }
 
+// measured cannot repeat Tables IV and V exactly, because the paper gives its ten curves only as plots.
+// Each trial draws 8 of the given programs for 2 servers.
 func measured(programs []curvecsv.Program) Study {
 	curves := make([][]float64, len(programs))
 	for i, program := range programs {
 		curves[i] = program.IPC
 	}
-	return Study{Measured, "Tables IV and V: 8 measured programs on 2 servers", "aanc", "ways", oneTo(len(curves[0])),
+	return Study{Measured, measuredTitle, "aanc", "ways", oneTo(len(curves[0])),
 		func(random *rand.Rand, ways float64) aa.MultiProblem {
 			return instances.Measured(random, curves, 2, 8, int(ways)).Multi()
 		}}
@@ -78,6 +82,16 @@ func oneTo(last int) []float64 {
 		values[k] = float64(k + 1)
 	}
 	return values
+}
+
+// Titles lists all studies, each as its name and then its title.
+func Titles() []string {
+	const format = "%-15s %s"
+	var titles []string
+	for _, study := range synthetic() {
+		titles = append(titles, fmt.Sprintf(format, study.Name, study.Title))
+	}
+	return append(titles, fmt.Sprintf(format, Measured, measuredTitle))
 }
 
 // Names lists all studies.

@@ -1,4 +1,8 @@
 // Package instances draws the random problems of the paper's sections VIII and IX.
+//
+// The paper is silent on some points, and these are the choices made here: the range of Uniform, the
+// redrawing in Normal, the start of PowerLaw, the two values of Discrete, the rounding to whole
+// numbers, the joint of Nonconcave, and the parameters of TwoResources.
 package instances
 
 import (
@@ -62,6 +66,7 @@ func Nonconcave(h Distribution) Curve {
 
 // scale makes utilities whole numbers, as in the paper's model. A straight curve then has exactly
 // equal gains; otherwise rounding noise would decide the shares, and scatter them.
+// The discrete studies are sensitive to how such ties fall.
 const scale = 1e12
 
 func appendSegment(curve []float64, units int, h Distribution, random *rand.Rand) []float64 {

@@ -8,6 +8,7 @@ import (
 // fill gives the program a point at each way count up to ways.
 // It follows the planner's model: curves are linear between points, and linear in CPI and MPKI below
 // the first. Above the last point they are flat, which promises no gain that was not measured.
+// A cliff inside a gap becomes a slope.
 func (p *Program) fill(ways int) error {
 	var known []int
 	for i, ipc := range p.IPC {

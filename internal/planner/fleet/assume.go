@@ -73,6 +73,7 @@ func fillIn[T comparable](field *T, value T) bool {
 }
 
 // fillWayBytes gives the machine an entry with a size for each domain, and reports whether it had to guess.
+// The guess is the median cache of the nodes with as many ways, or else of all nodes.
 // A machine that makes no sense is left for the planner to refuse.
 func fillWayBytes(m *planfile.Machine, given []Node) (guessed bool) {
 	if m.Ways < 1 || m.Domains < 0 || m.Domains > planner.MaxDomains {

@@ -159,7 +159,8 @@ type breadth struct {
 	margin  float64 // by how much the estimate may understate a gain
 }
 
-// breadthFor has a small fleet try every step, and gives larger ones about equal time.
+// breadthFor has a fleet of up to 32 pods and 96 threads plan every step, and gives larger ones about
+// equal time. The benchmarks in this package measure what the narrower search loses.
 func breadthFor(f *fleet) breadth {
 	const smallPods, smallThreads, leastTries, threadTries = 32, 96, 6, 24_000
 	if len(f.pods) <= smallPods && f.threads <= smallThreads {

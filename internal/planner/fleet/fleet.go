@@ -1,6 +1,25 @@
 // Package fleet recommends which pods to move between nodes, so that the nodes' caches serve them
 // best. It is the paper's problem with the nodes as its servers, and the planner's sharing model as
 // the utility. Planning is pure and deterministic.
+//
+// AANC would place every pod afresh, without regard to cores or to the number of moves. So it only
+// divides each cache, and the placement is a local search from today's. A step is a move or a swap.
+// Steps are ranked by an estimate (estimate.go), and the best are then planned in full (search.go).
+// A step's gain is that of planning the changed domains anew, over today's placement planned in the
+// same way. It is a gain in throughput under either objective.
+//
+// The moves keep to these rules:
+//
+//   - A pod's containers move together, and at most once. What stays, is no pod, or is listed on two
+//     nodes does not move.
+//   - A pod goes only where its demand and headroom fit the node's cores, and each of its threads fits
+//     one domain.
+//   - Every min_ways is kept, in bytes. No move takes a thread below its min_speed, or below what its
+//     max_loss allows on today's node.
+//   - Curves are carried between nodes by bytes. Speed 1 stays what it is on today's node.
+//
+// The package knows nothing of memory, CPU requests, affinities, taints, volumes or disruption
+// budgets, and takes all CPUs to be equally fast.
 package fleet
 
 import (
@@ -31,7 +50,7 @@ type Node struct {
 // Options steer the search.
 type Options struct {
 	Planner  planner.Options // for partitioning a node, where its file sets none
-	MinGain  float64         // what each move must win, where 1 is a CPU at full speed
+	MinGain  float64         // what each move must win, where 1 is a CPU at full speed; a swap must win it twice
 	MaxMoves int
 }
 

@@ -38,9 +38,11 @@ func cacheSpeeds(p planner.Problem, seats []planner.Seat) []float64 {
 	return planner.Predict(p, seats).Speeds
 }
 
-// solve makes a rule of what the search only puts a price on. That price may leave a limit broken,
-// or buy it dearer than no partitioning would. Then the plan competes with those that move no
-// thread, in which a domain without partitions keeps every limit.
+// solve enforces max_loss, which the search sees only as a least speed with a price on it. So the
+// search's plan may break a limit, or keep it and be worse than no partitioning. Then it competes with
+// three others: itself with the domains at fault unpartitioned, a plan that moves no thread, and no
+// partitioning at all. The one that breaks fewest max_loss wins, then the one that misses fewest
+// min_speed, and then the one with the best score.
 func (l lossLimits) solve(o planner.Options) ([]planner.Seat, error) {
 	seats, err := planner.Solve(l.problem, o)
 	if err != nil || slices.Min(l.most) == 1 {

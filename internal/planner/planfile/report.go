@@ -49,7 +49,8 @@ type Outcome struct {
 	WorstSlowdown float64 `json:"worst_slowdown"`
 }
 
-// newReport compares seats with no partitioning.
+// newReport compares seats with no partitioning. That leaves threads in their domains and deals out
+// the others in input order, so the gain includes that of placement.
 func newReport(p planner.Problem, seats []planner.Seat) Report {
 	unmanaged := planner.Unmanaged(p)
 	planned, none := planner.Predict(p, seats), planner.Predict(p, unmanaged)
