@@ -8,6 +8,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/model"
+	"github.com/cachepartd/cachepartd/internal/profiler/curvestore"
 )
 
 const (
@@ -39,25 +40,35 @@ func (c *Controller) readMachine() error {
 // completed applies the settings on masks and classes, and fills in what a dry run needs to show a plan.
 func (c *Controller) completed(m host.Machine) host.Machine {
 	m = underMasksKey(m, c.Config)
-	if c.Config.DryRun && m.Ways == 0 {
-		m.Ways, m.WayBytes = c.Curves.Cache()
-		if m.Ways > 0 {
-			m.Notes = append(m.Notes, fmt.Sprintf("the cache's ways are unknown here; planning for the %d of the saved curves", m.Ways))
-			m.Domains = slices.Clone(m.Domains)
-			for i := range m.Domains {
-				m.Domains[i].Ways, m.Domains[i].WayBytes = cbm.Run(0, m.Ways), 0
-			}
-		}
-	}
-	if c.Config.DryRun && m.Ways > 0 && m.Classes == 0 && m.NoMasks == "" {
-		m.Classes = host.AssumedClasses
-		m.Notes = append(m.Notes, fmt.Sprintf("planning as if %d classes were free", m.Classes))
+	if c.Config.DryRun {
+		m = assumedForDryRun(m, c.Curves)
 	}
 	if c.Config.MaxClasses > 0 {
 		m.Classes = min(m.Classes, c.Config.MaxClasses)
 	}
 	if c.Config.Bandwidth && !model.CapabilitiesOf(m).Throttles {
 		m.Notes = append(m.Notes, "bandwidth is set, but this host cannot throttle memory bandwidth")
+	}
+	return m
+}
+
+// assumedForDryRun fills in the ways and classes that the host does not tell. It assumes nothing where there are
+// neither counters nor saved curves, since no plan can be made there.
+func assumedForDryRun(m host.Machine, saved curvestore.Store) host.Machine {
+	savedWays, savedWayBytes := saved.Cache()
+	if m.Ways == 0 && savedWays > 0 {
+		m.Ways, m.WayBytes = savedWays, savedWayBytes
+		m.Notes = append(m.Notes, fmt.Sprintf("the cache's ways are unknown here; planning for the %d of the saved curves", m.Ways))
+		m.Domains = slices.Clone(m.Domains)
+		for i := range m.Domains {
+			m.Domains[i].Ways, m.Domains[i].WayBytes = cbm.Run(0, m.Ways), 0
+		}
+	}
+	hasCurves := m.HasPMU || savedWays > 0
+	lacksClasses := m.Ways > 0 && m.Classes == 0 && m.NoMasks == ""
+	if hasCurves && lacksClasses {
+		m.Classes = host.AssumedClasses
+		m.Notes = append(m.Notes, fmt.Sprintf("planning as if %d classes were free", m.Classes))
 	}
 	return m
 }
