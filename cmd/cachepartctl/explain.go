@@ -21,13 +21,19 @@ func explainCommand(client *api.Client) *cobra.Command {
 		Use:   "explain NAME",
 		Short: "Show a workload's curve, what it got and why, and what it gained",
 		Long: `Show a workload's curve, which ways it got and why, who shares them, its measured
-gain or loss, and what the model predicts of the next best choices. For something
+gain or loss, and what is predicted of the next best choices. For something
 that is not managed, show why, and which setting would change that. On a host
 that is managed by placement alone, show its L3 caches and who shares them.
 
-NAME is a workload, a unit, a cgroup, a pod, a container's name or ID, a command or a
-thread's ID. If it fits several workloads, the busiest is explained and the others
-are named.`,
+NAME is the first of these that fits:
+  a thread's ID, even an idle one's            4121
+  a workload, as status shows it               postgresql.service, job/4711
+  a virtual machine, in any of its boots       db-prod, qemu-3-db-prod
+  a unit, a cgroup, or one part of its path    postgresql, system.slice
+  a namespace, a pod or a container            shop/web-0, web-0
+  8 or more digits of a container's ID         3f2a9c1b
+  a command, its path, or a thread's name      postgres
+If it fits several workloads, the busiest is explained and the others are named.`,
 		Example: `  cachepartctl explain postgresql
   cachepartctl explain 4121 --json`,
 		Args:              cobra.ExactArgs(1),

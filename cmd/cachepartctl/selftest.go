@@ -25,6 +25,10 @@ func selftestCommand() *cobra.Command {
 whether a mask limits occupancy, whether the miss event follows the mask, how
 long the cache takes to turn over, and what partitioning wins for that pair.
 
+The masks pass if the hungry load's occupancy follows its mask. The events pass if
+a small mask raises its misses. A very large cache may need a longer --for.
+A command of your own gets one CPU, and must work until it is killed.
+
 Run it as root on a quiet host, with the daemon stopped. It undoes everything.
 The record names no host or user, so it can go in a bug report.
 

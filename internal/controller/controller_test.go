@@ -118,6 +118,9 @@ func TestBacksOffWhileThePlanLoses(t *testing.T) {
 	if plan := r.status.Plan; plan.State != status.FallenBack || *plan.MeasuredGain >= 0 || *plan.PredictedGain <= 0 {
 		t.Fatalf("got:\n%s", r)
 	}
+	if why := *r.status.Plan.WithdrawnBecause; why != "it did not beat the host left alone" {
+		t.Errorf("it is withdrawn because %s", why)
+	}
 	r.wantUntouched()
 	r.wantGain(time.Hour, -0.01)
 	if attempts := strings.Count(r.log.String(), "is withdrawn"); attempts < 3 || attempts > 8 {

@@ -27,6 +27,7 @@ type withdrawal struct {
 	rest     model.BackOff
 	plan     model.Plan
 	evidence model.Evidence
+	reason   string
 }
 
 // limits is the restraints that hold now.
@@ -136,7 +137,7 @@ func (t *turn) remedy(c complaint) {
 		next = t.banOptionalPins()
 	}
 	if next == "" {
-		next = t.backOff(evidence)
+		next = t.backOff(evidence, reason)
 	}
 	fields := []any{"reason", reason, "predicted_gain", percent(predicted), "next", next}
 	if evidence.Pairs > 0 {
@@ -160,7 +161,7 @@ func (t *turn) raiseFloors(c complaint) string {
 		if floor := t.nextFloor(id); floor > 0 {
 			t.restrain(id, func(r *restraint) { r.floor, r.floorTerm = floor, r.floorTerm.Renewed(t.now, term) })
 			t.profiler = t.profiler.Doubted(id)
-			next = "a plan that leaves more ways to the squeezed"
+			next = "a plan that gives the slowed workloads more ways"
 		}
 	}
 	return next
@@ -181,8 +182,8 @@ func (t *turn) banOptionalPins() string {
 	return next
 }
 
-func (t *turn) backOff(evidence model.Evidence) string {
-	t.withdrawal = withdrawal{t.withdrawal.rest.Renewed(t.now, model.FirstBackOff), t.plan.Plan, evidence}
+func (t *turn) backOff(evidence model.Evidence, reason string) string {
+	t.withdrawal = withdrawal{t.withdrawal.rest.Renewed(t.now, model.FirstBackOff), t.plan.Plan, evidence, reason}
 	t.profiler = t.profiler.Doubted(model.IDs(t.plan.Outlook)...)
 	t.dropPlan()
 	return fmt.Sprintf("another try in %v", t.withdrawal.rest.Length)

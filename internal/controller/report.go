@@ -62,7 +62,8 @@ func (s State) Report(now time.Time) model.Report {
 		r.Evidence = s.ledger.Evidence()
 	}
 	if w := s.withdrawal; w.rest.Holds(now) {
-		r.Plan, r.Evidence, r.Retry = w.plan, w.evidence, w.rest.Left(now)
+		r.Plan, r.Evidence = w.plan, w.evidence
+		r.Retry, r.Withdrawal = w.rest.Left(now), w.reason
 	}
 	if s.mayChange() {
 		r.Recent = s.ledger.Recent()

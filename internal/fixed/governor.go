@@ -57,5 +57,5 @@ func (g Governor) Breach(domain host.DomainID) string {
 		return ""
 	}
 	moved := config.Bandwidth{BytesPerSecond: float64(int64(g.traffic/megabyte)) * megabyte}
-	return fmt.Sprintf("it still moves %v through domain %d, since a throttle slows each core only so far; give it fewer CPUs", moved, domain)
+	return fmt.Sprintf("its bandwidth is still %v in domain %d, since a throttle slows each core only so far; give it fewer CPUs", moved, domain)
 }

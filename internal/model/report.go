@@ -64,15 +64,16 @@ type Report struct {
 	// Slowdowns is the share of its speed that a workload has been seen to lose for each GB/s that its neighbours move.
 	Slowdowns map[WorkloadID]float64
 
-	Plan      Plan
-	Applied   bool
-	Grants    Grants // what the fixed classes and the plan, if that is wanted, come to
-	Groups    Groups // of those
-	Usage     map[Slot]Usage
-	Monitored map[Part]Usage // by the monitor groups of single workloads
-	Evidence  Evidence       // on the plan under the load that runs now, or on the withdrawn plan while Retry lasts
-	Retry     time.Duration  // until the next plan, after one was withdrawn
-	Recent    Recent
+	Plan       Plan
+	Applied    bool
+	Grants     Grants // what the fixed classes and the plan, if that is wanted, come to
+	Groups     Groups // of those
+	Usage      map[Slot]Usage
+	Monitored  map[Part]Usage // by the monitor groups of single workloads
+	Evidence   Evidence       // on the plan under the load that runs now, or on the withdrawn plan while Retry lasts
+	Retry      time.Duration  // until the next plan, after one was withdrawn
+	Withdrawal string         // why it was; "" once Retry is over
+	Recent     Recent
 
 	Fixed      bool // the fixed classes are in force
 	Guarantees []Guarantee

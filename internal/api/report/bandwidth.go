@@ -9,22 +9,22 @@ import (
 	"github.com/cachepartd/cachepartd/internal/model"
 )
 
-// moves is the bytes per second of a workload in one domain.
-func (in reporter) moves(w model.Workload, domain int) float64 {
+// traffic is the bytes per second of a workload in one domain.
+func (in reporter) traffic(w model.Workload, domain int) float64 {
 	if domain >= len(w.Fetch) {
 		return 0
 	}
 	return w.Fetch[domain] + in.Curves[w.ID].UncountedRate(w, domain)
 }
 
-// heaviest lists the few workloads that move most in each domain, the first first.
+// heaviest lists the few workloads with the most traffic in each domain, the heaviest first.
 func (in reporter) heaviest() [][]status.Cause {
 	const few, least = 4, 2.5e8 // bytes per second
 	byDomain := make([][]status.Cause, len(in.Snapshot.Machine.Domains))
 	for domain := range byDomain {
 		var all []status.Cause
 		for _, w := range in.Snapshot.Workloads {
-			if moved := in.moves(w, domain); moved >= least {
+			if moved := in.traffic(w, domain); moved >= least {
 				all = append(all, status.Cause{Workload: w.Name, BytesPerSecond: moved})
 			}
 		}
@@ -79,7 +79,7 @@ func (in reporter) isExposed(w model.Workload, domain int, causes []status.Cause
 		theirs += c.BytesPerSecond
 	}
 	missesAnyway := curve.Measured && curve.Top()*curve.MPKI[len(curve.MPKI)-1] >= missesPerKilocycle
-	return in.CacheEvents && missesAnyway && theirs >= farMore*in.moves(w, domain)
+	return in.CacheEvents && missesAnyway && theirs >= farMore*in.traffic(w, domain)
 }
 
 // bandwidthNotes has one for each of the first few victims. Failing those it names one suspect, unless throttles are

@@ -36,7 +36,7 @@ func (in reporter) estimates(w model.Workload, domain int) (occupancy *int64, by
 		occupancy = new(int64(ways * in.Snapshot.Machine.BytesPerWay(domain)))
 	}
 	if in.CacheEvents && domain < len(w.Fetch) {
-		bytesPerSecond = new(in.moves(w, domain))
+		bytesPerSecond = new(in.traffic(w, domain))
 	}
 	return occupancy, bytesPerSecond
 }

@@ -72,6 +72,7 @@ func PlanState(r model.Report) string {
 
 func (in reporter) plan() status.Plan {
 	p := status.Plan{State: PlanState(in.Report), ExceedsMaxLoss: in.Plan.ExceedsMaxLoss(), RetrySeconds: unlessZero(in.Retry.Seconds())}
+	p.WithdrawnBecause = unlessZero(in.Withdrawal)
 	if in.Plan.Exists() {
 		p.PredictedGain = new(in.Plan.Gain)
 	}

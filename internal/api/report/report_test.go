@@ -4,8 +4,23 @@ import (
 	"testing"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/model"
 )
+
+func TestAPinHasOneReason(t *testing.T) {
+	for setting, want := range map[string]string{
+		config.PinAuto:   "the host is predicted to gain more with this placement than without pins",
+		config.PinDomain: "its setting is 'pin: domain'",
+		config.PinCore:   "its setting is 'pin: core'",
+	} {
+		var w model.Workload
+		w.Policy.Pin = setting
+		if got := whyPinned(w); got != want {
+			t.Errorf("%s: got %q, want %q", setting, got, want)
+		}
+	}
+}
 
 func TestTheStatusSaysWhyAPlanIsNotApplied(t *testing.T) {
 	outlook := map[model.WorkloadID]model.Outlook{}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/model"
@@ -35,7 +36,8 @@ func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload
 			s.PredictedGain, s.Unpinned = new(outlook.Gain()), unlessZero(outlook.Unpinned)
 		}
 		if s.Pinned {
-			spread, s.Unpinned = g.Spread, nil
+			spread = g.Spread
+			s.WhyPinned, s.Unpinned = new(whyPinned(w)), nil
 		}
 		if group := in.Groups.Of[w.ID]; group != host.NoClass {
 			s.Class = &group
@@ -65,6 +67,13 @@ func (in reporter) workload(w model.Workload, curve model.Curve) status.Workload
 		s.Members = append(s.Members, member)
 	}
 	return s
+}
+
+func whyPinned(w model.Workload) string {
+	if w.Policy.Pin != config.PinAuto {
+		return fmt.Sprintf("its setting is 'pin: %s'", w.Policy.Pin)
+	}
+	return "the host is predicted to gain more with this placement than without pins"
 }
 
 // measured is by the workload's monitor group, or else by its class where it is alone in that.

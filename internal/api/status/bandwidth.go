@@ -33,7 +33,7 @@ func (b Bandwidth) Finding() string {
 	case b.Loss != nil:
 		return fmt.Sprintf("loses %.0f%% of its speed to memory bandwidth, not to cache", 100**b.Loss)
 	case b.PerGB != nil:
-		return fmt.Sprintf("loses speed to memory bandwidth, not to cache: %.1f%% for each GB/s that its neighbours move", 100**b.PerGB)
+		return fmt.Sprintf("loses speed to memory bandwidth, not to cache: %.1f%% for each GB/s of its neighbours' bandwidth", 100**b.PerGB)
 	}
 	return "misses however much cache it has, so it may lose speed to memory bandwidth; that has not been measured"
 }

@@ -141,6 +141,8 @@ type Plan struct {
 	ProgressWith    *float64 `json:"progress_with"` // 1: every workload as fast as alone on a whole cache
 	ProgressWithout *float64 `json:"progress_without"`
 	RetrySeconds    *float64 `json:"retry_seconds"`
+
+	WithdrawnBecause *string `json:"withdrawn_because"` // nil unless the state is FallenBack
 }
 
 // Share is a measured one, with its bounds.

@@ -36,11 +36,12 @@ type Workload struct {
 	Owner    *string `json:"owner"`    // of the reservation or caps that it falls under; see Guarantee
 	Reserved bool    `json:"reserved"` // it has reserved ways, and is in no plan
 
-	Pinned   bool        `json:"pinned"`
-	Pin      *cpuset.Set `json:"pin"`      // all CPUs that its pins name
-	Unpinned *string     `json:"unpinned"` // why a managed workload has none
-	Class    *int        `json:"class"`
-	Domains  []Part      `json:"domains"` // where it runs, or is planned to
+	Pinned    bool        `json:"pinned"`
+	Pin       *cpuset.Set `json:"pin"` // all CPUs that its pins name
+	WhyPinned *string     `json:"pinned_because"`
+	Unpinned  *string     `json:"unpinned"` // why a managed workload has none
+	Class     *int        `json:"class"`
+	Domains   []Part      `json:"domains"` // where it runs, or is planned to
 
 	Curve          *Curve   `json:"curve"`
 	Sharing        *float64 `json:"sharing"` // measured: 1 if its threads work on the same data, 0 if each has its own

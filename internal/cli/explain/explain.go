@@ -3,7 +3,6 @@ package explain
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
@@ -11,9 +10,6 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/planner/planfile"
 )
-
-// flat is the share of its top speed at which a curve has no more to give. Each end of a sweep is good to about 1%.
-const flat = 0.98
 
 // Explanation is the answer for one name.
 type Explanation struct {
@@ -132,68 +128,6 @@ func podReason(s status.Status, w status.Workload) string {
 	return text
 }
 
-func curveReason(s status.Status, w status.Workload) string {
-	switch {
-	case w.Curve == nil && w.IPC == nil:
-		return "None: the hardware counters give no IPC for it."
-	case w.Curve == nil && s.Ways == nil:
-		return "None: the cache's ways are unknown here."
-	case w.Curve == nil:
-		return "None yet: it has only just become busy."
-	}
-	unswept := ", without a sweep"
-	if s.NoMasks != nil {
-		unswept = " alone"
-	}
-	origin := map[string]string{
-		status.FromSweep:      "Fitted to a sweep of its mask.",
-		status.FromSaved:      "Saved earlier, and borne out by its counters.",
-		status.FromUnchecked:  "Saved earlier, and not checked against this host.",
-		status.FromMissRates:  "Estimated from its miss rate" + unswept + ".",
-		status.FromPlacements: "Fitted to its speed beside different neighbours; its occupancy there is estimated.",
-	}[w.Curve.Origin]
-	if w.Sharing != nil {
-		origin += " A probe shows that " + view.Sharing(*w.Sharing) + "."
-	}
-	return origin + " " + shape(*w.Curve, s.NoMasks != nil)
-}
-
-// shape speaks of ways, or on a host without masks of shares of an L3.
-func shape(c status.Curve, byPlacement bool) string {
-	top := slices.Max(c.IPC)
-	enough := 1 + slices.IndexFunc(c.IPC, func(value float64) bool { return value >= flat*top })
-	least, sufficient := "one way", fmt.Sprintf("%d give", enough)
-	if byPlacement {
-		least = shareOfL3(1, c) + " of an L3"
-		sufficient = shareOfL3(float64(enough), c) + " of one gives"
-	}
-	if enough == 1 {
-		return "It is flat: " + least + " gives it all of its speed."
-	}
-	text := fmt.Sprintf("%s gives it %.0f%% of its speed, and %s %.0f%%.", strings.ToUpper(least[:1])+least[1:], 100*c.IPC[0]/top, sufficient, 100*flat)
-	if !c.Concave {
-		return "It has a cliff. " + text
-	}
-	return text
-}
-
-// progressReason is "" for a workload whose instructions measure its work, and whose threads do not wait for each other.
-func progressReason(w status.Workload) string {
-	var texts []string
-	switch {
-	case w.Curve == nil:
-	case w.Curve.Progress == status.ByMisses:
-		texts = append(texts, "Its misses fall with more cache, but it is not seen to do more work. It may poll, and then no counter shows "+
-			"how long its requests take. So it is not squeezed, and its speed is estimated from its misses.")
-	case w.Curve.Progress == status.ByReferences:
-		texts = append(texts, "It spins for a part of its time, as at a barrier, so its speed is read from its references and not from its instructions.")
-	}
-	if w.Lockstep {
-		texts = append(texts, "Its threads are taken to wait for each other, so none gets cache that would only make it wait longer.")
-	}
-	return strings.Join(texts, " ")
-}
-
 func planReason(s status.Status, planned bool) string {
 	switch {
 	case s.Plan.State == status.Unprofitable && s.Plan.ExceedsMaxLoss:
@@ -201,7 +135,9 @@ func planReason(s status.Status, planned bool) string {
 	case s.Plan.State == status.Unprofitable:
 		return "No plan is applied, because the best plan promises less than min_gain: " + view.Percent(s.Plan.PredictedGain) + " overall. A lower min_gain would apply it, and 'cachepartctl trial' measures it."
 	case s.Plan.State == status.FallenBack:
-		return "No plan is applied, because the last lost to " + status.DescribeBaseline(s.Baseline) + ", or cost a workload more than its max_loss. The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
+		return "The last plan was " + view.Withdrawal(s.Plan) + ". The next try is in " + view.Number("%.0f s.", s.Plan.RetrySeconds)
+	case s.Paused:
+		return "Nothing is applied, because the daemon is paused."
 	case s.Reason != nil:
 		return "Nothing is applied: " + *s.Reason + "."
 	case !planned:
@@ -220,65 +156,37 @@ func domainReason(w status.Workload, t *status.Thread) string {
 	}
 	text := "It is on " + strings.Join(places, " and ") + "."
 	switch {
+	case w.Pin != nil && w.WhyPinned != nil:
+		text += fmt.Sprintf(" It is pinned to CPUs %s, because %s.", w.Pin, *w.WhyPinned)
 	case w.Pin != nil:
-		text += fmt.Sprintf(" It is pinned to CPUs %s, since the plan as a whole does better so, or its settings ask for a pin.", w.Pin)
+		text += fmt.Sprintf(" It is pinned to CPUs %s.", w.Pin)
 	case w.Unpinned != nil:
 		text += " It has no pin: " + *w.Unpinned + "."
 	}
-	if t != nil && t.Pin != nil && t.Domain != nil && t.HomeDomain != nil && *t.HomeDomain != *t.Domain {
+	if t != nil && isMoved(*t) {
 		text += fmt.Sprintf(" Thread %d is moved from domain %d to %d.", t.TID, *t.HomeDomain, *t.Domain)
 	}
 	return text
 }
 
-// classReason names all whose masks overlap, since workloads in different classes may have the same ways.
-func classReason(s status.Status, w status.Workload, part status.Part) string {
-	var sharers []string
-	for _, other := range view.ByDemand(s.Workloads) {
-		if theirs, runs := other.In(part.ID); runs && other.Name != w.Name && theirs.Mask != nil && *theirs.Mask&*part.Mask != 0 {
-			sharers = append(sharers, other.Name)
-		}
+func isMoved(t status.Thread) bool {
+	if t.Pin == nil || t.Domain == nil || t.HomeDomain == nil {
+		return false
 	}
-	class, company := "The default group", "shared with no other managed workload"
-	if w.Class != nil {
-		class = fmt.Sprintf("Class %c", view.Letter(*w.Class))
-	}
-	if len(sharers) > 0 {
-		company = "shared with " + view.Some(sharers)
-	}
-	text := fmt.Sprintf("%s: %s (%v) on domain %d, %s.", class, view.Count(part.Mask.Count(), "way"), *part.Mask, part.ID, company)
-	if part.OccupancyBytes != nil {
-		text += fmt.Sprintf(" It holds %.1f MiB.", float64(*part.OccupancyBytes)/(1<<20))
-	}
-	return text + whyTheseWays(w, part.Mask.Count())
-}
-
-// whyTheseWays reads the curve at the ways granted.
-func whyTheseWays(w status.Workload, ways int) string {
-	switch {
-	case ways == w.MinWays:
-		return " That is its min_ways."
-	case w.Owner != nil: // Its guarantees say what bounds them.
-		return ""
-	case w.Curve == nil || ways < 1 || ways > len(w.Curve.IPC):
-		return ""
-	}
-	if share := w.Curve.IPC[ways-1] / slices.Max(w.Curve.IPC); share < flat {
-		return fmt.Sprintf(" That is worth up to %.0f%% of its full speed; the other ways do more for others, or keep them within max_loss.", 100*share)
-	}
-	return " More would not make it faster."
+	return *t.HomeDomain != *t.Domain
 }
 
 func gainReason(s status.Status, w status.Workload) string {
-	model := fmt.Sprintf("The model puts its speed at %s over %s.", view.Percent(w.PredictedGain), status.DescribeBaseline(s.Baseline))
+	predicted := fmt.Sprintf("Its predicted speed is %s over %s.", view.Percent(w.PredictedGain), status.DescribeBaseline(s.Baseline))
 	if w.MeasuredGain == nil || w.Low == nil || w.High == nil {
-		return "Not measured under this plan. " + model
+		return "Not measured under this plan. " + predicted
 	}
 	text := "Measured"
 	if s.Mode == status.Simulated {
 		text = "Measured on the simulated host"
 	}
-	switch text += ": " + view.Interval(w.MeasuredGain, w.Low, w.High); {
+	text += ": " + view.Interval(w.MeasuredGain, w.Low, w.High)
+	switch {
 	case *w.Low > 0:
 		text += ", a gain."
 	case *w.High < 0:
@@ -289,5 +197,5 @@ func gainReason(s status.Status, w status.Workload) string {
 	if w.WorkDone != nil && w.CPUTimeSaved != nil {
 		text += " In detail: " + view.Effect(*w.WorkDone, *w.CPUTimeSaved) + "."
 	}
-	return text + " " + model
+	return text + " " + predicted
 }

@@ -49,7 +49,7 @@ func TestPlacementIsExplainedWithoutMasks(t *testing.T) {
 	}{
 		"no misses": {
 			&status.Curve{Origin: status.FromPlacements, Concave: true, IPC: []float64{1, 1.5, 2, 2}}, new(0.2),
-			[]string{"beside different neighbours", "25% of an L3 gives it 50% of its speed, and 75% of one gives 98%", "speed at +20.0%"},
+			[]string{"beside different neighbours", "25% of an L3 gives it 50% of its speed, and 75% of one gives 98%", "speed is +20.0%"},
 		},
 		"a point": {
 			&status.Curve{Origin: status.FromMissRates, IPC: []float64{1, 1}, MPKI: []float64{3, 3}, Points: []status.Point{{Ways: 1, IPC: 1, MPKI: 3}}}, new(0.0),

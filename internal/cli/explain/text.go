@@ -38,21 +38,21 @@ func (e Explanation) Text() string {
 	}
 	for i, a := range e.Alternatives {
 		if i == 0 {
-			fmt.Fprintf(&out, "\n%-54s %10s %11s\n", "The next best choices, by the model:", "its speed", printable.Text(e.Objective))
+			fmt.Fprintf(&out, "\n%-54s %10s %11s\n", "The next best choices, as predicted:", "its speed", printable.Text(e.Objective))
 		}
 		fmt.Fprintf(&out, "  %s %10s %11s\n", printable.Cell(a.Change, 52), view.Percent(&a.Speed), view.Percent(&a.Objective))
 	}
 	if slices.ContainsFunc(e.Alternatives, func(a Alternative) bool { return a.Objective >= 0.0005 }) {
-		out.WriteString(printable.Wrap("", "A gain is passed over if it does not pay for the change, or if it would break a guarantee or split the I/O ways."))
+		out.WriteString(printable.Wrap("", "These figures leave out the cost of a change, the guarantees and the I/O ways, which the planner also weighs."))
 	}
 	return out.String()
 }
 
 // now leaves out what nothing counts.
 func now(w status.Workload) string {
-	text := fmt.Sprintf("wants %.1f CPUs", w.CPUs)
+	text := fmt.Sprintf("demand %.1f CPUs", w.CPUs)
 	if w.IPC == nil {
-		return text + fmt.Sprintf(", and gets %.1f", w.Used)
+		return text + fmt.Sprintf(", of which it gets %.1f", w.Used)
 	}
 	text += fmt.Sprintf(", IPC %.2f", *w.IPC)
 	if w.MPKI != nil {
@@ -66,7 +66,7 @@ func points(c status.Curve, byPlacement bool) string {
 	if len(c.Points) == 0 {
 		return ""
 	}
-	heading := "WAYS HELD"
+	heading := "WAYS"
 	if byPlacement {
 		heading = "OCCUPANCY"
 	}

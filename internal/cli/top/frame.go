@@ -19,12 +19,12 @@ type order int
 const (
 	byGain order = iota
 	byDomain
-	byCPU
+	byDemand
 	byName
 	orders
 )
 
-func (o order) String() string { return [...]string{"gain", "domain", "CPU", "name"}[o] }
+func (o order) String() string { return [...]string{"gain", "domain", "demand", "name"}[o] }
 
 func (o order) sorted(workloads []status.Workload) []status.Workload {
 	return slices.SortedStableFunc(slices.Values(workloads), func(a, b status.Workload) int {
@@ -33,7 +33,7 @@ func (o order) sorted(workloads []status.Workload) []status.Workload {
 			return cmp.Compare(known(b.PredictedGain), known(a.PredictedGain))
 		case byDomain:
 			return cmp.Or(cmp.Compare(mainDomain(a), mainDomain(b)), cmp.Compare(known(a.Class), known(b.Class)))
-		case byCPU:
+		case byDemand:
 			return cmp.Compare(b.CPUs, a.CPUs)
 		}
 		return cmp.Compare(a.Name, b.Name)
@@ -58,8 +58,8 @@ func known[T int | float64](value *T) T {
 
 // The headings of the domains, on a host with masks and on one without.
 const (
-	waysHeading      = "DOM    CPUS  HOLDS MiB  MOVES MB/s  WAYS"
-	residentsHeading = "DOM    CPUS  WORKLOADS"
+	waysHeading      = "DOM  DEMAND  OCCUPANCY MiB  BANDWIDTH MB/s  WAYS"
+	residentsHeading = "DOM  DEMAND  WORKLOADS"
 )
 
 // waysColumn is where a waysRow's picture starts.
@@ -98,16 +98,16 @@ func residentsRow(s status.Status, d status.Domain) string {
 }
 
 func waysRow(s status.Status, d status.Domain) string {
-	var holds, moves *float64
+	var occupancy, bandwidth *float64
 	for _, class := range d.Classes {
 		if class.OccupancyBytes != nil {
-			holds = new(*cmp.Or(holds, new(0.0)) + float64(*class.OccupancyBytes)/(1<<20))
+			occupancy = new(*cmp.Or(occupancy, new(0.0)) + float64(*class.OccupancyBytes)/(1<<20))
 		}
 		if class.BytesPerSecond != nil {
-			moves = new(*cmp.Or(moves, new(0.0)) + *class.BytesPerSecond/1e6)
+			bandwidth = new(*cmp.Or(bandwidth, new(0.0)) + *class.BytesPerSecond/1e6)
 		}
 	}
-	row := fmt.Sprintf("%3d %7.1f %10s %11s  %s", d.ID, cpusIn(s, d), view.Number("%.1f", holds), view.Number("%.0f", moves),
+	row := fmt.Sprintf("%3d %7.1f %14s %15s  %s", d.ID, cpusIn(s, d), view.Number("%.1f", occupancy), view.Number("%.0f", bandwidth),
 		cmp.Or(view.Ways(s, d, printable.Columns-waysColumn), "-"))
 	return row[:min(len(row), printable.Columns)]
 }

@@ -60,10 +60,10 @@ func TestEveryOneOf500WorkloadsCanBeReached(t *testing.T) {
 		key  *tcell.EventKey
 		want []string
 	}{
-		{key(tcell.KeyUp, 0), []string{"job-500?", "rows 1-", "holds 20.0 MiB"}},
-		{key(tcell.KeyEnd, 0), []string{"job-1?", "-500 of 500", "holds 1.0 MiB"}},
-		{key(tcell.KeyPgUp, 0), []string{"job-13?", "holds 13.0 MiB"}},
-		{key(tcell.KeyRune, 's'), []string{"sort (domain)", "job-24?", "holds 0.0 MiB"}},
+		{key(tcell.KeyUp, 0), []string{"job-500?", "rows 1-", "occupancy 20.0 MiB"}},
+		{key(tcell.KeyEnd, 0), []string{"job-1?", "-500 of 500", "occupancy 1.0 MiB"}},
+		{key(tcell.KeyPgUp, 0), []string{"job-13?", "occupancy 13.0 MiB"}},
+		{key(tcell.KeyRune, 's'), []string{"sort (domain)", "job-24?", "occupancy 0.0 MiB"}},
 	} {
 		s.press(step.key, 12, nil)
 		s.draw(screen)

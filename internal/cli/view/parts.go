@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	sparkColumns = 11
+	sparkColumns = 8
 	unknown      = "-"
 )
 
@@ -45,10 +45,10 @@ func Classes(s status.Status, d status.Domain) (lines string) {
 			text += " for " + *c.Owner
 		}
 		if c.OccupancyBytes != nil {
-			text += fmt.Sprintf(", holds %.1f MiB", float64(*c.OccupancyBytes)/(1<<20))
+			text += fmt.Sprintf(", occupancy %.1f MiB", float64(*c.OccupancyBytes)/(1<<20))
 		}
 		if c.BytesPerSecond != nil {
-			text += fmt.Sprintf(", moves %.0f MB/s", *c.BytesPerSecond/1e6)
+			text += fmt.Sprintf(", bandwidth %.0f MB/s", *c.BytesPerSecond/1e6)
 		}
 		if c.Throttle != nil && c.ThrottleUnit != nil {
 			text += fmt.Sprintf(", throttled to %d (%s)", *c.Throttle, *c.ThrottleUnit)

@@ -27,9 +27,9 @@ func TestStatusOfAHostWithoutMasks(t *testing.T) {
 managed: by placement alone, which pins workloads to L3 caches: masks is off
 plan: applied
 
-WORKLOAD              CPUS   IPC CURVE       SOURCE    ON L3 PIN  MODEL
-db                     2.0  0.60 ▁█          estimated 1     yes +20.0%
-web                    1.0  1.50 -           -         0-1   no       -
+WORKLOAD             DEMAND  IPC CURVE    SOURCE    ON L3 PIN PREDICTED
+db                      2.0 0.60 ▁█       estimated 1     yes    +20.0%
+web                     1.0 1.50 -        -         0-1   no          -
 
 domain 0 (node 0, CPUs 0-1)
   unpinned: web

@@ -76,7 +76,7 @@ func Summary(s status.Status) string {
 	if s.Baseline == status.FixedAlone {
 		text += "gains: measured against " + status.DescribeBaseline(s.Baseline) + "\n"
 	}
-	text += printable.Wrap("plan: ", plan(s.Plan, s.Objective, s.Baseline))
+	text += printable.Wrap("plan: ", plan(s.Plan, s.Objective))
 	if s.Plan.WorkDone != nil && s.Plan.CPUTimeSaved != nil {
 		text += printable.Wrap("effect: ", Effect(*s.Plan.WorkDone, *s.Plan.CPUTimeSaved))
 	}
@@ -127,8 +127,7 @@ func Recent(r status.Recent) string {
 }
 
 // planState says whether the plan is in force, and why not.
-func planState(p status.Plan, baseline string) string {
-	gained := p.MeasuredGain != nil && *p.MeasuredGain > 0
+func planState(p status.Plan) string {
 	switch {
 	case p.State == status.Proposed:
 		return "shown, not applied"
@@ -136,16 +135,22 @@ func planState(p status.Plan, baseline string) string {
 		return "not applied, because a workload could lose more than its max_loss"
 	case p.State == status.Unprofitable:
 		return "not applied, too little to win"
-	case p.State == status.FallenBack && gained: // Only a victim rejects such a plan.
-		return "withdrawn, because a workload lost more than its max_loss"
 	case p.State == status.FallenBack:
-		return "withdrawn, because it did not beat " + status.DescribeBaseline(baseline)
+		return Withdrawal(p)
 	}
 	return p.State
 }
 
-func plan(p status.Plan, objective, baseline string) string {
-	text := planState(p, baseline)
+// Withdrawal gives the reason, which the daemon of an earlier release does not tell.
+func Withdrawal(p status.Plan) string {
+	if p.WithdrawnBecause == nil {
+		return "withdrawn"
+	}
+	return "withdrawn, because " + *p.WithdrawnBecause
+}
+
+func plan(p status.Plan, objective string) string {
+	text := planState(p)
 	if p.PredictedGain != nil {
 		text += fmt.Sprintf("; %s predicted %s", objective, Percent(p.PredictedGain))
 	}

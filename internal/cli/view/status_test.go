@@ -32,15 +32,15 @@ func TestStatusShowsWhoHoldsWhichWays(t *testing.T) {
 	const want = `mode: enforcing   now: watching
 plan: applied; throughput predicted +5.0%
 
-WORKLOAD              CPUS   IPC CURVE       SOURCE     WAYS PIN  MODEL MEASURED
-db.service             2.5  0.61 ▁▄▅▇██      measured    2-4 yes +20.0%   +18.0%
-unknown                0.5     - -           -             - no       -        -
+WORKLOAD             DEMAND  IPC CURVE    SOURCE     WAYS PIN PREDICTED MEASURED
+db.service              2.5 0.61 ▁▄▅▇██   measured    2-4 yes    +20.0%   +18.0%
+unknown                 0.5    - -        -             - no          -        -
   left alone: real-time
 
 domain 2 (node 0, CPUs 0-1)
   ways [BBBBBBBBBBBBAAAxxx]
   A 0x2      1 way
-  B 0x3c     4 ways, holds 3.0 MiB: db.service
+  B 0x3c     4 ways, occupancy 3.0 MiB: db.service
 `
 	if got := Status(s, false); got != want {
 		t.Errorf("got:\n%s\nwant:\n%s", got, want)

@@ -11,10 +11,10 @@ import (
 func UsageTable(s status.Status) Table[status.Workload] {
 	type row = status.Workload
 	figures := Table[row]{
-		numbers("CPUS", 5, func(w row) string { return CPUs(w.CPUs) }),
+		numbers("DEMAND", 6, func(w row) string { return CPUs(w.CPUs) }),
 		numbers("WAYS", 5, func(w row) string { return WayRange(w.WayRange()) }),
-		numbers("OCCUPANCY MiB", 14, func(w row) string { return Number("%.1f", mebibytesHeld(w)) }),
-		numbers("BANDWIDTH MB/s", 15, func(w row) string { return Number("%.0f", megabytesPerSecond(w)) }),
+		numbers("OCCUPANCY MiB", 14, func(w row) string { return Number("%.1f", occupancyMiB(w)) }),
+		numbers("BANDWIDTH MB/s", 15, func(w row) string { return Number("%.0f", bandwidthMBps(w)) }),
 	}
 	if !HasMasks(s) {
 		figures = figures.filledBy(s.Workloads)
@@ -24,7 +24,7 @@ func UsageTable(s status.Status) Table[status.Workload] {
 
 // IsMonitored reports whether the monitors tell the workload apart.
 func IsMonitored(w status.Workload) bool {
-	return mebibytesHeld(w) != nil || megabytesPerSecond(w) != nil
+	return occupancyMiB(w) != nil || bandwidthMBps(w) != nil
 }
 
 // Usage is the table of the monitored workloads in the given order, after an empty line. It is "" if there are none.
@@ -42,11 +42,11 @@ func Usage(s status.Status, sorted []status.Workload) string {
 	return "\n" + table.Heading() + "\n" + rows.String()
 }
 
-func mebibytesHeld(w status.Workload) *float64 {
+func occupancyMiB(w status.Workload) *float64 {
 	return overDomains(w, func(p status.Part) *int64 { return p.OccupancyBytes }, 1<<20)
 }
 
-func megabytesPerSecond(w status.Workload) *float64 {
+func bandwidthMBps(w status.Workload) *float64 {
 	return overDomains(w, func(p status.Part) *float64 { return p.BytesPerSecond }, 1e6)
 }
 

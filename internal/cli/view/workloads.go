@@ -34,13 +34,13 @@ func WorkloadTable(s status.Status) Table[status.Workload] {
 		grant = texts("ON L3", 5, domainIDs)
 	}
 	figures := Table[row]{
-		numbers("CPUS", 5, func(w row) string { return CPUs(w.CPUs) }),
-		numbers("IPC", 5, func(w row) string { return Number("%.2f", w.IPC) }),
+		numbers("DEMAND", 6, func(w row) string { return CPUs(w.CPUs) }),
+		numbers("IPC", 4, func(w row) string { return threeDigits(w.IPC) }),
 		texts("CURVE", sparkColumns, curveLine),
 		texts("SOURCE", 9, curveSource),
 		grant,
 		texts("PIN", 3, func(w row) string { return yesOrNo(w.Pinned) }),
-		numbers("MODEL", 6, func(w row) string { return short(w.PredictedGain) }),
+		numbers("PREDICTED", 9, func(w row) string { return Percent(w.PredictedGain) }),
 		numbers("MEASURED", 8, func(w row) string { return Percent(w.MeasuredGain) }),
 	}
 	if !HasMasks(s) {
@@ -58,8 +58,15 @@ func isCounted(s status.Status) bool {
 // HasMasks reports whether the host's plans have masks, in force or proposed.
 func HasMasks(s status.Status) bool {
 	divided := func(d status.Domain) bool { return len(d.Classes) > 0 }
-	couldPlan := s.Classes != nil && isCounted(s) // A dry run assumes classes even where it can plan nothing.
+	couldPlan := s.Classes != nil && isCounted(s)
 	return s.NoMasks == nil && (couldPlan || slices.ContainsFunc(s.Domains, divided))
+}
+
+func threeDigits(value *float64) string {
+	if text := Number("%.2f", value); len(text) <= 4 {
+		return text
+	}
+	return Number("%.1f", value)
 }
 
 func curveLine(w status.Workload) string {
