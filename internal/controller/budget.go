@@ -34,8 +34,11 @@ type use struct {
 // use describes the window that begins now.
 func (t *turn) use(plan model.Plan) use {
 	u := use{activity: t.activity()}
+	u.stint.Weighted = t.settings.Objective != model.Throughput
 	for _, w := range t.snapshot.Workloads {
 		u.stint.Demand += w.Policy.Weight * w.Demand
+		u.stint.UnweightedDemand += w.Demand
+		u.stint.Weighted = u.stint.Weighted || w.Policy.Weight != 1
 	}
 	planned := 1.0
 	switch e := t.experiment.(type) {
@@ -55,6 +58,9 @@ func (t *turn) use(plan model.Plan) use {
 	}
 	if plan.Exists() {
 		u.stint.Planned, u.stint.Gain = planned, plan.Gain
+	}
+	if u.stint.Weighted {
+		u.stint.UnweightedGain = plan.UnweightedGain()
 	}
 	return u
 }

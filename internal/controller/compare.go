@@ -145,8 +145,16 @@ func (t *turn) concludeSession() {
 	if pairs < verify.MinPairs || e.Pairs == 0 {
 		return
 	}
-	t.record(model.EventVerdict, fmt.Sprintf("%s: measured %s, predicted %s", e.Outcome(), interval(e.Interval), percent(t.plan.Gain)), nil)
+	t.record(model.EventVerdict, fmt.Sprintf("%s: measured %s, predicted %s", e.Outcome(), interval(e.Interval), percent(t.plan.Gain))+unweighted(e), nil)
 	t.log(slog.LevelInfo, "plan verified", "verdict", e.Outcome(), "measured_gain", interval(e.Interval), "predicted_gain", percent(t.plan.Gain))
+}
+
+// unweighted is the end of an event's reason. It is "" where every weight is 1.
+func unweighted(e model.Evidence) string {
+	if e.Unweighted == nil {
+		return ""
+	}
+	return "; measured " + percent(*e.Unweighted) + " without the weights"
 }
 
 func percent(share float64) string { return fmt.Sprintf("%+.1f%%", 100*share) }

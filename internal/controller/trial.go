@@ -160,7 +160,7 @@ func (t *turn) endTrial(stopped string) {
 		if t.trial.Scored {
 			measure = "score"
 		}
-		text = fmt.Sprintf("%s: %s %s in %d pairs", e.Outcome(), measure, interval(e.Interval), e.Pairs)
+		text = fmt.Sprintf("%s: %s %s in %d pairs", e.Outcome(), measure, interval(e.Interval), e.Pairs) + unweighted(e)
 	}
 	if stopped != "" {
 		text += "; stopped early: " + stopped

@@ -38,13 +38,35 @@ func (r *rig) try(order status.TrialOrder, each func(shown status.Trial)) status
 
 func aMinute() status.TrialOrder { return status.TrialOrder{Length: time.Minute} }
 
+func TestWeightsLeaveTheUnweightedGainsTrue(t *testing.T) {
+	t.Parallel()
+	for name, adjust := range map[string]func(*Options){
+		model.Throughput: rules(config.Rule{Command: "hungry", Weight: new(20.0)}),
+		model.Fairness:   func(o *Options) { o.Config.Objective = model.Fairness },
+	} {
+		r := newRig(t, mix(shape(1, 6)), adjust)
+		truth := r.run(time.Minute)
+		recent := r.status.Recent
+		if math.Abs(*recent.UnweightedGain-truth) > 0.015 || *recent.UnweightedLow > truth || *recent.UnweightedHigh < truth || recent.Low < truth+0.03 {
+			t.Errorf("%s: the host has gained %.3f:\n%s", name, truth, r)
+		}
+		if name == model.Fairness {
+			continue
+		}
+		truth = r.run(20 * time.Second)
+		if got := r.try(aMinute(), func(status.Trial) {}); math.Abs(*got.UnweightedGain-truth) > 0.01 || *got.Low < truth+0.03 {
+			t.Errorf("the truth is %.3f, and the trial says %.3f, or %.3f by the weights", truth, *got.UnweightedGain, *got.Gain)
+		}
+	}
+}
+
 func TestATrialCoversTheTruth(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, mix(shape(2, 4)), func(o *Options) { o.Config.VerifyInterval = time.Hour })
 	r.run(30 * time.Second)
 	truth := r.run(2 * time.Minute)
 	got := r.try(aMinute(), func(status.Trial) {})
-	if got.Verdict != status.Gain || *got.Low > truth || *got.High < truth || *got.High-*got.Low > 0.01 || len(got.Workloads) != 6 || got.Plans != 1 {
+	if got.Verdict != status.Gain || *got.Low > truth || *got.High < truth || *got.High-*got.Low > 0.01 || len(got.Workloads) != 6 || got.UnweightedGain != nil || got.Plans != 1 {
 		t.Errorf("the truth is %.4f, and the trial says %.4f to %.4f in %+v", truth, *got.Low, *got.High, got)
 	}
 	r.wantGain(10*time.Second, truth-0.02)

@@ -81,7 +81,9 @@ func (e Evidence) Victims() []WorkloadID {
 // Recent is what managing has won over some time that ends now, across all of its plans.
 type Recent struct {
 	Interval
-	Length time.Duration // 0: not known
+	Unweighted Interval      // in throughput, if every weight were 1
+	Weighted   bool          // a weight or the objective makes that another figure
+	Length     time.Duration // 0: not known
 }
 
 // TrialOrder asks for an operator's trial.

@@ -30,6 +30,23 @@ func (p Plan) Wanted() bool { return p.Worthwhile || p.HasMinWays || p.Crossed |
 // ExceedsMaxLoss reports whether a workload is predicted to lose more under the plan than it may.
 func (p Plan) ExceedsMaxLoss() bool { return p.Exists() && !p.Sound }
 
+// UnweightedGain is the predicted gain in the throughput of all of the listed work, if every weight were 1.
+func (p Plan) UnweightedGain() float64 {
+	var with, without float64
+	for _, id := range IDs(p.Outlook) {
+		o := p.Outlook[id]
+		if !o.Modelled {
+			o.With.Speed, o.Without.Speed = 1, 1
+		}
+		with += o.Demand * o.With.Speed
+		without += o.Demand * o.Without.Speed
+	}
+	if without == 0 {
+		return 0
+	}
+	return with/without - 1
+}
+
 // Outlook is one workload's load, and what the model expects of it.
 type Outlook struct {
 	Name            string

@@ -64,16 +64,7 @@ func throughputGain(p model.Plan) float64 {
 	if !p.Wanted() {
 		return 0
 	}
-	var with, without float64
-	for _, id := range model.IDs(p.Outlook) {
-		o := p.Outlook[id]
-		if !o.Modelled {
-			o.With.Speed, o.Without.Speed = 1, 1
-		}
-		with += o.Demand * o.With.Speed
-		without += o.Demand * o.Without.Speed
-	}
-	return with/without - 1
+	return p.UnweightedGain()
 }
 
 // measuredOf leaves out what is not of the throughput. Under weights, the bounds keep their distance from the gain.

@@ -1,7 +1,6 @@
 package verify
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -44,7 +43,7 @@ type Ledger struct {
 type entry struct {
 	pair
 	epoch     int
-	surprise  float64 // the gain that it measured, less the predicted one
+	surprise  gains   // the gain that it measured, less the predicted one
 	estimated float64 // see model.Evidence
 }
 
@@ -62,9 +61,10 @@ func (l Ledger) With(windows model.Pair, began, ended model.Plan, settings confi
 		return l
 	}
 	l.entries = append(slices.Clone(l.entries[max(len(l.entries)+1-keptPairs, 0):]), entry{pair: p, epoch: l.epoch})
-	l, gains := l.reweighed(ended, settings, p.at)
+	l, measured := l.reweighed(ended, settings, p.at)
 	added := &l.entries[len(l.entries)-1]
-	added.surprise, added.estimated = math.Expm1(gains[len(gains)-1])-ended.Gain, l.evidence.Estimated
+	added.surprise = gains{measured.objective - ended.Gain, measured.unweighted - ended.UnweightedGain()}
+	added.estimated = l.evidence.Estimated
 	return l
 }
 
@@ -91,8 +91,8 @@ func maxAge(settings config.Config) time.Duration {
 }
 
 // reweighed scores the pairs that hold for the plan: those within verify_interval of the newest, and older ones only
-// while these are too few.
-func (l Ledger) reweighed(p model.Plan, settings config.Config, now time.Time) (Ledger, []float64) {
+// while these are too few. It also returns what the newest gained.
+func (l Ledger) reweighed(p model.Plan, settings config.Config, now time.Time) (Ledger, gains) {
 	var pairs []pair
 	var drifts float64
 	l.weighed, l.fresh = weighing{edition: p.Edition}, 0
@@ -117,11 +117,11 @@ func (l Ledger) reweighed(p model.Plan, settings config.Config, now time.Time) (
 		drifts += drift(e.outlook, p.Outlook)
 	}
 	slices.Reverse(pairs)
-	var gains []float64
+	var last gains
 	l.weighed.pairs = len(pairs)
-	l.evidence, gains = score(pairs, settings.Objective)
+	l.evidence, last = score(pairs, settings.Objective)
 	l.drift = drifts / float64(max(len(pairs), 1))
-	return l, gains
+	return l, last
 }
 
 // Evidence is on the plan that was last weighed, under its load. It is zero while the pairs are too few.

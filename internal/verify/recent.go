@@ -22,16 +22,39 @@ type Stint struct {
 	Planned float64 // where the plan was in force
 	Probed  float64 // where a probe was
 	Gain    float64 // that the plan predicts
+
+	// These are the same for throughput, if every weight were 1. They matter only where Weighted is set.
+	Weighted                         bool
+	UnweightedDemand, UnweightedGain float64
 }
 
-// span adds up the stints of a few seconds. Its figures are in weighted CPU seconds.
+// span adds up the stints of a few seconds.
 type span struct {
 	epoch                 int
 	end                   time.Time
 	length                time.Duration
+	objective, unweighted sums
+	weighted              bool // the two differ
+}
+
+// sums are in CPU seconds, which for the objective count by their weights.
+type sums struct {
 	work, planned, probed float64
 	predicted             float64 // to be won
 	unverified            float64 // the part of that for which there was no evidence at the time
+}
+
+func sumsOf(s Stint, verified bool) sums {
+	work := s.Demand * s.Length.Seconds()
+	own := sums{work: work, planned: work * s.Planned, probed: work * s.Probed, predicted: work * s.Planned * s.Gain}
+	if !verified {
+		own.unverified = work * s.Planned * math.Abs(s.Gain)
+	}
+	return own
+}
+
+func (s sums) plus(other sums) sums {
+	return sums{s.work + other.work, s.planned + other.planned, s.probed + other.probed, s.predicted + other.predicted, s.unverified + other.unverified}
 }
 
 type timeline struct {
@@ -41,16 +64,14 @@ type timeline struct {
 
 // Spent takes note of a window that ends now.
 func (l Ledger) Spent(s Stint, now time.Time) Ledger {
-	open, work := l.time.open, s.Demand*s.Length.Seconds()
+	open, verified := l.time.open, l.Evidence().Pairs > 0
 	open.epoch, open.end = l.epoch, now
 	open.length += s.Length
-	open.work += work
-	open.planned += work * s.Planned
-	open.probed += work * s.Probed
-	open.predicted += work * s.Planned * s.Gain
-	if l.Evidence().Pairs == 0 {
-		open.unverified += work * s.Planned * math.Abs(s.Gain)
+	open.objective = open.objective.plus(sumsOf(s, verified))
+	if s.Weighted {
+		open.weighted, s.Demand, s.Gain = true, s.UnweightedDemand, s.UnweightedGain
 	}
+	open.unweighted = open.unweighted.plus(sumsOf(s, verified))
 	l.time.open = open
 	if open.length >= spanLength {
 		l.time = l.time.cut(now)
@@ -68,31 +89,47 @@ func (t timeline) cut(now time.Time) timeline {
 }
 
 // Recent is what managing has won lately, over the host left alone and with the time for experiments counted.
+func (l Ledger) Recent() model.Recent {
+	spans := append(slices.Clip(l.time.closed), l.time.open)
+	gain, known := l.meanGain(spans, func(s span) sums { return s.objective }, func(g gains) float64 { return g.objective })
+	if !known {
+		return model.Recent{}
+	}
+	recent := model.Recent{Interval: gain, Unweighted: gain}
+	for _, s := range spans {
+		recent.Length = min(recent.Length+s.length, RecentLength)
+		recent.Weighted = recent.Weighted || s.weighted
+	}
+	if recent.Weighted {
+		recent.Unweighted, _ = l.meanGain(spans, func(s span) sums { return s.unweighted }, func(g gains) float64 { return g.unweighted })
+	}
+	return recent
+}
+
+// meanGain is that of the spans, by one of the two measures.
 //
 // Pairs are too few to follow every change of load, so the model follows it, and the pairs correct the model:
 // the result is the mean of the predicted gain over the time, plus the mean by which the pairs differed from their
 // predictions. Each pair counts for the time that it stands for. The bounds are wider by what was not measured.
-func (l Ledger) Recent() model.Recent {
+func (l Ledger) meanGain(spans []span, sumsIn func(span) sums, gainIn func(gains) float64) (_ model.Interval, known bool) {
 	const (
 		modelError = 0.25 // of a gain that was predicted for a load without evidence
 		probeError = 0.1  // What a probe does to its domain is not measured, and seldom more than this.
 	)
-	var all span
+	var all sums
 	witnessed := 0.0 // of the planned time
 	weights := make([]float64, len(l.entries))
-	for _, s := range append(slices.Clip(l.time.closed), l.time.open) {
-		all = span{
-			length: all.length + s.length, work: all.work + s.work, planned: all.planned + s.planned, probed: all.probed + s.probed,
-			predicted: all.predicted + s.predicted, unverified: all.unverified + s.unverified,
-		}
+	for _, s := range spans {
+		own := sumsIn(s)
+		all = all.plus(own)
 		first, end := l.witnesses(s)
 		for i := first; i < end; i++ {
-			weights[i] += s.planned / float64(end-first)
-			witnessed += s.planned / float64(end-first)
+			weights[i] += own.planned / float64(end-first)
+			witnessed += own.planned / float64(end-first)
 		}
 	}
 	if all.work == 0 {
-		return model.Recent{}
+		return model.Interval{}, false
 	}
 	gain := all.predicted / all.work
 	radius := (modelError*all.unverified + probeError*all.probed) / all.work
@@ -100,18 +137,18 @@ func (l Ledger) Recent() model.Recent {
 	if all.planned > 0 {
 		surprises := make([]float64, len(l.entries))
 		for i, e := range l.entries {
-			surprises[i] = e.surprise
+			surprises[i] = gainIn(e.surprise)
 			estimated += weights[i] * e.estimated
 		}
 		surprise, doubt := weightedMean(surprises, weights)
 		if math.IsInf(doubt, 0) {
-			return model.Recent{}
+			return model.Interval{}, false
 		}
 		gain += surprise * witnessed / all.work
 		radius += doubt * witnessed / all.work
 	}
 	bounds := model.Interval{Gain: gain, Low: gain - radius, High: gain + radius}
-	return model.Recent{Interval: allowingForMissCost(bounds, estimated/all.work), Length: min(all.length, RecentLength)}
+	return allowingForMissCost(bounds, estimated/all.work), true
 }
 
 // KnownToGain reports whether managing has surely won of late, and has been compared since the ledger was last voided.

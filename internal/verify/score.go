@@ -23,10 +23,13 @@ func Score(windows []model.Pair, outlook map[model.WorkloadID]model.Outlook, obj
 	return evidence
 }
 
-// score judges all of the host's work, and also returns each pair's logarithmic gain.
-func score(pairs []pair, objective string) (model.Evidence, []float64) {
+// gains is one gain as two shares: in the objective, and in throughput if every weight were 1.
+type gains struct{ objective, unweighted float64 }
+
+// score judges all of the host's work, and also returns what the last pair gained.
+func score(pairs []pair, objective string) (model.Evidence, gains) {
 	if len(pairs) == 0 {
-		return model.Evidence{}, nil
+		return model.Evidence{}, gains{}
 	}
 	evidence, n := model.Evidence{Pairs: len(pairs), Of: map[model.WorkloadID]model.Effect{}}, float64(len(pairs))
 	effects, weighted := map[model.WorkloadID]effect{}, false
@@ -35,11 +38,11 @@ func score(pairs []pair, objective string) (model.Evidence, []float64) {
 		evidence.Of[id] = series.summary(effects[id])
 		weighted = weighted || series.outlook.Weight != 1
 	}
-	var gains, work, saved []float64
+	var logGains, work, saved []float64
 	var unweighted, estimatedSaving float64
 	for _, p := range pairs {
 		both := p.sides(effects, objective, effect.gain)
-		gains = append(gains, both.logGain(objective))
+		logGains = append(logGains, both.logGain(objective))
 		evidence.With += model.Score(objective, both.with) / n
 		evidence.Without += model.Score(objective, both.without) / n
 		evidence.Estimated += p.sides(effects, objective, effect.estimated).logGain(objective) / n
@@ -53,11 +56,13 @@ func score(pairs []pair, objective string) (model.Evidence, []float64) {
 	}
 	top := max(evidence.With, evidence.Without, 1) // Above 1, the curves' tops were set too low.
 	evidence.With, evidence.Without = evidence.With/top, evidence.Without/top
-	evidence.Interval = allowingForMissCost(confidenceSequence(gains), evidence.Estimated)
+	evidence.Interval = allowingForMissCost(confidenceSequence(logGains), evidence.Estimated)
 	evidence.Low -= weightError * math.Abs(evidence.Gain)
 	evidence.High += weightError * math.Abs(evidence.Gain)
 	evidence.Work, evidence.Saved = confidenceSequence(work), allowingForMissCost(meanShare(saved), estimatedSaving)
-	return evidence, gains
+	last := len(pairs) - 1
+	lastUnweighted := pairs[last].sides(effects, model.Throughput, effect.gain).unweighted().logGain(model.Throughput)
+	return evidence, gains{math.Expm1(logGains[last]), math.Expm1(lastUnweighted)}
 }
 
 // sides is the workloads' parts in the objective, with the plan and without.

@@ -95,7 +95,11 @@ func recent(r model.Recent) *status.Recent {
 	if r.Length == 0 {
 		return nil
 	}
-	return &status.Recent{Gain: r.Gain, Low: r.Low, High: r.High, Seconds: math.Round(r.Length.Seconds())}
+	shown := status.Recent{Gain: r.Gain, Low: r.Low, High: r.High, Seconds: math.Round(r.Length.Seconds())}
+	if r.Weighted {
+		shown.UnweightedGain, shown.UnweightedLow, shown.UnweightedHigh = &r.Unweighted.Gain, &r.Unweighted.Low, &r.Unweighted.High
+	}
+	return &shown
 }
 
 // domain shows the fixed classes, and the groups that a workload is expected in.

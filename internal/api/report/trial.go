@@ -19,6 +19,9 @@ func Trial(in model.Trial, r model.Report) status.Trial {
 		own := in.Counters.Of[id]
 		t.Workloads = append(t.Workloads, status.TrialWorkload{Name: own.Name, Estimate: estimate(own.Interval)})
 	}
+	if in.Counters.Known() {
+		t.UnweightedGain = in.Counters.Unweighted
+	}
 	if in.Scored {
 		t.Measure, t.ScoreWith, t.ScoreWithout = status.Score, unlessZero(lead.With), unlessZero(lead.Without)
 	}

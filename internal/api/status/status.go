@@ -159,6 +159,11 @@ type Recent struct {
 	Low     float64 `json:"low"`
 	High    float64 `json:"high"`
 	Seconds float64 `json:"seconds"` // that it covers
+
+	// These are the gain in throughput if every weight were 1. They are nil where that is the gain itself.
+	UnweightedGain *float64 `json:"unweighted_gain"`
+	UnweightedLow  *float64 `json:"unweighted_low"`
+	UnweightedHigh *float64 `json:"unweighted_high"`
 }
 
 // Domain is one L3 cache.

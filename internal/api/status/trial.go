@@ -44,6 +44,9 @@ type Trial struct {
 	Verdict       string   `json:"verdict"`
 	SecondsNeeded *float64 `json:"seconds_needed"` // by a trial that could tell, if this one cannot
 
+	// UnweightedGain is that of Counters if every weight were 1. It is nil where they all are.
+	UnweightedGain *float64 `json:"unweighted_gain"`
+
 	Counters     Estimate        `json:"counters"`  // the host's gain by its counters, with a score or without
 	Workloads    []TrialWorkload `json:"workloads"` // by their counters
 	ScoreWith    *float64        `json:"score_with"`

@@ -123,7 +123,11 @@ func Effect(work, saved status.Share) string {
 
 // Recent is what managing has won lately, in words.
 func Recent(r status.Recent) string {
-	return fmt.Sprintf("%s over the last %s, across all plans", Interval(&r.Gain, &r.Low, &r.High), Duration(time.Duration(r.Seconds)*time.Second))
+	text := fmt.Sprintf("%s over the last %s, across all plans", Interval(&r.Gain, &r.Low, &r.High), Duration(time.Duration(r.Seconds)*time.Second))
+	if r.UnweightedGain != nil {
+		text += "; unweighted throughput " + Percent(r.UnweightedGain)
+	}
+	return text
 }
 
 // planState says whether the plan is in force, and why not.

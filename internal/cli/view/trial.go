@@ -31,7 +31,12 @@ func Trial(t status.Trial) string {
 	}
 	if t.Counters.Gain != nil {
 		fmt.Fprintf(&out, "\n%-44s %9s %9s %9s\n", "SPEED, BY THE COUNTERS", "GAIN", "LOW", "HIGH")
-		row("all of the host's work", t.Counters)
+		if t.UnweightedGain == nil {
+			row("all of the host's work", t.Counters)
+		} else {
+			row("all of the host's work, by its weights", t.Counters)
+			row("all of the host's work, unweighted", status.Estimate{Gain: t.UnweightedGain})
+		}
 		for _, w := range t.Workloads {
 			row("  "+w.Name, w.Estimate)
 		}
@@ -41,6 +46,9 @@ func Trial(t status.Trial) string {
 
 func trialAnswer(t status.Trial) string {
 	figure := fmt.Sprintf("%s %s over %s.", t.Measure, Interval(t.Gain, t.Low, t.High), status.DescribeBaseline(t.Baseline))
+	if t.UnweightedGain != nil && t.Measure != status.Score {
+		figure += " That is by the workloads' weights, and " + Percent(t.UnweightedGain) + " without them."
+	}
 	switch {
 	case t.Gain == nil:
 		figure = "there are too few pairs."
