@@ -99,7 +99,7 @@ func ParseJSON(text []byte) (File, error) {
 	if bytes.Count(text, []byte("{")) > 16*planner.MaxThreads {
 		return file, fmt.Errorf("there are more threads than the limit of %d; plan only the busiest", planner.MaxThreads)
 	}
-	err := jsonfile.Decode(text, &file)
+	err := jsonfile.Decode(quoteBareShares(text), &file)
 	return file, err
 }
 

@@ -67,3 +67,12 @@ func TestErrorsNameTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestAShareNeedsNoQuotes(t *testing.T) {
+	for written, want := range map[string]Share{`0.1`: 0.1, `"10%"`: 0.1, `10%`: 0.1, `.5`: 0.5} {
+		file, err := ParseJSON([]byte(`{"options": {"max_loss": ` + written + `}, "threads": [{"max_loss": null}]}`))
+		if err != nil || *file.Options.MaxLoss != want || file.Threads[0].MaxLoss != nil {
+			t.Errorf("%s: got %+v, %v", written, file, err)
+		}
+	}
+}

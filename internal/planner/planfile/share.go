@@ -1,7 +1,9 @@
 package planfile
 
 import (
+	"encoding/json"
 	"errors"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -27,6 +29,16 @@ func (s *Share) Set(text string) error {
 
 // UnmarshalJSON takes a number, or either form as a string.
 func (s *Share) UnmarshalJSON(text []byte) error { return s.Set(strings.Trim(string(text), `"`)) }
+
+// quoteBareShares makes JSON of a share that is written as on the command line, as in "max_loss": 10%.
+func quoteBareShares(text []byte) []byte {
+	if json.Valid(text) {
+		return text
+	}
+	const inWord = `[^\s{}\[\],:"]`
+	bareShare := regexp.MustCompile(`(?i)("max_loss"\s*:\s*)(` + inWord + `*[0-9]` + inWord + `*)`)
+	return bareShare.ReplaceAll(text, []byte(`$1"$2"`))
+}
 
 func (s Share) String() string { return strconv.FormatFloat(float64(s), 'g', -1, 64) }
 
