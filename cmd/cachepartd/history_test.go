@@ -26,7 +26,7 @@ type simulation struct {
 func startSimulation(t *testing.T, environment []string, flags ...string) *simulation {
 	t.Helper()
 	socket := filepath.Join(t.TempDir(), "s")
-	s := &simulation{Cmd: exec.Command("cachepartd", append(flags, "--simulate", "--socket", socket, "--config", os.DevNull)...), Client: api.Client(socket)}
+	s := &simulation{Cmd: exec.Command("cachepartd", append([]string{"--simulate", "--socket", socket, "--config", os.DevNull}, flags...)...), Client: api.Client(socket)}
 	s.Env, s.Stdout = slices.Concat(os.Environ(), environment, []string{"CACHEPARTD_INTERVAL=100ms", "CACHEPARTD_PROBE_WINDOW=10ms"}), &s.told
 	if err := s.Start(); err != nil {
 		t.Fatal(err)
@@ -53,7 +53,7 @@ func (s *simulation) stop(t *testing.T) {
 func TestASimulationTellsOfAPauseAndLeavesNoHistory(t *testing.T) {
 	services, temporary := t.TempDir(), t.TempDir()
 	s := startSimulation(t, []string{"CACHEPARTD_HISTORY_DIR=" + services, "TMPDIR=" + temporary})
-	if err := s.Pause(t.Context()); err != nil {
+	if _, err := s.Pause(t.Context(), 0); err != nil {
 		t.Fatal(err)
 	}
 	if s.stop(t); !strings.Contains(s.told.String(), "the plan is lifted") || !strings.Contains(s.told.String(), "Paused, so no plan is in force") {

@@ -22,6 +22,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/logs"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/controller"
+	"github.com/cachepartd/cachepartd/internal/controller/pausestore"
 	"github.com/cachepartd/cachepartd/internal/kube"
 	"github.com/cachepartd/cachepartd/internal/model"
 	"github.com/cachepartd/cachepartd/internal/survey"
@@ -34,13 +35,15 @@ type service struct {
 	flags      *pflag.FlagSet
 	level      slog.LevelVar
 	hangups    chan os.Signal
-	configFile os.FileInfo // as it was when it was last read; nil if there was none
-	manages    bool        // this is the one daemon that may change the host
+	refusals   chan os.Signal // check-config has refused a reload, so no SIGHUP will come
+	configFile os.FileInfo    // as it was when it was last read; nil if there was none
+	manages    bool           // this is the one daemon that may change the host
 }
 
 func newService(flags *pflag.FlagSet) (*service, error) {
-	s := &service{flags: flags, hangups: make(chan os.Signal, 1)}
+	s := &service{flags: flags, hangups: make(chan os.Signal, 1), refusals: make(chan os.Signal, 1)}
 	signal.Notify(s.hangups, syscall.SIGHUP)
+	signal.Notify(s.refusals, syscall.SIGUSR1)
 	s.configChanged()
 	settings, err := config.Load(flags, os.Environ())
 	if err == nil && (settings.DryRun || settings.Simulate) && flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir {
@@ -71,8 +74,9 @@ func (s *service) run(ctx context.Context, undo func()) (*controller.Controller,
 	offered := s.remember(&options)
 	defer offered.close()
 	alive := heartbeat(&options)
-	loop := controller.New(options)
-	offered.Loop, offered.Sampler = loop, survey.NewSampler(loop.Report)
+	loop, operated := s.newLoop(options)
+	stale := &staleMarker{Loop: operated}
+	offered.Loop, offered.Sampler = stale, survey.NewSampler(loop.Report)
 	if err := loop.Start(); err != nil {
 		return nil, err
 	}
@@ -100,13 +104,27 @@ func (s *service) run(ctx context.Context, undo func()) (*controller.Controller,
 			_ = loop.SetContainers(ctx, state.Containers, state.Fault) // the loop reports its own failures
 		})
 	}
-	go s.reloadWhenDue(ctx, loop)
+	go s.reloadWhenDue(ctx, loop, stale)
 	defer loop.Close()
 	defer undo() // after a panic too
 	loop.Run(ctx)
 	_ = loop.LetGo() // The loop reports its own failures, and undo tries again.
 	notify(daemon.SdNotifyStopping)
 	return loop, nil
+}
+
+// newLoop also returns the loop as operators are to have it. Only the daemon that manages the host reads or
+// writes the host's pause.
+func (s *service) newLoop(options controller.Options) (*controller.Controller, report.Loop) {
+	if !s.manages {
+		loop := controller.New(options)
+		return loop, loop
+	}
+	var saver *pauseSaver
+	options.Paused, saver = loadPause(pausestore.Path, s.Log)
+	loop := controller.New(options)
+	saver.Loop = loop
+	return loop, saver
 }
 
 // heartbeat has the options' Watch note each report, and returns whether the loop has given one lately.

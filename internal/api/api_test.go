@@ -23,15 +23,23 @@ import (
 
 type fakeDaemon struct {
 	paused  atomic.Bool
+	until   atomic.Pointer[time.Time]
 	failure error
 }
 
 func (d *fakeDaemon) Status() status.Status {
-	return status.Status{Mode: status.DryRun, Paused: d.paused.Load(), Threads: []status.Thread{{TID: 7, Name: "a\u009b\x7f"}}}
+	return status.Status{Mode: status.DryRun, Paused: d.paused.Load(), PausedUntil: d.until.Load(), Threads: []status.Thread{{TID: 7, Name: "a\u009b\x7f"}}}
 }
 func (d *fakeDaemon) Decision() *planfile.File     { return nil }
-func (d *fakeDaemon) Pause(context.Context) error  { d.paused.Store(true); return d.failure }
 func (d *fakeDaemon) Resume(context.Context) error { d.paused.Store(false); return d.failure }
+
+func (d *fakeDaemon) Pause(_ context.Context, until time.Time) error {
+	d.paused.Store(true)
+	if !until.IsZero() {
+		d.until.Store(&until)
+	}
+	return d.failure
+}
 
 func open(path string, daemon Daemon) (io.Closer, error) {
 	return Serve(Socket{Path: path, Group: NoGroup}, daemon, Monitoring{Metrics: http.NotFoundHandler()})
@@ -136,20 +144,48 @@ func TestAPlantedFolderIsRefused(t *testing.T) {
 func TestPauseAndResume(t *testing.T) {
 	daemon := &fakeDaemon{}
 	client := Client(start(t, daemon))
-	if err := client.Pause(t.Context()); err != nil || !daemon.paused.Load() {
+	if s, err := client.Pause(t.Context(), 0); err != nil || !s.Paused || s.PausedUntil != nil {
 		t.Errorf("it is not paused: %v", err)
 	}
 	if err := client.Resume(t.Context()); err != nil || daemon.paused.Load() {
 		t.Errorf("it is still paused: %v", err)
 	}
-	wantError(t, Client(start(t, &fakeDaemon{failure: errors.New("rmdir failed")})).Pause(t.Context()), "rmdir failed")
+	earliest := time.Now().Add(2*time.Hour - time.Millisecond)
+	s, err := client.Pause(t.Context(), 2*time.Hour)
+	if err != nil || s.PausedUntil.Before(earliest) || s.PausedUntil.After(time.Now().Add(2*time.Hour)) {
+		t.Errorf("it is paused until %v: %v", s.PausedUntil, err)
+	}
+	_, err = Client(start(t, &fakeDaemon{failure: errors.New("rmdir failed")})).Pause(t.Context(), 0)
+	wantError(t, err, "rmdir failed")
+}
+
+func TestAnOlderDaemonGetsNoTimedPause(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "s")
+	listener, err := Socket{Path: path, Group: NoGroup}.listen()
+	if err != nil {
+		t.Fatal(err)
+	}
+	var paused atomic.Bool
+	older := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		paused.CompareAndSwap(false, r.URL.Path == pauseRoute)
+		reply(w, map[string]bool{"paused": paused.Load()})
+	})}
+	go func() { _ = older.Serve(listener) }() // ends with Close
+	defer older.Close()
+	_, err = Client(path).Pause(t.Context(), time.Hour)
+	if wantError(t, err, "leave out --for"); paused.Load() {
+		t.Error("it is paused without an end")
+	}
+	if s, err := Client(path).Pause(t.Context(), 0); err != nil || !s.Paused || s.PauseSaved {
+		t.Errorf("a plain pause gives %+v, %v", s, err)
+	}
 }
 
 func TestAReaderMayChangeNothing(t *testing.T) {
 	for _, user := range []int{os.Geteuid() + 1, unknown} {
 		daemon, answer := &fakeDaemon{}, httptest.NewRecorder()
 		request := httptest.NewRequestWithContext(context.WithValue(t.Context(), userKey{}, user), http.MethodPost, pauseRoute, nil)
-		if changing(daemon, daemon.Pause)(answer, request); answer.Code != http.StatusForbidden || daemon.paused.Load() {
+		if ownersOnly(servePause(daemon))(answer, request); answer.Code != http.StatusForbidden || daemon.paused.Load() {
 			t.Errorf("user %d got %d", user, answer.Code)
 		}
 	}
@@ -180,6 +216,7 @@ func TestOnlyGoodOrdersOfTheOwnerReachATrial(t *testing.T) {
 		route      string
 	}{
 		{reader, 403, trialRoute + "?for=1m"}, {reader, 403, scoreRoute + "?turn=1&value=1"}, {owner, 200, trialRoute + "?for=1m"},
+		{reader, 403, pauseRoute}, {reader, 403, resumeRoute}, {owner, 400, pauseRoute + "?for="}, {owner, 400, pauseRoute + "?for=-1h"},
 		{owner, 400, trialRoute + "?for=9999h"}, {owner, 400, scoreRoute + "?turn=1&value=NaN"}, {owner, 400, scoreRoute + "?turn=1&value=0"},
 	} {
 		answer := httptest.NewRecorder()

@@ -40,18 +40,6 @@ func (c Client) Decision(ctx context.Context) (file *planfile.File, err error) {
 	return file, err
 }
 
-// Pause returns once the daemon has undone its changes.
-func (c Client) Pause(ctx context.Context) error {
-	_, err := c.ask(ctx, http.MethodPost, pauseRoute, new(status.Status))
-	return err
-}
-
-// Resume ends a pause.
-func (c Client) Resume(ctx context.Context) error {
-	_, err := c.ask(ctx, http.MethodPost, resumeRoute, new(status.Status))
-	return err
-}
-
 func (c Client) ask(ctx context.Context, method, route string, answer any) (raw []byte, err error) {
 	err = c.stream(ctx, method, route, patience, func(body io.Reader) (err error) {
 		if raw, err = io.ReadAll(io.LimitReader(body, maxReply)); err != nil {

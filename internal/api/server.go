@@ -20,8 +20,6 @@ import (
 const (
 	statusRoute   = "/v1/status"
 	decisionRoute = "/v1/decision"
-	pauseRoute    = "/v1/pause"
-	resumeRoute   = "/v1/resume"
 	metricsRoute  = "/metrics"
 	liveRoute     = "/healthz"
 	readyRoute    = "/readyz"
@@ -34,7 +32,7 @@ const (
 type Daemon interface {
 	Status() status.Status
 	Decision() *planfile.File
-	Pause(ctx context.Context) error
+	Pause(ctx context.Context, until time.Time) error // zero for a pause without an end
 	Resume(ctx context.Context) error
 }
 
@@ -69,8 +67,8 @@ func Serve(socket Socket, daemon Daemon, monitoring Monitoring) (io.Closer, erro
 	routes := monitoring.routes()
 	routes.HandleFunc("GET "+statusRoute, func(w http.ResponseWriter, _ *http.Request) { reply(w, daemon.Status()) })
 	routes.HandleFunc("GET "+decisionRoute, func(w http.ResponseWriter, _ *http.Request) { reply(w, daemon.Decision()) })
-	routes.Handle("POST "+pauseRoute, changing(daemon, daemon.Pause))
-	routes.Handle("POST "+resumeRoute, changing(daemon, daemon.Resume))
+	routes.Handle("POST "+pauseRoute, ownersOnly(servePause(daemon)))
+	routes.Handle("POST "+resumeRoute, ownersOnly(serveResume(daemon)))
 	if historian, ok := daemon.(Historian); ok {
 		routes.Handle("GET "+historyRoute, serveHistory(historian))
 	}
@@ -104,16 +102,6 @@ func ownersOnly(next http.HandlerFunc) http.HandlerFunc {
 		}
 		next(w, r)
 	}
-}
-
-func changing(daemon Daemon, change func(context.Context) error) http.HandlerFunc {
-	return ownersOnly(func(w http.ResponseWriter, r *http.Request) {
-		if err := change(r.Context()); err != nil {
-			http.Error(w, "the order stands, but the host does not match it yet: "+err.Error(), http.StatusInternalServerError)
-		} else {
-			reply(w, daemon.Status())
-		}
-	})
 }
 
 func reply(w http.ResponseWriter, value any) {

@@ -1,10 +1,7 @@
 // Package config is the daemon's settings, from a file, the environment and flags.
 package config
 
-import (
-	"reflect"
-	"time"
-)
+import "time"
 
 // The ways of pinning.
 const (
@@ -91,17 +88,4 @@ func Default() Config {
 		GuaranteedWeight: 2, BurstableWeight: 1, BestEffortWeight: 0.5,
 		AnnotationMaxWeight: 4, AnnotationMaxWays: 2, AnnotationMaxClasses: 2, AnnotationMinLoss: 0.05,
 	}
-}
-
-// Reloaded returns next, but with c's values for the settings that hold until a restart.
-// It also names those of them that differ.
-func (c Config) Reloaded(next Config) (merged Config, kept []string) {
-	to := reflect.ValueOf(&next).Elem()
-	for field, value := range reflect.ValueOf(c).Fields() {
-		if field.Tag.Get("reload") == "no" && !value.Equal(to.FieldByIndex(field.Index)) {
-			to.FieldByIndex(field.Index).Set(value)
-			kept = append(kept, field.Tag.Get("mapstructure"))
-		}
-	}
-	return next, kept
 }

@@ -160,6 +160,41 @@ func TestTheSocketIsFoundInABadFile(t *testing.T) {
 	}
 }
 
+func TestChangesNameKeysAndNoValues(t *testing.T) {
+	for _, c := range []struct {
+		was, now, want string
+		loop           bool
+	}{
+		{"", "# a comment\nrules: []\nPIN: Auto\nmax_loss: 0.1", "", false},
+		{"rules: [{unit: a, weight: 2}]", "rules:\n- weight: 2.0\n  unit: [a]", "", false},
+		{"", "log_level: debug\nsocket: /s", "socket, log_level", false},
+		{"", "pin: core", "pin", true},
+		{"", "rules: [{args: secret}]", "rules (from 0 to 1)", true},
+		{"rules: [{unit: a}, {args: secret}]", "rules: [{unit: a}, {args: other, weight: 2}]", "args of rule 2, weight of rule 2", true},
+		{"rules: [" + strings.Repeat("{unit: a},", 9) + "]", "rules: [" + strings.Repeat("{unit: b},", 9) + "]", "rules", true},
+	} {
+		was, wasErr := load(t, c.was, nil)
+		now, nowErr := load(t, c.now, nil)
+		if wasErr != nil || nowErr != nil {
+			t.Fatal(wasErr, nowErr)
+		}
+		if got := strings.Join(was.Changes(now), ", "); got != c.want || was.ChangesTheLoop(now) != c.loop {
+			t.Errorf("%q changes %q, and the loop: %v", c.now, got, was.ChangesTheLoop(now))
+		}
+	}
+}
+
+func TestNoRefusalShowsAValueOfArgs(t *testing.T) {
+	for _, text := range []string{
+		"rules: [{args: 'secret['}]", "rules:\n- args: *secret*", "rules:\n- ARGS: !secret", "rules:\n- args:\n  - a\n  - *secret",
+		"rules: [{args: *secret}]", "rules:\n- args: [a,\n    *secret]", "rules:\n- args: a: secret",
+	} {
+		if _, err := load(t, text, nil); err == nil || strings.Contains(err.Error(), "secret") {
+			t.Errorf("%q: got %v", text, err)
+		}
+	}
+}
+
 func TestAReloadKeepsWhatNeedsARestart(t *testing.T) {
 	next := Default()
 	next.DryRun, next.MetricsAddress, next.Pin = true, ":1", PinCore

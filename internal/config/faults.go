@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"iter"
 	"regexp"
@@ -44,8 +46,9 @@ func oddCharacter(line int, text string) error {
 // syntaxFault finds a tab, rules below an empty list, and a value that needs quotes.
 func syntaxFault(text []byte) error {
 	emptyRules := regexp.MustCompile(`(?i)^rules:\s*\[\s*\]$`)
-	entry := regexp.MustCompile(`^\s*(?:(?:-\s+)?\w+:|-)\s+(\S.*)`)
-	emptyAt := 0
+	entry := regexp.MustCompile(`^\s*(?:(?:-\s+)?(\w+):|-)\s+(\S.*)`)
+	opening := regexp.MustCompile(`(\w+):$`)
+	emptyAt, listKey := 0, ""
 	for number, line := range codeLines(text) {
 		start := strings.TrimLeft(line, " ")
 		switch {
@@ -58,13 +61,31 @@ func syntaxFault(text []byte) error {
 			continue
 		}
 		emptyAt = 0
-		if parts := entry.FindStringSubmatch(line); parts != nil && !strings.HasSuffix(line, ":") {
-			if value := misread(parts[1], string(text)); value != "" {
-				return needsQuotes(number, value)
-			}
+		if parts := opening.FindStringSubmatch(line); parts != nil {
+			listKey = parts[1]
+			continue
+		}
+		parts := entry.FindStringSubmatch(line)
+		if parts == nil {
+			continue
+		}
+		key := strings.ToLower(cmp.Or(parts[1], listKey))
+		if strings.Contains(strings.ToLower(line), secretKey+":") { // as in {args: *x}
+			key = secretKey
+		}
+		if value := misread(parts[2], string(text)); value != "" {
+			return needsQuotes(number, key, value)
 		}
 	}
 	return nil
+}
+
+// parserFault is for an error whose cause was not found. The parser's words for an unknown anchor would quote the value.
+func parserFault(err error) error {
+	if strings.Contains(err.Error(), "unknown anchor") {
+		return errors.New("YAML takes a value that starts with * for an alias; put it in quotes")
+	}
+	return fmt.Errorf("%w; write YAML, indented with spaces", err)
 }
 
 // misread is the part of a value that YAML cannot take without quotes, or "".
@@ -85,7 +106,10 @@ func misread(value, file string) string {
 	return value
 }
 
-func needsQuotes(line int, value string) error {
+func needsQuotes(line int, key, value string) error {
+	if key == secretKey {
+		return fmt.Errorf("line %d: YAML gives this pattern of %s a meaning of its own; put it in quotes", line, key)
+	}
 	return fmt.Errorf("line %d: YAML gives %.64s a meaning of its own; put it in quotes: '%.64s'", line, value, strings.ReplaceAll(value, "'", "''"))
 }
 

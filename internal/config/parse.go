@@ -21,7 +21,7 @@ func parse(text []byte) (settings map[string]any, err error) {
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 		return nil, nil
 	} else if err != nil {
-		return nil, cmp.Or(pasteFault(text), syntaxFault(text), fmt.Errorf("%w; write YAML, indented with spaces", err))
+		return nil, cmp.Or(pasteFault(text), syntaxFault(text), parserFault(err))
 	}
 	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
 		return nil, cmp.Or(err, fmt.Errorf("line %d: a second YAML document; remove the '---'", second.Line))
@@ -103,7 +103,7 @@ func readPatterns(key string, line int, value *yaml.Node) error {
 		odd := oddCharacter(pattern.Line, pattern.Value)
 		switch {
 		case !strings.HasPrefix(pattern.Tag, "!!"):
-			return needsQuotes(pattern.Line, strings.TrimSpace(pattern.Tag+" "+pattern.Value))
+			return needsQuotes(pattern.Line, key, strings.TrimSpace(pattern.Tag+" "+pattern.Value))
 		case pattern.Kind != yaml.ScalarNode:
 			return fmt.Errorf("line %d: %s takes a pattern or a list such as [a, b]; put a pattern with brackets or a colon in quotes", line, key)
 		case pattern.Tag == "!!null", listed && pattern.Value == "":

@@ -13,6 +13,9 @@ const (
 	// nameBytes is how much of a thread's name the kernel keeps.
 	nameBytes = 15
 
+	// secretKey has values that may quote a command line. No error shows them, since refusals go into the history.
+	secretKey = "args"
+
 	cgroupMount = "/sys/fs/cgroup"
 )
 
@@ -33,7 +36,12 @@ func (p Patterns) admits(matches func(pattern string) bool) bool {
 
 func (p Patterns) check(key string) error {
 	for _, pattern := range p.list() {
-		if _, err := match(pattern, ""); err != nil {
+		_, err := match(pattern, "")
+		switch {
+		case err == nil:
+		case strings.HasSuffix(key, secretKey):
+			return fmt.Errorf("%s has a bad pattern; write a literal [ as [[]", key)
+		default:
 			return fmt.Errorf("%s is %q, which is no pattern; write a literal [ as [[]", key, pattern)
 		}
 	}

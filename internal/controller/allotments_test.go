@@ -197,7 +197,7 @@ func TestAReloadMovesAReservationWithItsRule(t *testing.T) {
 	}{{[]config.Rule{api}, 1}, {[]config.Rule{batch, api}, 1}, {[]config.Rule{batch}, 0}} {
 		next := r.loop.Config
 		next.Rules = step.rules
-		r.loop.inbox.leave(func() { r.loop.reload(next, "") })
+		r.loop.inbox.leave(func() { r.loop.reload(next) })
 		r.run(2 * time.Second)
 		if l := r.host.Layout; len(l.Classes) != step.classes || len(l.Default) != step.classes {
 			t.Errorf("with %d rules there is %+v", len(step.rules), l)

@@ -145,7 +145,7 @@ func TestEnforceSwitchesByReloadAndTheGaugeFollows(t *testing.T) {
 	enforce := func(on bool) {
 		settings := r.loop.Config
 		settings.Enforce = on
-		if err := r.orderDuring(status.Watching, func(ctx context.Context) error { return r.loop.Reload(ctx, settings, "") }); err != nil {
+		if err := r.orderDuring(status.Watching, func(ctx context.Context) error { return r.loop.Reload(ctx, settings) }); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -3,12 +3,16 @@ package controller
 import (
 	"context"
 	"sync"
+	"time"
+
+	"github.com/cachepartd/cachepartd/internal/model"
 )
 
 // inbox carries orders from other goroutines to the loop's.
 type inbox struct {
 	mu        sync.Mutex
 	waiting   []order
+	news      []model.Event
 	interrupt context.CancelFunc
 	obeyed    []order // the loop's alone
 }
@@ -38,6 +42,25 @@ func (i *inbox) leave(change func()) <-chan error {
 		i.interrupt()
 	}
 	return done
+}
+
+// leaveNews does not wake the loop.
+func (i *inbox) leaveNews(event model.Event) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	i.news = append(i.news, event)
+}
+
+// takeNews dates the events that have been left, and hands them over.
+func (i *inbox) takeNews(now time.Time) []model.Event {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	news := i.news
+	i.news = nil
+	for n := range news {
+		news[n].Time = now
+	}
+	return news
 }
 
 func (i *inbox) untilOrdered(ctx context.Context) (context.Context, context.CancelFunc) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -24,6 +25,7 @@ type Options struct {
 	Curves   curvestore.Store
 	Save     func(curvestore.Store) error // called beside the loop; nil if the curves are not to be stored
 	Obstacle string                       // why the caller knows that nothing can be enforced; "" if it does not
+	Paused   model.Pause                  // that an earlier daemon has left
 	Seed     uint64                       // of the order within comparisons
 	Log      *slog.Logger
 	Watch    func(model.Report) // sees each new report
@@ -42,18 +44,17 @@ type Controller struct {
 	orders    Orders
 	machineAt time.Time
 
-	inbox      inbox
-	client     trialClient
-	runtime    runtimeState
-	reloadNote string
-	latest     atomic.Pointer[published]
+	inbox   inbox
+	client  trialClient
+	runtime runtimeState
+	latest  atomic.Pointer[published]
 }
 
 // New returns a controller that has not yet looked at the host.
 func New(options Options) *Controller {
 	return &Controller{
 		Options: options, observer: observe.New(options.Host, options.Config), applier: grant.NewApplier(options.Host),
-		saver: &saver{write: options.Save, log: options.Log}, orders: Orders{Settings: options.Config},
+		saver: &saver{write: options.Save, log: options.Log}, orders: Orders{Settings: options.Config, Pause: options.Paused},
 	}
 }
 
@@ -67,6 +68,10 @@ func (c *Controller) Start() error {
 		return err
 	}
 	c.state = NewState(c.Host.Now(), c.orders, c.Curves, c.Obstacle, c.Seed)
+	if pause := c.orders.Pause; pause.Paused {
+		c.Log.Warn("starting paused, as an operator ordered earlier", "until", pause.End())
+		c.Announce(model.EventPause, "the daemon started under an earlier pause, which lasts until "+pause.End())
+	}
 	ctx := context.Background()
 	if err := c.step(ctx, Observation{}); err != nil {
 		c.fallBack(ctx, err)
@@ -80,11 +85,13 @@ func (c *Controller) Start() error {
 func (c *Controller) Run(ctx context.Context) {
 	var err error
 	for {
-		c.sleep(ctx, c.action.Wake.Sub(c.Host.Now()))
+		c.sleep(ctx, c.untilWake())
 		if ctx.Err() != nil {
 			return
 		}
-		ordered := c.inbox.obey()
+		obeyed := c.inbox.obey()
+		expired := c.expirePause()
+		ordered := obeyed || expired
 		err = c.turn(ctx, ordered || err != nil)
 		if c.action.Publish || ordered {
 			c.publish()
@@ -158,7 +165,7 @@ func (c *Controller) step(ctx context.Context, seen Observation) error {
 	for _, line := range c.action.Log {
 		c.Log.Log(ctx, line.Level, line.Message, line.Fields...)
 	}
-	for _, event := range c.action.Events {
+	for _, event := range slices.Concat(c.inbox.takeNews(seen.Now), c.action.Events) {
 		if c.Record != nil {
 			c.Record(event)
 		}

@@ -2,34 +2,56 @@ package controller
 
 import (
 	"context"
-	"reflect"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/model"
 )
 
-// Pause undoes every change to the host, and holds that until Resume. It returns once all is undone.
-func (c *Controller) Pause(ctx context.Context) error {
-	return c.inbox.post(ctx, func() { c.orders.Paused = true })
+// Pause undoes every change to the host, and holds that until Resume, or until that time unless it is zero.
+// It returns once all is undone.
+func (c *Controller) Pause(ctx context.Context, until time.Time) error {
+	return c.inbox.post(ctx, func() { c.orders.Pause = model.Pause{Paused: true, Until: until} })
 }
 
 // Resume ends a pause. The next plan starts from where the threads are by then.
 func (c *Controller) Resume(ctx context.Context) error {
-	return c.inbox.post(ctx, func() { c.orders.Paused = false })
+	return c.inbox.post(ctx, func() { c.orders.Pause, c.orders.Expired = model.Pause{}, false })
 }
 
-// Reload takes on new settings. The note stays in the report until the next reload.
-// Settings that are the same as before interrupt nothing.
-func (c *Controller) Reload(ctx context.Context, settings config.Config, note string) error {
-	return c.inbox.post(ctx, func() { c.reload(settings, note) })
-}
-
-func (c *Controller) reload(settings config.Config, note string) {
-	c.reloadNote = note
-	if reflect.DeepEqual(settings, c.Config) {
-		return
+// expirePause ends a pause that has run out, and reports whether it did.
+func (c *Controller) expirePause() bool {
+	if !c.orders.Pause.RunOut(time.Now()) {
+		return false
 	}
+	c.orders.Pause, c.orders.Expired = model.Pause{}, true
+	return true
+}
+
+// untilWake is the time to the end of the window, or to that of the pause if it comes first.
+func (c *Controller) untilWake() time.Duration {
+	window := c.action.Wake.Sub(c.Host.Now())
+	if end := c.orders.Pause.Until; !end.IsZero() {
+		return min(window, time.Until(end))
+	}
+	return window
+}
+
+// Announce records an event from outside the loop at its next step. It interrupts nothing.
+func (c *Controller) Announce(kind, reason string) {
+	c.inbox.leaveNews(model.Event{Kind: kind, Reason: reason})
+}
+
+// Reload takes on new settings. If those that the loop uses are the same as before, it does not even wake the loop.
+// Only one goroutine may call it.
+func (c *Controller) Reload(ctx context.Context, settings config.Config) error {
+	if !c.Report().Settings.ChangesTheLoop(settings) {
+		return nil
+	}
+	return c.inbox.post(ctx, func() { c.reload(settings) })
+}
+
+func (c *Controller) reload(settings config.Config) {
 	c.Config, c.orders.Settings = settings, settings
 	c.orders.Reloads++
 	c.observer.Configure(settings)

@@ -4,7 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"slices"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/report"
@@ -47,6 +50,51 @@ func (r *rig) orderDuring(activity string, order func(context.Context) error) er
 	return <-answer
 }
 
+func (r *rig) pause(ctx context.Context) error { return r.loop.Pause(ctx, time.Time{}) }
+
+func TestADaemonThatStartsPausedChangesNothingUntilThePauseRunsOut(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		until := time.Now().Add(2 * time.Hour)
+		var events []string
+		r := newRig(t, mix(shape(2, 3)), rules(config.Rule{Name: "cliff", ReservedCache: config.CacheSize{Ways: 3}}), func(o *Options) {
+			o.Paused, o.Config.MonitorGroups = model.Pause{Paused: true, Until: until}, true
+			o.Record = func(e model.Event) { events = append(events, e.Kind+": "+e.Reason) }
+		})
+		r.wantUntouched()
+		r.each = r.wantUntouched
+		r.run(20 * time.Second)
+		if !r.status.Paused || !r.status.PausedUntil.Equal(until) || !strings.HasPrefix(events[0], "pause: the daemon started under") {
+			t.Errorf("events %q:\n%s", events, r)
+		}
+		time.Sleep(2 * time.Hour)
+		r.each = nil
+		r.run(2 * time.Second)
+		if r.status.Paused || r.status.PausedUntil != nil || r.host.Layout.Empty() || !slices.Contains(events, "resume: the pause has run out") {
+			t.Errorf("events %q:\n%s", events, r)
+		}
+	})
+}
+
+func TestReloadsThatChangeNothingForTheLoopInterruptNothing(t *testing.T) {
+	t.Parallel()
+	calm, reloaded := newRig(t, mix(shape(2, 3))), newRig(t, mix(shape(2, 3)))
+	next := config.Default()
+	next.LogLevel, next.MetricsAddress, next.Rules = "debug", ":1", []config.Rule{}
+	ended, cancel := context.WithCancel(t.Context())
+	cancel() // An order that reached the loop would fail with this.
+	reloaded.each = func() {
+		reloaded.loop.Announce(model.EventReload, "a reload changed nothing")
+		if err := reloaded.loop.Reload(ended, next); err != nil {
+			t.Fatal(err)
+		}
+	}
+	want, got := calm.run(30*time.Second), reloaded.run(30*time.Second)
+	if got != want || reloaded.status.Totals != calm.status.Totals || reloaded.status.Plan.Verdict == nil {
+		t.Errorf("the gain is %v, and %v without reloads:\n%s", got, want, reloaded)
+	}
+}
+
 func TestPauseUndoesAtAnyMomentAndHolds(t *testing.T) {
 	t.Parallel()
 	for _, activity := range []string{status.Probing, status.Verifying, status.Watching} {
@@ -55,7 +103,7 @@ func TestPauseUndoesAtAnyMomentAndHolds(t *testing.T) {
 			if activity == status.Watching {
 				r.run(30 * time.Second)
 			}
-			if err := r.orderDuring(activity, r.loop.Pause); err != nil || !r.status.Paused || r.status.Mode != status.Observing {
+			if err := r.orderDuring(activity, r.pause); err != nil || !r.status.Paused || r.status.Mode != status.Observing {
 				t.Errorf("got %v:\n%s", err, r)
 			}
 			r.wantUntouched()
@@ -78,10 +126,10 @@ func TestReloadAppliesRulesAndKeepsCurves(t *testing.T) {
 	probes, next := r.status.Totals.Probes, config.Default()
 	next.Pin = config.PinDomain
 	next.Rules = []config.Rule{{Name: "hungry", Ignore: true}, {Name: "stream-1", MinWays: 3, Pin: config.PinCore}}
-	if err := r.orderDuring(status.Watching, func(ctx context.Context) error { return r.loop.Reload(ctx, next, "a note") }); err != nil {
+	if err := r.orderDuring(status.Watching, func(ctx context.Context) error { return r.loop.Reload(ctx, next) }); err != nil {
 		t.Fatal(err)
 	}
-	if _, held := r.host.Layout.Processes[r.host.Running[0].Leader]; held || r.workload("hungry").Managed || r.status.Notes[0] != "a note" {
+	if _, held := r.host.Layout.Processes[r.host.Running[0].Leader]; held || r.workload("hungry").Managed {
 		t.Errorf("at once:\n%s", r)
 	}
 	r.run(10 * time.Second)

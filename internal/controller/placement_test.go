@@ -144,7 +144,7 @@ func TestAReloadChangesBetweenMasksAndPlacement(t *testing.T) {
 	for _, choice := range []string{config.MasksRequired, config.MasksOff, config.MasksRequired} {
 		next := r.loop.Config
 		next.Masks = choice
-		r.loop.inbox.leave(func() { r.loop.reload(next, "") })
+		r.loop.inbox.leave(func() { r.loop.reload(next) })
 		r.run(30 * time.Second)
 		r.wantGain(5*time.Second, 0.25)
 		origin := r.workload("team").Curve.Origin

@@ -138,7 +138,11 @@ func (o *ordeal) upset(random *rand.Rand) {
 		next := o.loop.Config
 		next.Pin = []string{config.PinAuto, config.PinNone}[random.IntN(2)]
 		next.VerifyInterval = time.Duration(1+random.IntN(5)) * time.Minute
-		o.order(func() { o.loop.reload(next, "") })
+		o.order(func() {
+			if o.loop.Config.ChangesTheLoop(next) {
+				o.loop.reload(next)
+			}
+		})
 	}
 }
 

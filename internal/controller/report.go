@@ -38,8 +38,8 @@ func (c *Controller) publish() {
 	grants := c.state.plan.WantedGrants()
 	r.Grants, r.Groups = r.Snapshot.WithFixed(grants), c.applier.Groups(r.Snapshot, grants)
 	r.Usage, r.Monitored = c.applier.Usage()
-	r.Stale, r.Runtime = c.reloadNote != "", c.runtime.Runtime
-	r.Notes = slices.DeleteFunc(append([]string{c.reloadNote, c.saver.note()}, r.Notes...), func(note string) bool { return note == "" })
+	r.Runtime = c.runtime.Runtime
+	r.Notes = slices.DeleteFunc(append([]string{c.saver.note()}, r.Notes...), func(note string) bool { return note == "" })
 	r.Totals.Errors += int(c.saver.failures.Load())
 	c.latest.Store(&published{r, c.state.plan.Decision})
 	c.Watch(r)
@@ -50,7 +50,7 @@ func (s State) Report(now time.Time) model.Report {
 	r := model.Report{
 		Snapshot: s.snapshot, Settings: s.orders.Settings, Curves: s.profiler.Curves(s.snapshot), CacheEvents: s.profiler.HasEvents(s.snapshot.Machine),
 		Plan: s.plan.Plan, Applied: s.inForce(now).Exists(),
-		Activity: s.layout.use.activity, Paused: s.orders.Paused, Reason: cmp.Or(s.Obstacle(), s.fault), Notes: s.notes(), Totals: s.totals,
+		Activity: s.layout.use.activity, Pause: s.orders.Pause, Reason: cmp.Or(s.Obstacle(), s.fault), Notes: s.notes(), Totals: s.totals,
 	}
 	r.Totals.Probes, r.Slowdowns = s.profiler.Sweeps, s.profiler.Slowdowns(s.snapshot)
 	r.Fixed, r.Guarantees = len(s.snapshot.Fixed) > 0 && s.whyNotFixing(now)+s.unfixed == "", s.guarantees(now)

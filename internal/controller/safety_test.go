@@ -272,7 +272,7 @@ func TestLiftedPinsLeaveThreadsWhereTheyWereFound(t *testing.T) {
 	astray := func() bool {
 		return slices.ContainsFunc(r.host.Running, func(p *sim.Process) bool { return p.Members[0].Domain != p.Domains[0] })
 	}
-	if moved := astray(); !moved || r.orderDuring(status.Watching, r.loop.Pause) != nil || astray() {
+	if moved := astray(); !moved || r.orderDuring(status.Watching, r.pause) != nil || astray() {
 		t.Errorf("moved: %v:\n%s", moved, r)
 	}
 }

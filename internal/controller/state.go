@@ -23,7 +23,8 @@ import (
 type Orders struct {
 	Settings config.Config
 	Reloads  int // changes with the settings
-	Paused   bool
+	model.Pause
+	Expired  bool // the last pause ran out, and nobody resumed it
 	Stopping bool
 	Trial    TrialRequest
 }
@@ -162,7 +163,7 @@ const (
 // lacksAccess is why no mask can be written just now, whatever the settings, or "".
 func (s State) lacksAccess() string {
 	if s.orders.Paused {
-		return "paused; 'cachepartctl resume' ends that"
+		return "paused until " + s.orders.Pause.End()
 	}
 	return cmp.Or(s.obstacle, s.snapshot.Machine.Obstacle)
 }

@@ -120,14 +120,7 @@ func (t *turn) notice() {
 func (t *turn) obey() {
 	was, now, couldChange := t.orders, t.seen.Orders, t.mayChange()
 	t.orders = now
-	switch {
-	case now.Paused && !was.Paused:
-		t.log(slog.LevelInfo, "paused")
-		t.record(model.EventPause, "an operator paused the daemon, so the plan is lifted", nil)
-	case !now.Paused && was.Paused:
-		t.log(slog.LevelInfo, "resumed")
-		t.record(model.EventResume, "an operator resumed the daemon", nil)
-	}
+	t.tellOfPause(was)
 	if now.Reloads != was.Reloads {
 		t.stopExperiment()
 		t.tickAt = earlier(t.tickAt, t.now.Add(t.settings.Interval))
@@ -139,7 +132,25 @@ func (t *turn) obey() {
 	if !t.enforcing(t.now) {
 		t.stopExperiment()
 	}
-	t.changed = t.changed || now.Paused != was.Paused || now.Reloads != was.Reloads
+	t.changed = t.changed || now.Pause != was.Pause || now.Reloads != was.Reloads
+}
+
+func (t *turn) tellOfPause(was Orders) {
+	switch now := t.orders; {
+	case now.Pause == was.Pause:
+	case now.Paused && was.Paused:
+		t.log(slog.LevelInfo, "paused", "until", now.Pause.End())
+		t.record(model.EventPause, "an operator changed the pause, which now lasts until "+now.Pause.End(), nil)
+	case now.Paused:
+		t.log(slog.LevelInfo, "paused", "until", now.Pause.End())
+		t.record(model.EventPause, "an operator paused the daemon, so the plan is lifted until "+now.Pause.End(), nil)
+	case now.Expired:
+		t.log(slog.LevelInfo, "resumed, since the pause has run out")
+		t.record(model.EventResume, "the pause has run out", nil)
+	default:
+		t.log(slog.LevelInfo, "resumed")
+		t.record(model.EventResume, "an operator resumed the daemon", nil)
+	}
 }
 
 // fail lifts the plan for a while. It lifts the fixed classes only if those are what fails.

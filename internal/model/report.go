@@ -26,6 +26,7 @@ const (
 	EventRelease    = "released-pin"
 	EventPause      = "pause"
 	EventResume     = "resume"
+	EventReload     = "reload"
 	EventTrial      = "trial"
 	EventGuarantee  = "guarantee"
 )
@@ -78,13 +79,23 @@ type Report struct {
 	Fixed      bool // the fixed classes are in force
 	Guarantees []Guarantee
 
+	Pause
+	PauseSaved bool // it will outlast a restart
+
 	Activity string
-	Paused   bool
 	Reason   string // why the host cannot be partitioned
 	Stale    bool   // the last reload was refused, or needs a restart
 	Notes    []string
 	Totals   Totals
 	Runtime  Runtime
+}
+
+// WithNote puts a note before the others, unless it is empty.
+func (r Report) WithNote(note string) Report {
+	if note != "" {
+		r.Notes = append([]string{note}, r.Notes...)
+	}
+	return r
 }
 
 // Runtime is what the container runtime has told.

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
+	"github.com/cachepartd/cachepartd/internal/controller/pausestore"
 	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
@@ -49,6 +50,7 @@ func TestAnUndoWaitsForNoLock(t *testing.T) {
 				t.Errorf("after %s: %v", name, left)
 			}
 			d.kill()
+			check(t, os.RemoveAll(pausestore.Path)) // The next daemon would start paused.
 			check(t, lock.Close())
 		}
 

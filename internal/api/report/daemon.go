@@ -2,6 +2,7 @@ package report
 
 import (
 	"context"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/model"
@@ -13,7 +14,7 @@ import (
 type Loop interface {
 	Report() model.Report
 	Decision() (plan.Decision, model.Report)
-	Pause(ctx context.Context) error
+	Pause(ctx context.Context, until time.Time) error
 	Resume(ctx context.Context) error
 	Trial(ctx context.Context, order model.TrialOrder, show func(model.Trial) error) error
 	Score(turn int, value float64)

@@ -4,6 +4,7 @@ package status
 
 import (
 	"slices"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
@@ -101,10 +102,22 @@ type Status struct {
 
 	Guarantees []Guarantee `json:"guarantees"`
 
+	PausedUntil *time.Time `json:"paused_until"` // nil unless a pause will end by itself
+	PauseSaved  bool       `json:"pause_saved"`  // there is a pause, and it will outlast a restart
+
 	// ContentionLoss is the share of the managed workloads' throughput that sharing the caches still costs, by the model.
 	ContentionLoss *float64    `json:"contention_loss"`
 	NRI            *string     `json:"nri"`        // nil without nri_socket
 	Containers     []Container `json:"containers"` // all that run, busy or not
+}
+
+// PauseEnd says what ends the pause, in words that can follow "until".
+func (s Status) PauseEnd() string {
+	pause := model.Pause{Paused: s.Paused}
+	if s.PausedUntil != nil {
+		pause.Until = *s.PausedUntil
+	}
+	return pause.End()
 }
 
 // Find returns the busy thread with that TID.

@@ -116,6 +116,7 @@ const (
 	EventRelease    = model.EventRelease
 	EventPause      = model.EventPause
 	EventResume     = model.EventResume
+	EventReload     = model.EventReload
 )
 
 // Event is one decision of the loop.

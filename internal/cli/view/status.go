@@ -90,7 +90,7 @@ func Summary(s status.Status) string {
 func means(s status.Status) string {
 	switch {
 	case s.Paused:
-		return "paused: nothing is changed until 'cachepartctl resume'\n"
+		return "paused: nothing is changed until " + s.PauseEnd() + "\n"
 	case s.NoMasks == nil && s.Reason == nil:
 		return ""
 	case s.NoMasks == nil:
