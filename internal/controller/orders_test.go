@@ -174,13 +174,13 @@ func TestADecisionReplaysFromItsJSON(t *testing.T) {
 			text, jsonErr := json.Marshal(report.Decision(r.loop.Decision()))
 			file, parseErr := planfile.ParseJSON(text)
 			problem, problemErr := file.Problem()
-			seats, solveErr := planner.Solve(problem, file.Options.Over(planner.Options{}))
+			assignments, solveErr := planner.Solve(problem, file.Options.Over(planner.Options{}))
 			if err := errors.Join(jsonErr, parseErr, problemErr, solveErr); err != nil {
 				t.Fatal(err)
 			}
-			for i, seat := range seats {
-				if live, _ := r.status.Find(file.Threads[i].TID); seat != (planner.Seat{Domain: *live.Domain, Mask: *live.Mask}) {
-					t.Errorf("%s: %s replays as %+v:\n%s", objective, live.Name, seat, r)
+			for i, assignment := range assignments {
+				if live, _ := r.status.Find(file.Threads[i].TID); assignment != (planner.Assignment{Domain: *live.Domain, Mask: *live.Mask}) {
+					t.Errorf("%s: %s replays as %+v:\n%s", objective, live.Name, assignment, r)
 				}
 			}
 			r.host.Stop(r.host.Running[len(r.host.Running)-2])

@@ -160,7 +160,7 @@ func (t *turn) raiseFloors(c complaint) string {
 	for _, id := range c.victims {
 		if floor := t.nextFloor(id); floor > 0 {
 			t.restrain(id, func(r *restraint) { r.floor, r.floorTerm = floor, r.floorTerm.Renewed(t.now, term) })
-			t.profiler = t.profiler.Doubted(id)
+			t.profiler = t.profiler.WithOutdatedCurves(id)
 			next = "a plan that gives the slowed workloads more ways"
 		}
 	}
@@ -184,7 +184,7 @@ func (t *turn) banOptionalPins() string {
 
 func (t *turn) backOff(evidence model.Evidence, reason string) string {
 	t.withdrawal = withdrawal{t.withdrawal.rest.Renewed(t.now, model.FirstBackOff), t.plan.Plan, evidence, reason}
-	t.profiler = t.profiler.Doubted(model.IDs(t.plan.Outlook)...)
+	t.profiler = t.profiler.WithOutdatedCurves(model.IDs(t.plan.Outlook)...)
 	t.dropPlan()
 	return fmt.Sprintf("another try in %v", t.withdrawal.rest.Length)
 }

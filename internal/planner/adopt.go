@@ -14,9 +14,9 @@ func (o *outcome) add(other outcome) {
 }
 
 // outcomes lists each domain's outcome, and then that of all.
-func (r *replanning) outcomes(seats []Seat) (byDomain []outcome, all outcome) {
+func (r *replanning) outcomes(assignments []Assignment) (byDomain []outcome, all outcome) {
 	byDomain = make([]outcome, len(r.domains))
-	for d, sharers := range shareDomains(r.problem, seats) {
+	for d, sharers := range shareDomains(r.problem, assignments) {
 		for _, s := range sharers {
 			t := r.threads[s.index]
 			speed := t.speed(s.holds)
@@ -36,15 +36,15 @@ func (r *replanning) leastGain(intact bool) float64 {
 	return little * r.unit
 }
 
-// paysInFairness reports whether seats lower the worst slowdown by enough to leave the repaired
+// paysInFairness reports whether assignments lower the worst slowdown by enough to leave the repaired
 // plan, after the moves into and out of the worst domain.
-func (r *replanning) paysInFairness(seats []Seat) bool {
+func (r *replanning) paysInFairness(assignments []Assignment) bool {
 	byDomain, before := r.outcomes(r.repaired)
-	_, after := r.outcomes(seats)
+	_, after := r.outcomes(assignments)
 	worst := slices.IndexFunc(byDomain, func(o outcome) bool { return o.slowdown == before.slowdown })
 	moves := 0.0
 	for i, t := range r.threads {
-		if from, to := r.repaired[i].Domain, seats[i].Domain; from == worst || to == worst {
+		if from, to := r.repaired[i].Domain, assignments[i].Domain; from == worst || to == worst {
 			moves += r.moveCost(t, r.domains[to]) - r.moveCost(t, r.domains[from])
 		}
 	}
@@ -53,7 +53,7 @@ func (r *replanning) paysInFairness(seats []Seat) bool {
 
 // adopt takes those parts of the proposal that pay, and the repaired plan elsewhere.
 // A part is a set of domains that exchange threads.
-func (r *replanning) adopt(proposal []Seat) []Seat {
+func (r *replanning) adopt(proposal []Assignment) []Assignment {
 	part := r.parts(proposal)
 	repaired, allRepaired := r.outcomes(r.repaired)
 	proposed, allProposed := r.outcomes(proposal)
@@ -64,29 +64,29 @@ func (r *replanning) adopt(proposal []Seat) []Seat {
 		after[p].add(proposed[d])
 		intact[p] = intact[p] && r.intact[d]
 	}
-	seats := slices.Clone(r.repaired)
-	for i, seat := range proposal {
-		p := part[seat.Domain]
+	assignments := slices.Clone(r.repaired)
+	for i, assignment := range proposal {
+		p := part[assignment.Domain]
 		pays := after[p].work-after[p].cost-(before[p].work-before[p].cost) > r.leastGain(intact[p])
 		if r.fair() {
 			const tie = 1e-3
 			pays = pays && after[p].slowdown <= allRepaired.slowdown+tie || r.fairer && before[p].slowdown > allProposed.slowdown
 		}
 		if pays {
-			seats[i] = seat
+			assignments[i] = assignment
 		}
 	}
-	return seats
+	return assignments
 }
 
 // parts gives each domain the number of its part.
-func (r *replanning) parts(proposal []Seat) []int {
+func (r *replanning) parts(proposal []Assignment) []int {
 	part := make([]int, len(r.domains))
 	for d := range part {
 		part[d] = d
 	}
-	for i, seat := range proposal {
-		if from, to := part[r.repaired[i].Domain], part[seat.Domain]; from != to {
+	for i, assignment := range proposal {
+		if from, to := part[r.repaired[i].Domain], part[assignment.Domain]; from != to {
 			for d := range part {
 				if part[d] == from {
 					part[d] = to

@@ -20,13 +20,13 @@ func cpuTime(b *testing.B) time.Duration {
 }
 
 // timed adds the CPU time of one call to total.
-func timed(b *testing.B, total *time.Duration, plan func(Problem, Options) ([]Seat, error), p Problem, o Options) []Seat {
+func timed(b *testing.B, total *time.Duration, plan func(Problem, Options) ([]Assignment, error), p Problem, o Options) []Assignment {
 	start := cpuTime(b)
-	seats, err := plan(p, o)
+	assignments, err := plan(p, o)
 	if *total += cpuTime(b) - start; err != nil {
 		b.Fatal(err)
 	}
-	return seats
+	return assignments
 }
 
 // benchmarkHost times a plan from scratch, and a replan after one thread was replaced by another.
@@ -34,7 +34,7 @@ func benchmarkHost(b *testing.B, p Problem, o Options) {
 	var plan, replan time.Duration
 	random := rand.New(rand.NewPCG(1, 1))
 	for b.Loop() {
-		changed := seated(p, timed(b, &plan, Plan, p, o))
+		changed := assigned(p, timed(b, &plan, Plan, p, o))
 		t := &changed.Threads[random.IntN(len(p.Threads))]
 		domain := t.Now.Domain
 		*t = randomThread(random, "new", p.Machine.Ways)

@@ -47,7 +47,7 @@ func (s *search) divide(d *domain, ratings []*rating) float64 {
 	if d.io.run == 0 {
 		return s.divideInOrder(d, ratings)
 	}
-	slices.SortStableFunc(ratings, func(a, b *rating) int { return cmp.Compare(a.minds, b.minds) })
+	slices.SortStableFunc(ratings, func(a, b *rating) int { return cmp.Compare(a.ioSensitivity, b.ioSensitivity) })
 	score := s.divideInOrder(d, ratings)
 	// A guarantee may be met only if a class that minds more takes the I/O ways.
 	for next := 1; next < len(ratings) && s.broken(score) && !math.IsInf(score, -1); next++ {

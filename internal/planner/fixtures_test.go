@@ -12,7 +12,7 @@ import (
 
 // program builds curves from a miss rate, with a fixed cost for each miss.
 func program(name string, ways int, baseCPI, missCycles float64, mpki func(share float64) float64) Thread {
-	t := Thread{Name: name, Now: Seat{Domain: NoDomain}}
+	t := Thread{Name: name, Now: Assignment{Domain: NoDomain}}
 	for w := 1; w <= ways; w++ {
 		misses := mpki(float64(w) / float64(ways))
 		t.IPC, t.MPKI = append(t.IPC, 1/(baseCPI+misses*missCycles/1000)), append(t.MPKI, misses)
@@ -72,48 +72,48 @@ func fairly() Options {
 	return o
 }
 
-func seated(p Problem, seats []Seat) Problem {
+func assigned(p Problem, assignments []Assignment) Problem {
 	p.Threads = slices.Clone(p.Threads)
-	for i, seat := range seats {
-		p.Threads[i].Now = seat
+	for i, assignment := range assignments {
+		p.Threads[i].Now = assignment
 	}
 	return p
 }
 
 // must runs Plan or Replan and checks that the result is legal.
-func must(t testing.TB, plan func(Problem, Options) ([]Seat, error), p Problem, o Options) []Seat {
+func must(t testing.TB, plan func(Problem, Options) ([]Assignment, error), p Problem, o Options) []Assignment {
 	t.Helper()
-	seats, err := plan(p, o)
+	assignments, err := plan(p, o)
 	if err == nil {
-		err = illegal(p, o, seats)
+		err = illegal(p, o, assignments)
 	}
 	if err != nil {
-		t.Fatalf("%v; seats %v", err, seats)
+		t.Fatalf("%v; assignments %v", err, assignments)
 	}
-	return seats
+	return assignments
 }
 
 // illegal checks the contract of Plan, apart from the balance of load.
-func illegal(p Problem, o Options, seats []Seat) error {
-	if len(seats) != len(p.Threads) {
-		return fmt.Errorf("%d seats for %d threads", len(seats), len(p.Threads))
+func illegal(p Problem, o Options, assignments []Assignment) error {
+	if len(assignments) != len(p.Threads) {
+		return fmt.Errorf("%d assignments for %d threads", len(assignments), len(p.Threads))
 	}
-	held, masks := Predict(p, seats).Ways, make([][]cbm.Mask, len(p.Machine.Domains))
+	held, masks := Predict(p, assignments).Ways, make([][]cbm.Mask, len(p.Machine.Domains))
 	for i, t := range p.Threads {
-		seat := seats[i]
+		assignment := assignments[i]
 		switch {
-		case t.Fixed && seat.Domain != t.Now.Domain:
+		case t.Fixed && assignment.Domain != t.Now.Domain:
 			return fmt.Errorf("fixed thread %d moved", i)
-		case !t.Fixed && t.Allowed != nil && !slices.Contains(t.Allowed, seat.Domain):
+		case !t.Fixed && t.Allowed != nil && !slices.Contains(t.Allowed, assignment.Domain):
 			return fmt.Errorf("thread %d is in a domain that it may not use", i)
 		case !o.CrossNode && t.Now.Domain != NoDomain && (t.Allowed == nil || slices.Contains(t.Allowed, t.Now.Domain)) &&
-			p.Machine.Domains[seat.Domain].Node != p.Machine.Domains[t.Now.Domain].Node:
+			p.Machine.Domains[assignment.Domain].Node != p.Machine.Domains[t.Now.Domain].Node:
 			return fmt.Errorf("thread %d left its node", i)
 		case !(held[i] >= t.MinWays-1e-3):
 			return fmt.Errorf("thread %d holds %v ways of a guaranteed %v", i, held[i], t.MinWays)
 		}
-		if !slices.Contains(masks[seat.Domain], seat.Mask) {
-			masks[seat.Domain] = append(masks[seat.Domain], seat.Mask)
+		if !slices.Contains(masks[assignment.Domain], assignment.Mask) {
+			masks[assignment.Domain] = append(masks[assignment.Domain], assignment.Mask)
 		}
 	}
 	for d, domain := range p.Machine.Domains {

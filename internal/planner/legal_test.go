@@ -40,7 +40,7 @@ func oddProblem(seed uint64) (Problem, Options) {
 		}
 		t.Weight = []float64{0, 0, 0, 1, 0.01, 3, 100}[random.IntN(7)]
 		t.Demand = []float64{0, 0, 0.97, 1.02, 0.5, 0.1}[random.IntN(6)]
-		t.Now = Seat{random.IntN(domains+1) - 1, cbm.Run(random.IntN(p.Machine.Ways), random.IntN(p.Machine.Ways+1))}
+		t.Now = Assignment{random.IntN(domains+1) - 1, cbm.Run(random.IntN(p.Machine.Ways), random.IntN(p.Machine.Ways+1))}
 		t.Fixed, t.Family = t.Now.Domain != NoDomain && sometimes(5), random.IntN(4)
 		if sometimes(5) {
 			t.Allowed = random.Perm(domains)[:1+random.IntN(domains)]
@@ -56,13 +56,13 @@ func oddProblem(seed uint64) (Problem, Options) {
 }
 
 // unbalanced looks for a thread of an overfull domain that another domain has room for.
-func unbalanced(p Problem, o Options, seats []Seat) error {
+func unbalanced(p Problem, o Options, assignments []Assignment) error {
 	domains, load := p.Machine.Domains, make([]float64, len(p.Machine.Domains))
 	for i, t := range p.Threads {
-		load[seats[i].Domain] += loadOf(cmp.Or(t.Demand, 1))
+		load[assignments[i].Domain] += loadOf(cmp.Or(t.Demand, 1))
 	}
 	for i, t := range p.Threads {
-		from := seats[i].Domain
+		from := assignments[i].Domain
 		for to, d := range domains {
 			free := !t.Fixed && t.MinWays == 0 && (t.Allowed == nil || slices.Contains(t.Allowed, to)) &&
 				(o.CrossNode || t.Now.Domain == NoDomain || d.Node == domains[t.Now.Domain].Node)
@@ -79,22 +79,22 @@ func TestEveryPlanOnOddMachinesIsLegal(t *testing.T) {
 	refused := 0
 	for seed := range uint64(seeds) {
 		p, o := oddProblem(seed)
-		for name, plan := range map[string]func(Problem, Options) ([]Seat, error){"Plan": Plan, "Replan": Replan} {
-			seats, err := plan(p, o)
+		for name, plan := range map[string]func(Problem, Options) ([]Assignment, error){"Plan": Plan, "Replan": Replan} {
+			assignments, err := plan(p, o)
 			if err != nil && strings.Contains(err.Error(), "guarantees thread") {
 				refused++
 				continue
 			}
 			if err == nil {
-				err = cmp.Or(illegal(p, o, seats), unbalanced(p, o, seats))
+				err = cmp.Or(illegal(p, o, assignments), unbalanced(p, o, assignments))
 			}
 			if err != nil {
-				t.Fatalf("seed %d: %s: %v; seats %v", seed, name, err, seats)
+				t.Fatalf("seed %d: %s: %v; assignments %v", seed, name, err, assignments)
 			}
 			still := o
 			still.MinGain = maxWeight
-			if again := must(t, Replan, seated(p, seats), still); !slices.Equal(again, seats) {
-				t.Fatalf("seed %d: Replan changed the legal result of %s from %v to %v", seed, name, seats, again)
+			if again := must(t, Replan, assigned(p, assignments), still); !slices.Equal(again, assignments) {
+				t.Fatalf("seed %d: Replan changed the legal result of %s from %v to %v", seed, name, assignments, again)
 			}
 		}
 	}

@@ -14,32 +14,32 @@ import (
 // overstates it, since such a thread's misses are those that it has while it holds nothing.
 const LightCost = 0.03
 
-// spareLight changes the seats in place.
-func spareLight(p Problem, seats []Seat) {
+// spareLight changes the assignments in place.
+func spareLight(p Problem, assignments []Assignment) {
 	byDomain := make([][]int, len(p.Machine.Domains))
-	for i, seat := range seats {
-		byDomain[seat.Domain] = append(byDomain[seat.Domain], i)
+	for i, assignment := range assignments {
+		byDomain[assignment.Domain] = append(byDomain[assignment.Domain], i)
 	}
 	for _, members := range byDomain {
-		spareLightAmong(members, p, seats)
+		spareLightAmong(members, p, assignments)
 	}
 }
 
 // spareLightAmong leaves each class its last member, or its ways would lie idle.
-func spareLightAmong(members []int, p Problem, seats []Seat) {
-	wide, size := widestOpenClass(members, p, seats), map[cbm.Mask]int{}
+func spareLightAmong(members []int, p Problem, assignments []Assignment) {
+	wide, size := widestOpenClass(members, p, assignments), map[cbm.Mask]int{}
 	for _, i := range members {
-		size[seats[i].Mask]++
+		size[assignments[i].Mask]++
 	}
 	for _, i := range members {
-		thread, was := p.Threads[i], seats[i].Mask
+		thread, was := p.Threads[i], assignments[i].Mask
 		if !thread.Light || thread.MinWays > 0 || was.Count() >= wide.Count() || size[was] == 1 {
 			continue
 		}
-		before := WorthAmong(members, p, seats)
-		seats[i].Mask = wide
-		if WorthAmong(members, p, seats) < before-LightCost*cmp.Or(thread.Demand, 1) {
-			seats[i].Mask = was
+		before := WorthAmong(members, p, assignments)
+		assignments[i].Mask = wide
+		if WorthAmong(members, p, assignments) < before-LightCost*cmp.Or(thread.Demand, 1) {
+			assignments[i].Mask = was
 			continue
 		}
 		size[was]--
@@ -47,15 +47,15 @@ func spareLightAmong(members []int, p Problem, seats []Seat) {
 }
 
 // widestOpenClass leaves out the classes that have a guarantee.
-func widestOpenClass(members []int, p Problem, seats []Seat) cbm.Mask {
+func widestOpenClass(members []int, p Problem, assignments []Assignment) cbm.Mask {
 	var guaranteed, widest cbm.Mask
 	for _, i := range members {
 		if p.Threads[i].MinWays > 0 {
-			guaranteed |= seats[i].Mask
+			guaranteed |= assignments[i].Mask
 		}
 	}
 	for _, i := range members {
-		if mask := seats[i].Mask; mask&guaranteed == 0 && mask.Count() > widest.Count() {
+		if mask := assignments[i].Mask; mask&guaranteed == 0 && mask.Count() > widest.Count() {
 			widest = mask
 		}
 	}
@@ -64,15 +64,15 @@ func widestOpenClass(members []int, p Problem, seats []Seat) cbm.Mask {
 
 // WorthAmong is the work that the threads with those indices do in their one domain, less a penalty for each that
 // runs below its least speed.
-func WorthAmong(members []int, all Problem, allSeats []Seat) float64 {
+func WorthAmong(members []int, all Problem, allAssignments []Assignment) float64 {
 	const shortfallCost = 50 // A point of speed below the least one outweighs that many points of work.
-	p, seats := Problem{Machine: all.Machine}, make([]Seat, len(members))
+	p, assignments := Problem{Machine: all.Machine}, make([]Assignment, len(members))
 	for at, i := range members {
-		p.Threads, seats[at].Mask = append(p.Threads, all.Threads[i]), allSeats[i].Mask
+		p.Threads, assignments[at].Mask = append(p.Threads, all.Threads[i]), allAssignments[i].Mask
 	}
-	p.Machine.Domains = []Domain{all.Machine.Domains[allSeats[members[0]].Domain]}
+	p.Machine.Domains = []Domain{all.Machine.Domains[allAssignments[members[0]].Domain]}
 	p.Machine.Domains[0].Cores = math.Inf(1)
-	prediction := Predict(p, seats)
+	prediction := Predict(p, assignments)
 	worth := prediction.Throughput
 	for at, thread := range p.Threads {
 		worth -= shortfallCost * max(thread.MinSpeed-prediction.Speeds[at], 0)

@@ -7,19 +7,19 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
-// seats turns the present state into masks.
-func (s *search) seats() []Seat {
-	seats := make([]Seat, len(s.threads))
+// assignments turns the present state into masks.
+func (s *search) assignments() []Assignment {
+	assignments := make([]Assignment, len(s.threads))
 	for _, d := range s.domains {
 		low := d.Ways.Low()
 		for _, c := range s.arrange(d, s.widths(d)) {
 			for _, t := range c.members {
-				seats[t.index] = Seat{Domain: d.index, Mask: cbm.Run(low, c.rating.width)}
+				assignments[t.index] = Assignment{Domain: d.index, Mask: cbm.Run(low, c.rating.width)}
 			}
 			low += c.rating.width
 		}
 	}
-	return seats
+	return assignments
 }
 
 // arrange improves a legal order of d's classes by moving one class at a time.
@@ -64,9 +64,9 @@ func (s *search) merit(d *domain, order []*class) float64 {
 			merit += 0.5
 		}
 		if mask&d.io.run != 0 {
-			merit -= 1e4 * c.rating.minds / s.unit
+			merit -= 1e4 * c.rating.ioSensitivity / s.unit
 		}
-		merit -= 0.01 * c.rating.minds / s.unit * float64((mask & d.Shareable).Count())
+		merit -= 0.01 * c.rating.ioSensitivity / s.unit * float64((mask & d.Shareable).Count())
 	}
 	return merit
 }

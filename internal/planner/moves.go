@@ -81,8 +81,8 @@ func (s *search) bestClass(d *domain, out, in *thread) (best *class, score float
 	return best, score
 }
 
-// seat puts t, which is in no class, into the class of its domain that suits best.
-func (s *search) seat(t *thread) {
+// joinBestClass puts t, which is in no class, into the class of its domain that suits best.
+func (s *search) joinBestClass(t *thread) {
 	s.rerate(t.domain)
 	best, _ := s.bestClass(t.domain, s.nobody, t)
 	s.join(t, best)

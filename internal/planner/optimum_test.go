@@ -72,11 +72,11 @@ func classMeasure(p Problem, objective Objective, set, width int) float64 {
 	if width == 0 {
 		return math.Inf(-1)
 	}
-	seats := make([]Seat, len(p.Threads))
-	for i := range seats {
-		seats[i] = Seat{Domain: set>>i&1 - 1, Mask: cbm.Run(0, width)}
+	assignments := make([]Assignment, len(p.Threads))
+	for i := range assignments {
+		assignments[i] = Assignment{Domain: set>>i&1 - 1, Mask: cbm.Run(0, width)}
 	}
-	return measure(objective, Predict(p, seats))
+	return measure(objective, Predict(p, assignments))
 }
 
 func TestPlansAreNearTheOptimum(t *testing.T) {
@@ -123,7 +123,7 @@ func drawMix(seed uint64, domains, cores int, programs []curvecsv.Program) Probl
 	p := Problem{Machine: machine(domains, float64(cores), len(programs[0].IPC), classes)}
 	for range domains * cores {
 		drawn := programs[random.IntN(len(programs))]
-		p.Threads = append(p.Threads, Thread{Name: drawn.Name, IPC: drawn.IPC, MPKI: drawn.MPKI, Now: Seat{Domain: NoDomain}})
+		p.Threads = append(p.Threads, Thread{Name: drawn.Name, IPC: drawn.IPC, MPKI: drawn.MPKI, Now: Assignment{Domain: NoDomain}})
 	}
 	return p
 }

@@ -6,13 +6,13 @@ import (
 	"slices"
 )
 
-// Plan seats the threads of p from scratch: by AANC made legal, and then, with o.Refine, by a
+// Plan assigns the threads of p from scratch: by AANC made legal, and then, with o.Refine, by a
 // search under the sharing model. Of Thread.Now only the domain counts.
 //
-// Seats are in the order of the threads. The masks of a domain with threads are contiguous, equal
+// Assignments are in the order of the threads. The masks of a domain with threads are contiguous, equal
 // or disjoint, cover all of its ways and split no run of shareable ways. A domain's demand is
 // within Slack of its cores, or else, where the threads do not fit, in proportion to them.
-func Plan(p Problem, o Options) ([]Seat, error) {
+func Plan(p Problem, o Options) ([]Assignment, error) {
 	if err := cmp.Or(p.Check(), o.check()); err != nil || len(p.Threads) == 0 {
 		return nil, err
 	}
@@ -30,13 +30,13 @@ func Plan(p Problem, o Options) ([]Seat, error) {
 		s.improve(s.domains, s.effortFor(len(s.threads)))
 		s.tidy(s.domains)
 	}
-	return s.seats(), nil
+	return s.assignments(), nil
 }
 
 // Unmanaged is the host without a plan: no masks, and every thread in the domain where it is.
 // Threads that are nowhere are dealt out in order, and overfull domains are relieved, as a
 // scheduler would. p must pass Check.
-func Unmanaged(p Problem) []Seat {
+func Unmanaged(p Problem) []Assignment {
 	s := newSearch(p, Options{})
 	s.stay()
 	for _, t := range s.threads {
@@ -45,18 +45,18 @@ func Unmanaged(p Problem) []Seat {
 		}
 	}
 	s.balance()
-	seats := make([]Seat, len(p.Threads))
+	assignments := make([]Assignment, len(p.Threads))
 	for i, t := range s.threads {
-		seats[i].Domain = t.domain.index
+		assignments[i].Domain = t.domain.index
 	}
-	return seats
+	return assignments
 }
 
 // Overfull lists the domains whose threads want more CPU than they have. p must pass Check.
-func Overfull(p Problem, seats []Seat) []int {
+func Overfull(p Problem, assignments []Assignment) []int {
 	s := newSearch(p, Options{})
 	for i, t := range s.threads {
-		s.place(t, s.domains[seats[i].Domain])
+		s.place(t, s.domains[assignments[i].Domain])
 	}
 	var overfull []int
 	for _, d := range s.domains {

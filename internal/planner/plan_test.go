@@ -19,55 +19,55 @@ func in(domain int, threads ...Thread) []Thread {
 
 func copies(count int, t Thread) []Thread { return slices.Repeat([]Thread{t}, count) }
 
-func headcount(domains int, seats []Seat) []int {
+func headcount(domains int, assignments []Assignment) []int {
 	counts := make([]int, domains)
-	for _, seat := range seats {
-		counts[seat.Domain]++
+	for _, assignment := range assignments {
+		counts[assignment.Domain]++
 	}
 	return counts
 }
 
 // bothWays runs a test against Plan and Replan.
-func bothWays(t *testing.T, test func(t *testing.T, plan func(Problem, Options) []Seat)) {
-	for name, plan := range map[string]func(Problem, Options) ([]Seat, error){"Plan": Plan, "Replan": Replan} {
+func bothWays(t *testing.T, test func(t *testing.T, plan func(Problem, Options) []Assignment)) {
+	for name, plan := range map[string]func(Problem, Options) ([]Assignment, error){"Plan": Plan, "Replan": Replan} {
 		t.Run(name, func(t *testing.T) {
-			test(t, func(p Problem, o Options) []Seat { t.Helper(); return must(t, plan, p, o) })
+			test(t, func(p Problem, o Options) []Assignment { t.Helper(); return must(t, plan, p, o) })
 		})
 	}
 }
 
 func TestStreamersAreConfined(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(1, 4, 11, 7), []Thread{hungry(11), streaming(11), streaming(11)}}
 		for _, o := range []Options{refined(), fairly(), {}} {
-			if seats := plan(p, o); seats[0].Mask.Count() != 10 || seats[1] != seats[2] {
-				t.Errorf("%+v: %v", o, seats)
+			if assignments := plan(p, o); assignments[0].Mask.Count() != 10 || assignments[1] != assignments[2] {
+				t.Errorf("%+v: %v", o, assignments)
 			}
 		}
 	})
 }
 
 func TestNothingToWinGivesOneClass(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(1, 8, 11, 7), append(copies(3, light(11)), copies(3, streaming(11))...)}
 		for _, o := range []Options{refined(), fairly()} {
-			if seats := plan(p, o); !slices.Equal(seats, slices.Repeat([]Seat{{0, 0x7ff}}, 6)) {
-				t.Errorf("%s: %v", o.Objective, seats)
+			if assignments := plan(p, o); !slices.Equal(assignments, slices.Repeat([]Assignment{{0, 0x7ff}}, 6)) {
+				t.Errorf("%s: %v", o.Objective, assignments)
 			}
 		}
 	})
 }
 
 func TestShareableWaysGoToWhoMindsLeast(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		for _, c := range []struct {
 			ways            int
 			shareable, want cbm.Mask
 		}{{11, 0x600, 0x600}, {20, 0xc0001, 0xc0000}, {11, 0x3, 0x3}} {
 			p := Problem{machine(1, 4, c.ways, 7), []Thread{hungry(c.ways), streaming(c.ways)}}
 			p.Machine.Domains[0].Shareable = c.shareable
-			if seats := plan(p, refined()); seats[1].Mask != c.want {
-				t.Errorf("shareable %v: %v", c.shareable, seats)
+			if assignments := plan(p, refined()); assignments[1].Mask != c.want {
+				t.Errorf("shareable %v: %v", c.shareable, assignments)
 			}
 		}
 	})
@@ -77,18 +77,18 @@ func TestWeightWinsWays(t *testing.T) {
 	p := Problem{machine(1, 2, 12, 7), copies(2, hungry(12))}
 	p.Threads[1].Weight = 4
 	for _, o := range []Options{refined(), fairly()} {
-		if seats := must(t, Plan, p, o); seats[1].Mask.Count() < 8 {
-			t.Errorf("%s: %v", o.Objective, seats)
+		if assignments := must(t, Plan, p, o); assignments[1].Mask.Count() < 8 {
+			t.Errorf("%s: %v", o.Objective, assignments)
 		}
 	}
 }
 
 func TestGuarantees(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(1, 4, 11, 2), []Thread{light(11), streaming(11), hungry(11)}}
 		p.Threads[0].MinWays, p.Machine.Domains[0].Shareable = 10, 0x600
-		if seats := plan(p, refined()); seats[0].Mask != 0x7fe {
-			t.Errorf("a guarantee that needs the I/O ways: %v", seats)
+		if assignments := plan(p, refined()); assignments[0].Mask != 0x7fe {
+			t.Errorf("a guarantee that needs the I/O ways: %v", assignments)
 		}
 		p = Problem{machine(1, 4, 4, 1), copies(2, hungry(4))}
 		p.Threads[0].MinWays, p.Threads[1].MinWays = 2, 2
@@ -106,7 +106,7 @@ func TestGuarantees(t *testing.T) {
 func TestImpossibleGuaranteesNameTheThread(t *testing.T) {
 	p := Problem{machine(1, 4, 11, 7), []Thread{light(11), hungry(11)}}
 	p.Threads[0].MinWays, p.Threads[1].MinWays = 5, 7
-	for _, plan := range []func(Problem, Options) ([]Seat, error){Plan, Replan} {
+	for _, plan := range []func(Problem, Options) ([]Assignment, error){Plan, Replan} {
 		if _, err := plan(p, refined()); err == nil || !strings.Contains(err.Error(), `thread "hungry" its 7 ways`) {
 			t.Errorf("got %v", err)
 		}
@@ -114,7 +114,7 @@ func TestImpossibleGuaranteesNameTheThread(t *testing.T) {
 }
 
 func TestLoadFollowsCores(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		for _, c := range []struct {
 			cores  []float64
 			demand float64
@@ -142,7 +142,7 @@ func TestLoadFollowsCores(t *testing.T) {
 }
 
 func TestAFullDomainPassesAThreadOn(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(3, 1, 4, 2), append(in(0, light(4), light(4)), in(1, light(4))...)}
 		p.Threads[0].Fixed, p.Threads[1].Allowed, p.Threads[2].Allowed = true, []int{0, 1}, []int{1, 2}
 		if got := headcount(3, plan(p, refined())); !slices.Equal(got, []int{1, 1, 1}) {
@@ -152,9 +152,9 @@ func TestAFullDomainPassesAThreadOn(t *testing.T) {
 }
 
 func TestMovesMustPayAndCrossNodesOnlyIfAsked(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(2, 2, 11, 4), append(in(0, hungry(11), hungry(11)), in(1, light(11), light(11))...)}
-		apart := func(o Options) bool { seats := plan(p, o); return seats[0].Domain != seats[1].Domain }
+		apart := func(o Options) bool { assignments := plan(p, o); return assignments[0].Domain != assignments[1].Domain }
 		o := refined()
 		if !apart(o) || apart(Options{Refine: true, MoveCost: 1}) {
 			t.Error("the hungry threads should part if, and only if, that pays")
@@ -181,7 +181,7 @@ func related(threads []Thread) []Thread {
 
 func TestFamilies(t *testing.T) {
 	mild := program("mild", 11, 0.8, 5, func(share float64) float64 { return 12 * math.Exp(-4*share) })
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		for name, c := range map[string]struct {
 			threads []Thread
 			cores   float64
@@ -202,7 +202,7 @@ func TestFamilies(t *testing.T) {
 }
 
 func TestAFamilyCrossesNodesWhole(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(2, 16, 11, 1), append(related(in(0, copies(12, streaming(11))...)), in(0, hungry(11))...)}
 		p.Threads[12].Fixed, p.Machine.Domains[1].Node = true, 1
 		o := refined()
@@ -214,17 +214,17 @@ func TestAFamilyCrossesNodesWhole(t *testing.T) {
 }
 
 func TestFairnessPlansTheOtherDomainsToo(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(2, 8, 11, 4), append(in(0, hungry(11), streaming(11)), in(1, copies(8, hungry(11))...)...)}
 		p.Machine.Domains[1].Node = 1
-		if seats := plan(p, fairly()); seats[0].Mask.Count() != 10 {
-			t.Errorf("%v", seats)
+		if assignments := plan(p, fairly()); assignments[0].Mask.Count() != 10 {
+			t.Errorf("%v", assignments)
 		}
 	})
 }
 
 func TestPlansAreDeterministic(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := randomMix(1, machine(5, 4, 11, 4))
 		for i := range p.Threads {
 			p.Threads[i].Family = i % 7

@@ -8,11 +8,11 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
-// Predict applies the sharing model to seats, one for each thread of p. Masks may overlap.
+// Predict applies the sharing model to assignments, one for each thread of p. Masks may overlap.
 // A thread in no domain is left out: its speed and ways are 0.
-func Predict(p Problem, seats []Seat) Prediction {
+func Predict(p Problem, assignments []Assignment) Prediction {
 	prediction := Prediction{Speeds: make([]float64, len(p.Threads)), Ways: make([]float64, len(p.Threads))}
-	for _, sharers := range shareDomains(p, seats) {
+	for _, sharers := range shareDomains(p, assignments) {
 		for _, s := range sharers {
 			speed := s.cpu * s.speed(s.holds)
 			prediction.Speeds[s.index], prediction.Ways[s.index] = speed, s.holds
@@ -48,12 +48,12 @@ type sharer struct {
 }
 
 // shareDomains lists each domain's threads with the ways that they come to hold.
-func shareDomains(p Problem, seats []Seat) [][]*sharer {
+func shareDomains(p Problem, assignments []Assignment) [][]*sharer {
 	domains := make([][]*sharer, len(p.Machine.Domains))
-	for i, seat := range seats {
-		if seat.Domain >= 0 && seat.Domain < len(domains) {
-			mask := cmp.Or(seat.Mask, p.Machine.Domains[seat.Domain].Ways)
-			domains[seat.Domain] = append(domains[seat.Domain], &sharer{response: newResponse(p.Threads[i]), index: i, mask: mask})
+	for i, assignment := range assignments {
+		if assignment.Domain >= 0 && assignment.Domain < len(domains) {
+			mask := cmp.Or(assignment.Mask, p.Machine.Domains[assignment.Domain].Ways)
+			domains[assignment.Domain] = append(domains[assignment.Domain], &sharer{response: newResponse(p.Threads[i]), index: i, mask: mask})
 		}
 	}
 	for d, sharers := range domains {
@@ -81,16 +81,17 @@ type zone struct {
 // shareWays finds the fixed point. Disjoint classes take one sweep over the zones.
 func shareWays(sharers []*sharer) {
 	const maxSweeps, tolerance = 100, 1e-5
-	zones, seats := zonesOf(sharers), 0
+	zones, memberships := zonesOf(sharers), 0
 	for _, z := range zones {
-		seats += len(z.sharers)
+		memberships += len(z.sharers)
 	}
+	disjoint := memberships == len(sharers)
 	for range maxSweeps {
 		change := 0.0
 		for _, z := range zones {
 			change = max(change, z.settle())
 		}
-		if seats == len(sharers) || change < tolerance {
+		if disjoint || change < tolerance {
 			break
 		}
 	}

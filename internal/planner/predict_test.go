@@ -20,9 +20,9 @@ func constant(ways int, mpki float64) Thread {
 
 func TestSharersSplitWaysByMissRateAndDemand(t *testing.T) {
 	p := Problem{machine(1, 4, 8, 4), []Thread{constant(8, 30), constant(8, 10)}}
-	near(t, "the share of three times the misses", Predict(p, make([]Seat, 2)).Ways[0], 6, 1e-3)
+	near(t, "the share of three times the misses", Predict(p, make([]Assignment, 2)).Ways[0], 6, 1e-3)
 	p.Threads[0].Demand = 1.0 / 3
-	got := Predict(p, make([]Seat, 2))
+	got := Predict(p, make([]Assignment, 2))
 	near(t, "the same at a third of the demand", got.Ways[0], 4, 1e-3)
 	near(t, "throughput", got.Throughput, 4.0/3, 1e-9)
 	near(t, "worst slowdown", got.Worst, 1, 1e-9)
@@ -31,7 +31,7 @@ func TestSharersSplitWaysByMissRateAndDemand(t *testing.T) {
 func TestAThreadAloneRunsAtItsCurve(t *testing.T) {
 	p := Problem{machine(1, 4, 11, 4), []Thread{hungry(11), light(11)}}
 	p.Threads[0].Weight = 3
-	got := Predict(p, []Seat{{0, 0x7}, {NoDomain, 0}})
+	got := Predict(p, []Assignment{{0, 0x7}, {NoDomain, 0}})
 	speed := p.Threads[0].IPC[2] / p.Threads[0].IPC[10]
 	near(t, "speed", got.Speeds[0], speed, 1e-6)
 	near(t, "throughput", got.Throughput, 3*speed, 1e-6)
@@ -40,13 +40,13 @@ func TestAThreadAloneRunsAtItsCurve(t *testing.T) {
 
 func TestBelowOneWayCPIIsExtrapolated(t *testing.T) {
 	thread := Thread{IPC: []float64{0.5, 1}, MPKI: []float64{10, 5}} // CPI 3 at no ways
-	got := Predict(Problem{machine(1, 2, 2, 1), []Thread{thread, thread}}, []Seat{{0, 1}, {0, 1}})
+	got := Predict(Problem{machine(1, 2, 2, 1), []Thread{thread, thread}}, []Assignment{{0, 1}, {0, 1}})
 	near(t, "speed on half a way", got.Speeds[0], (1.0/3+0.5)/2, 1e-6)
 }
 
 func TestTooFewCoresSlowAllThreads(t *testing.T) {
 	p := Problem{machine(1, 1.5, 4, 1), []Thread{light(4), light(4), light(4)}}
-	near(t, "speed", Predict(p, make([]Seat, 3)).Speeds[1], 0.5, 1e-9)
+	near(t, "speed", Predict(p, make([]Assignment, 3)).Speeds[1], 0.5, 1e-9)
 }
 
 // simulate fills the ways step by step: a miss takes a random line in a random way of its mask.
@@ -79,11 +79,11 @@ func TestPredictAgreesWithFillingWaysStepByStep(t *testing.T) {
 	for seed, masks := range [][]cbm.Mask{
 		{0x7ff, 0x7ff, 0x7ff, 0x7ff}, {0x1, 0x1, 0x7fe, 0x7fe}, {0x7ff, 0x3, 0x7fc, 0x7ff}, {0x3f, 0x1f8, 0x7c0, 0x7ff},
 	} {
-		p, seats := randomMix(uint64(seed), machine(1, 4, 11, 4)), make([]Seat, len(masks))
+		p, assignments := randomMix(uint64(seed), machine(1, 4, 11, 4)), make([]Assignment, len(masks))
 		for i, mask := range masks {
-			seats[i].Mask = mask
+			assignments[i].Mask = mask
 		}
-		got := Predict(p, seats).Ways
+		got := Predict(p, assignments).Ways
 		for i, want := range simulate(p, masks) {
 			near(t, "ways in "+masks[i].String(), got[i], want, 0.01)
 		}

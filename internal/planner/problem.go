@@ -33,11 +33,11 @@ const (
 	MaxDomains = 512
 )
 
-// NoDomain is the Domain of a Seat that is nowhere yet.
+// NoDomain is the Domain of an Assignment that is nowhere yet.
 const NoDomain = -1
 
-// Seat is where a thread runs. The threads of one domain with equal masks form a class.
-type Seat struct {
+// Assignment is where a thread runs. The threads of one domain with equal masks form a class.
+type Assignment struct {
 	Domain int      // index into Machine.Domains
 	Mask   cbm.Mask // 0: in no class, sharing all of the domain's ways
 }
@@ -46,17 +46,17 @@ type Seat struct {
 // CPUs, or the part of one that runs in one domain.
 type Thread struct {
 	Name      string
-	IPC, MPKI []float64 // at 1 to Machine.Ways ways
-	Weight    float64   // 0 means 1
-	Demand    float64   // CPUs that it wants; 0 means 1
-	Headroom  float64   // CPUs to keep free beside it, for its bursts; they do no work and fill no cache
-	MinSpeed  float64   // a plan avoids making it slower than this, where 1 is alone on a whole cache
-	MinWays   float64   // ways that it is guaranteed: a whole number, or a part of one
-	Light     bool      // it hardly uses the cache
-	Now       Seat      // where it is; Now.Domain may be NoDomain
-	Fixed     bool      // it may not leave Now.Domain
-	Allowed   []int     // domains that it may use; nil means all
-	Family    int       // threads with the same nonzero value stay in one domain where they fit
+	IPC, MPKI []float64  // at 1 to Machine.Ways ways
+	Weight    float64    // 0 means 1
+	Demand    float64    // CPUs that it wants; 0 means 1
+	Headroom  float64    // CPUs to keep free beside it, for its bursts; they do no work and fill no cache
+	MinSpeed  float64    // a plan avoids making it slower than this, where 1 is alone on a whole cache
+	MinWays   float64    // ways that it is guaranteed: a whole number, or a part of one
+	Light     bool       // it hardly uses the cache
+	Now       Assignment // where it is; Now.Domain may be NoDomain
+	Fixed     bool       // it may not leave Now.Domain
+	Allowed   []int      // domains that it may use; nil means all
+	Family    int        // threads with the same nonzero value stay in one domain where they fit
 }
 
 // Problem is a machine and its busy threads.
@@ -75,7 +75,7 @@ type Options struct {
 	MinGain       float64 // what Replan must win, after costs, to change a plan that is still legal
 }
 
-// Prediction is what the sharing model expects of a set of seats.
+// Prediction is what the sharing model expects of a set of assignments.
 type Prediction struct {
 	Speeds     []float64 // each thread's progress, where 1 is alone on a whole cache
 	Ways       []float64 // each thread's occupancy

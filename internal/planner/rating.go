@@ -11,9 +11,9 @@ const tieBreak = 2e-4
 
 // rating is what a class is worth to the present goal.
 type rating struct {
-	worth []float64 // by width
-	minds float64   // how much its members would suffer from I/O in their ways
-	width int       // as the last call of widths chose it
+	worth         []float64 // by width
+	ioSensitivity float64   // how much its members would suffer from I/O in their ways
+	width         int       // as the last call of widths chose it
 }
 
 // scratch is the memory that rating a domain reuses.
@@ -59,9 +59,9 @@ func (s *search) rate(r *rating, c *class, out, in *thread) *rating {
 	}
 	s.appraise(r, c, points)
 	if d.io.run != 0 {
-		r.minds = (points[d.width].work - points[1].work) / float64(size)
+		r.ioSensitivity = (points[d.width].work - points[1].work) / float64(size)
 		if c.was&d.io.run != 0 {
-			r.minds = r.minds/2 - 0.01*s.unit // who has the I/O ways keeps them in a close call
+			r.ioSensitivity = r.ioSensitivity/2 - 0.01*s.unit // who has the I/O ways keeps them in a close call
 		}
 	}
 	if c.guaranteed > 0 || in.minWays > 0 {
@@ -69,7 +69,7 @@ func (s *search) rate(r *rating, c *class, out, in *thread) *rating {
 		for width := 1; width <= d.width && float64(width) < need; width++ {
 			r.worth[width] -= s.guaranteePenalty() * (1 + math.Log1p(need-float64(width)))
 		}
-		r.minds += min(need, 1) * s.unit
+		r.ioSensitivity += min(need, 1) * s.unit
 	}
 	return r
 }

@@ -109,7 +109,7 @@ func (s *search) tryFamily(f *family, from, to *domain) {
 		s.place(t, group[1-slices.Index(group, t.domain)])
 	}
 	for _, t := range movers {
-		s.seat(t)
+		s.joinBestClass(t)
 	}
 	s.rescore(group...)
 	s.descend(from)

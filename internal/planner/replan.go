@@ -14,7 +14,7 @@ import (
 //
 // Each set of domains that would exchange threads is then judged alone. If it is still legal, it
 // changes only where that wins o.MinGain after the costs of the moves.
-func Replan(p Problem, o Options) ([]Seat, error) {
+func Replan(p Problem, o Options) ([]Assignment, error) {
 	if err := cmp.Or(p.Check(), o.check()); err != nil || len(p.Threads) == 0 {
 		return nil, err
 	}
@@ -26,29 +26,29 @@ func Replan(p Problem, o Options) ([]Seat, error) {
 	if err := r.explore(); err != nil {
 		return r.repaired, nil //nolint:nilerr // the repaired plan meets the guarantees that a fresh start missed
 	}
-	return r.adopt(r.seats()), nil
+	return r.adopt(r.assignments()), nil
 }
 
 // Solve is Replan where any thread has a mask, and otherwise Plan. It then takes light threads out of narrow classes.
-func Solve(p Problem, o Options) ([]Seat, error) {
+func Solve(p Problem, o Options) ([]Assignment, error) {
 	solve := Plan
 	if slices.ContainsFunc(p.Threads, func(t Thread) bool { return t.Now.Mask != 0 }) {
 		solve = Replan
 	}
-	seats, err := solve(p, o)
+	assignments, err := solve(p, o)
 	if err != nil {
 		return nil, err
 	}
-	spareLight(p, seats)
-	return seats, nil
+	spareLight(p, assignments)
+	return assignments, nil
 }
 
 type replanning struct {
 	*search
-	repaired []Seat // the present plan, made legal
-	intact   []bool // by domain: it needed no repair
-	unseated int    // threads that the repair had to seat
-	fairer   bool   // the search lowered the worst slowdown by enough to pay
+	repaired   []Assignment // the present plan, made legal
+	intact     []bool       // by domain: it needed no repair
+	reassigned int          // threads for which the repair had to find a class
+	fairer     bool         // the search lowered the worst slowdown by enough to pay
 }
 
 // repair sets the state, and r.repaired, to the legal plan nearest to the present one.
@@ -71,14 +71,14 @@ func (r *replanning) repair() error {
 	}
 	for _, t := range r.threads {
 		if t.class == nil {
-			r.seat(t)
-			r.unseated++
+			r.joinBestClass(t)
+			r.reassigned++
 		}
 	}
 	if err := r.meetGuarantees(); err != nil {
 		return err
 	}
-	r.repaired = r.seats()
+	r.repaired = r.assignments()
 	for _, t := range r.threads {
 		if t.domain != t.home {
 			r.intact[t.domain.index] = false
@@ -119,14 +119,14 @@ func (r *replanning) keepClasses(d *domain) bool {
 // class for a quarter of the threads, little of the present plan is left, so the search is as
 // thorough as one from scratch.
 func (r *replanning) explore() error {
-	afresh := !r.options.Refine || 4*r.unseated >= len(r.threads)
+	afresh := !r.options.Refine || 4*r.reassigned >= len(r.threads)
 	if afresh {
 		if err := r.start(); err != nil {
 			return err
 		}
 	}
 	if !r.options.Refine {
-		r.fairer = r.fair() && r.paysInFairness(r.seats())
+		r.fairer = r.fair() && r.paysInFairness(r.assignments())
 		return nil
 	}
 	r.goal = goal{}
@@ -135,7 +135,7 @@ func (r *replanning) explore() error {
 		shot := snapshotOf(r.domains)
 		r.improveChanged(afresh)
 		worst := r.ceiling()
-		if r.fairer = r.paysInFairness(r.seats()); !r.fairer && !afresh {
+		if r.fairer = r.paysInFairness(r.assignments()); !r.fairer && !afresh {
 			r.restore(shot, r.domains)
 			worst = r.ceiling()
 		}
@@ -162,7 +162,7 @@ func (r *replanning) improveChanged(everywhere bool) {
 			r.descend(d)
 			return !r.intact[d.index] || d.score > before+r.leastGain(true)/2
 		})
-		threads = max(fewThreads, 4*r.unseated, 2*len(focus))
+		threads = max(fewThreads, 4*r.reassigned, 2*len(focus))
 		if len(focus) == 0 {
 			focus = r.domains
 		}
@@ -188,7 +188,7 @@ func (r *replanning) resemblePresent() {
 
 func (r *replanning) changedDomains() []*domain {
 	return filter(r.domains, func(d *domain) bool {
-		return slices.ContainsFunc(d.threads, func(t *thread) bool { return r.repaired[t.index] != Seat{d.index, t.class.was} })
+		return slices.ContainsFunc(d.threads, func(t *thread) bool { return r.repaired[t.index] != Assignment{d.index, t.class.was} })
 	})
 }
 

@@ -15,61 +15,61 @@ func TestAWorkloadCountsAsItsCPUs(t *testing.T) {
 	m := machine(1, 8, 11, 7)
 	whole := Problem{m, []Thread{wanting(constant(11, 5), 3, 0), constant(11, 5)}}
 	near(t, "ways of three CPUs beside one", Predict(whole, Unmanaged(whole)).Ways[0], 11*3.0/4, 1e-3)
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{m, []Thread{hungry(11), wanting(hungry(11), 6, 0)}}
-		if seats := plan(p, refined()); Predict(p, seats).Ways[1] < 8 {
-			t.Errorf("six CPUs won little from one: %v", seats)
+		if assignments := plan(p, refined()); Predict(p, assignments).Ways[1] < 8 {
+			t.Errorf("six CPUs won little from one: %v", assignments)
 		}
 	})
 }
 
 func TestWorkloadsArePackedByDemand(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{Machine: machine(2, 8, 11, 7)}
 		for _, demand := range []float64{3, 3, 2, 4, 4} {
 			p.Threads = append(p.Threads, in(0, wanting(hungry(11), demand, 0))...)
 		}
 		for _, o := range []Options{refined(), fairly(), {}} {
-			if seats := plan(p, o); Overfull(p, seats) != nil {
-				t.Errorf("%+v: %v", o, seats)
+			if assignments := plan(p, o); Overfull(p, assignments) != nil {
+				t.Errorf("%+v: %v", o, assignments)
 			}
 		}
 	})
 }
 
 func TestAWorkloadLargerThanADomainHasOneToItself(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(2, 4, 11, 7), in(0, wanting(hungry(11), 8, 0), streaming(11), light(11))}
-		seats := plan(p, refined())
-		near(t, "speed of eight CPUs on four", Predict(p, seats).Speeds[0], 0.5, 1e-3)
+		assignments := plan(p, refined())
+		near(t, "speed of eight CPUs on four", Predict(p, assignments).Speeds[0], 0.5, 1e-3)
 	})
 }
 
 func TestHeadroomIsKeptFreeButIsNoWork(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		p := Problem{machine(2, 4, 11, 7), in(0, wanting(light(11), 2, 0), light(11), light(11))}
-		if seats := plan(p, refined()); headcount(2, seats)[0] != 3 {
-			t.Errorf("without headroom all may stay: %v", seats)
+		if assignments := plan(p, refined()); headcount(2, assignments)[0] != 3 {
+			t.Errorf("without headroom all may stay: %v", assignments)
 		}
 		p.Threads[0].Headroom = 2
-		seats := plan(p, refined())
-		if headcount(2, seats)[seats[0].Domain] != 1 {
-			t.Errorf("the headroom is taken: %v", seats)
+		assignments := plan(p, refined())
+		if headcount(2, assignments)[assignments[0].Domain] != 1 {
+			t.Errorf("the headroom is taken: %v", assignments)
 		}
-		near(t, "throughput", Predict(p, seats).Throughput, 4, 1e-3)
+		near(t, "throughput", Predict(p, assignments).Throughput, 4, 1e-3)
 	})
 }
 
 func TestMinSpeedOutweighsAHeavierThread(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		for _, o := range []Options{refined(), fairly()} {
 			p := Problem{machine(1, 8, 11, 7), []Thread{hungry(11), wanting(hungry(11), 4, 0)}}
 			p.Threads[1].Weight = 1000
 			free := Predict(p, plan(p, o)).Speeds[0]
 			p.Threads[0].MinSpeed = 0.75
-			seats := plan(p, o)
-			if kept := Predict(p, seats).Speeds[0]; free >= 0.75 || kept < 0.75 {
-				t.Errorf("%s: speed %v without a least one, and %v with it: %v", o.Objective, free, kept, seats)
+			assignments := plan(p, o)
+			if kept := Predict(p, assignments).Speeds[0]; free >= 0.75 || kept < 0.75 {
+				t.Errorf("%s: speed %v without a least one, and %v with it: %v", o.Objective, free, kept, assignments)
 			}
 		}
 	})
@@ -79,10 +79,10 @@ func TestAPresentPlanBelowMinSpeedIsReplaced(t *testing.T) {
 	for _, o := range []Options{refined(), fairly()} {
 		p := Problem{machine(1, 8, 11, 7), []Thread{hungry(11), wanting(hungry(11), 4, 0)}}
 		p.Threads[1].Weight = 10
-		p = seated(p, must(t, Plan, p, o))
+		p = assigned(p, must(t, Plan, p, o))
 		p.Threads[0].MinSpeed = 0.8
-		if seats := must(t, Replan, p, o); Predict(p, seats).Speeds[0] < 0.8 {
-			t.Errorf("%s: %v", o.Objective, seats)
+		if assignments := must(t, Replan, p, o); Predict(p, assignments).Speeds[0] < 0.8 {
+			t.Errorf("%s: %v", o.Objective, assignments)
 		}
 	}
 }
@@ -99,7 +99,7 @@ func randomWorkloads(seed uint64, m Machine) Problem {
 }
 
 func TestRandomWorkloadsFitAndKeepTheirSpeed(t *testing.T) {
-	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Seat) {
+	bothWays(t, func(t *testing.T, plan func(Problem, Options) []Assignment) {
 		for seed := range uint64(30) {
 			p := randomWorkloads(seed, machine(2, 12, 11, 4))
 			none := Predict(p, Unmanaged(p))
@@ -107,13 +107,13 @@ func TestRandomWorkloadsFitAndKeepTheirSpeed(t *testing.T) {
 				p.Threads[i].MinSpeed = 0.97 * speed
 			}
 			o := []Options{refined(), fairly()}[seed%2]
-			seats := plan(p, o)
-			if Overfull(p, seats) != nil {
-				t.Errorf("seed %d: overfull: %v", seed, seats)
+			assignments := plan(p, o)
+			if Overfull(p, assignments) != nil {
+				t.Errorf("seed %d: overfull: %v", seed, assignments)
 			}
 			// A least speed has a price and is no rule, so a plan may just miss it.
 			const miss = 0.005
-			for i, speed := range Predict(p, seats).Speeds {
+			for i, speed := range Predict(p, assignments).Speeds {
 				if speed < p.Threads[i].MinSpeed-miss {
 					t.Errorf("seed %d, %s: thread %d runs at %.4f, below %.4f", seed, o.Objective, i, speed, p.Threads[i].MinSpeed)
 				}

@@ -90,8 +90,8 @@ func (p Profiler) edited() Profiler {
 	return p
 }
 
-// Doubted has those measured curves measured again, as is due when a plan made from them has lost.
-func (p Profiler) Doubted(ids ...model.WorkloadID) Profiler {
+// WithOutdatedCurves has those measured curves measured again, as is due when a plan made from them has lost.
+func (p Profiler) WithOutdatedCurves(ids ...model.WorkloadID) Profiler {
 	p = p.edited()
 	for _, id := range ids {
 		if r := p.records[id]; r.base.Measured {

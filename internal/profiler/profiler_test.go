@@ -285,7 +285,7 @@ func TestAProfilerIsAValue(t *testing.T) {
 	s := newScene(t, hungry(), stream())
 	earlier, records := s.Profiler, maps.Clone(s.records)
 	s.probe()
-	s.Doubted(1)
+	s.WithOutdatedCurves(1)
 	if !reflect.DeepEqual(earlier.records, records) || earlier.Curves(s.Snapshot)[1].Measured {
 		t.Error("an earlier profiler has changed")
 	}

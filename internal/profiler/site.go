@@ -118,43 +118,43 @@ func (s site) favour(first model.Workload, others []model.Workload) ([]model.Wor
 }
 
 // arrange returns each mover's domain, and the pressure that others put on the targets' domains.
-func (s site) arrange(targets []model.Workload) (seats []int, intrusion float64, fits bool) {
+func (s site) arrange(targets []model.Workload) (destinations []int, intrusion float64, fits bool) {
 	owners := s.claim(targets)
 	if len(owners) < len(targets) {
 		return nil, 0, false
 	}
 	room := slices.Clone(s.room)
-	seats = slices.Repeat([]int{model.NoDomain}, len(s.movers))
-	seat := func(i, domain int) {
-		seats[i] = domain
+	destinations = slices.Repeat([]int{model.NoDomain}, len(s.movers))
+	send := func(i, domain int) {
+		destinations[i] = domain
 		room[domain] -= s.movers[i].load
 	}
 	for i, mv := range s.movers {
 		for domain, owner := range owners {
 			if owner == mv.workload.ID && s.admits(mv, domain, room) {
-				seat(i, domain)
+				send(i, domain)
 			}
 		}
 	}
 	for i, mv := range s.movers { // A protected workload that is no target stays where it is.
-		if seats[i] == model.NoDomain && mv.workload.Protected() {
-			seat(i, mv.domain)
+		if destinations[i] == model.NoDomain && mv.workload.Protected() {
+			send(i, mv.domain)
 		}
 	}
 	for i, mv := range s.movers {
-		if seats[i] != model.NoDomain {
+		if destinations[i] != model.NoDomain {
 			continue
 		}
 		domain, found := s.refuge(mv, owners, room)
 		if !found {
 			return nil, 0, false
 		}
-		seat(i, domain)
+		send(i, domain)
 		if owner, claimed := owners[domain]; claimed && owner != mv.workload.ID {
 			intrusion += mv.pressure * mv.load
 		}
 	}
-	return seats, intrusion, true
+	return destinations, intrusion, true
 }
 
 // claim gives each target the free domain where it runs most. One that cannot be moved must run there.
@@ -200,10 +200,10 @@ func (s site) refuge(mv mover, owners map[int]model.WorkloadID, room []float64) 
 }
 
 // pins binds every mover, since the scheduler would draw a free one into a domain that has been emptied.
-func (s site) pins(seats []int) map[model.WorkloadID]model.Pin {
+func (s site) pins(destinations []int) map[model.WorkloadID]model.Pin {
 	pins := map[model.WorkloadID]model.Pin{}
 	for i, mv := range s.movers {
-		pin, cpus := pins[mv.workload.ID], s.machine.Domains[seats[i]].CPUs
+		pin, cpus := pins[mv.workload.ID], s.machine.Domains[destinations[i]].CPUs
 		switch {
 		case mv.thread == nil:
 			pin.CPUs = cpus

@@ -22,14 +22,14 @@ type Alternative struct {
 // trial is the plan in the planner's terms, with one workload to ask about. Each of the planner's threads is
 // a workload's part in one domain.
 type trial struct {
-	problem planner.Problem
-	options planner.Options
-	ids     []int // of the domains
-	seats   []planner.Seat
-	letters map[planner.Seat]rune
-	parts   []int // the workload's
-	thread  int   // the largest of them
-	planned planner.Prediction
+	problem     planner.Problem
+	options     planner.Options
+	ids         []int // of the domains
+	assignments []planner.Assignment
+	letters     map[planner.Assignment]rune
+	parts       []int // the workload's
+	thread      int   // the largest of them
+	planned     planner.Prediction
 }
 
 // alternatives gives the best of each kind of change. It gives none while the decision and the status disagree.
@@ -39,7 +39,7 @@ func alternatives(s status.Status, name string, decision *planfile.File) []Alter
 		return nil
 	}
 	var wider, narrower, joined []Alternative
-	own, where := try.seats[try.thread], ""
+	own, where := try.assignments[try.thread], ""
 	if len(try.parts) > 1 {
 		where = fmt.Sprintf("on domain %d ", try.ids[own.Domain])
 	}
@@ -70,7 +70,7 @@ func newTrial(s status.Status, name string, decision *planfile.File) (*trial, bo
 		return nil, false
 	}
 	problem, err := decision.Problem()
-	try := &trial{problem: problem, options: decision.Options.Over(planner.Options{}), letters: map[planner.Seat]rune{}}
+	try := &trial{problem: problem, options: decision.Options.Over(planner.Options{}), letters: map[planner.Assignment]rune{}}
 	for _, d := range decision.Machine.PerDomain {
 		try.ids = append(try.ids, *cmp.Or(d.ID, new(0)))
 	}
@@ -82,8 +82,8 @@ func newTrial(s status.Status, name string, decision *planfile.File) (*trial, bo
 		if !ok {
 			return nil, false
 		}
-		seat := planner.Seat{Domain: part.Now.Domain, Mask: class.Mask}
-		try.seats, try.letters[seat] = append(try.seats, seat), view.Letter(class.Class)
+		assignment := planner.Assignment{Domain: part.Now.Domain, Mask: class.Mask}
+		try.assignments, try.letters[assignment] = append(try.assignments, assignment), view.Letter(class.Class)
 		if part.Name == name {
 			try.parts = append(try.parts, i)
 		}
@@ -92,7 +92,7 @@ func newTrial(s status.Status, name string, decision *planfile.File) (*trial, bo
 		return nil, false
 	}
 	try.thread = slices.MaxFunc(try.parts, func(a, b int) int { return cmp.Compare(problem.Threads[a].Demand, problem.Threads[b].Demand) })
-	try.planned = planner.Predict(problem, try.seats)
+	try.planned = planner.Predict(problem, try.assignments)
 	return try, true
 }
 
@@ -109,9 +109,9 @@ func classOf(s status.Status, name string, domain int) (status.Class, bool) {
 	return status.Class{}, false
 }
 
-func (try *trial) rate(change string, seats []planner.Seat) Alternative {
+func (try *trial) rate(change string, assignments []planner.Assignment) Alternative {
 	score := func(p planner.Prediction) float64 { return try.options.Objective.Score(try.problem.Threads, p.Speeds) }
-	other := planner.Predict(try.problem, seats)
+	other := planner.Predict(try.problem, assignments)
 	var after, before float64
 	for _, i := range try.parts {
 		after, before = after+try.problem.Threads[i].Demand*other.Speeds[i], before+try.problem.Threads[i].Demand*try.planned.Speeds[i]
@@ -120,54 +120,54 @@ func (try *trial) rate(change string, seats []planner.Seat) Alternative {
 }
 
 // classes lists those of the thread's domain, lowest ways first.
-func (try *trial) classes() []planner.Seat {
-	classes := slices.DeleteFunc(slices.Clone(try.seats), func(s planner.Seat) bool { return s.Domain != try.seats[try.thread].Domain })
-	slices.SortFunc(classes, func(a, b planner.Seat) int { return cmp.Compare(a.Mask, b.Mask) })
+func (try *trial) classes() []planner.Assignment {
+	classes := slices.DeleteFunc(slices.Clone(try.assignments), func(s planner.Assignment) bool { return s.Domain != try.assignments[try.thread].Domain })
+	slices.SortFunc(classes, func(a, b planner.Assignment) int { return cmp.Compare(a.Mask, b.Mask) })
 	return slices.Compact(classes)
 }
 
-// shifted is the seats after one class has given ways to another.
-func (try *trial) shifted(from, to planner.Seat, ways int) []planner.Seat {
-	seats, classes := slices.Clone(try.seats), try.classes()
+// shifted is the assignments after one class has given ways to another.
+func (try *trial) shifted(from, to planner.Assignment, ways int) []planner.Assignment {
+	assignments, classes := slices.Clone(try.assignments), try.classes()
 	low := classes[0].Mask.Low()
 	for _, class := range classes {
-		width := class.Mask.Count() + map[planner.Seat]int{from: -ways, to: ways}[class]
-		for i := range seats {
-			if try.seats[i] == class {
-				seats[i].Mask = cbm.Run(low, width)
+		width := class.Mask.Count() + map[planner.Assignment]int{from: -ways, to: ways}[class]
+		for i := range assignments {
+			if try.assignments[i] == class {
+				assignments[i].Mask = cbm.Run(low, width)
 			}
 		}
 		low += width
 	}
-	return seats
+	return assignments
 }
 
 // joining takes the thread's ways along if it had them to itself.
-func (try *trial) joining(other planner.Seat) []planner.Seat {
-	own, ways := try.seats[try.thread], 0
-	if !slices.Contains(slices.Delete(slices.Clone(try.seats), try.thread, try.thread+1), own) {
+func (try *trial) joining(other planner.Assignment) []planner.Assignment {
+	own, ways := try.assignments[try.thread], 0
+	if !slices.Contains(slices.Delete(slices.Clone(try.assignments), try.thread, try.thread+1), own) {
 		ways = own.Mask.Count()
 	}
-	seats := try.shifted(own, other, ways)
-	seats[try.thread] = seats[slices.Index(try.seats, other)]
-	return seats
+	assignments := try.shifted(own, other, ways)
+	assignments[try.thread] = assignments[slices.Index(try.assignments, other)]
+	return assignments
 }
 
 // elsewhere replans with the thread held on each other domain that it may use.
 func (try *trial) elsewhere() (found []Alternative) {
 	t, domains := try.problem.Threads[try.thread], try.problem.Machine.Domains
-	here := try.seats[try.thread].Domain
+	here := try.assignments[try.thread].Domain
 	for _, domain := range t.Allowed {
 		if domain == here || !try.options.CrossNode && domains[domain].Node != domains[here].Node {
 			continue
 		}
 		held := planner.Problem{Machine: try.problem.Machine, Threads: slices.Clone(try.problem.Threads)}
 		for i := range held.Threads {
-			held.Threads[i].Now = try.seats[i]
+			held.Threads[i].Now = try.assignments[i]
 		}
-		held.Threads[try.thread].Now, held.Threads[try.thread].Fixed = planner.Seat{Domain: domain}, true
-		if seats, err := planner.Replan(held, try.options); err == nil {
-			found = append(found, try.rate(fmt.Sprintf("it moves to domain %d, and ways are shared anew", try.ids[domain]), seats))
+		held.Threads[try.thread].Now, held.Threads[try.thread].Fixed = planner.Assignment{Domain: domain}, true
+		if assignments, err := planner.Replan(held, try.options); err == nil {
+			found = append(found, try.rate(fmt.Sprintf("it moves to domain %d, and ways are shared anew", try.ids[domain]), assignments))
 		}
 	}
 	return found

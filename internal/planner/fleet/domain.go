@@ -59,11 +59,11 @@ func (d *domain) speeds(threads []*thread) ([]float64, error) {
 	for _, t := range threads {
 		problem.Threads = append(problem.Threads, d.carry(t))
 	}
-	seats, err := planner.Plan(problem, d.options)
+	assignments, err := planner.Plan(problem, d.options)
 	if err != nil {
 		return nil, err
 	}
-	prediction := planner.Predict(problem, seats)
+	prediction := planner.Predict(problem, assignments)
 	for i, t := range threads {
 		carried, held := problem.Threads[i], prediction.Ways[i]
 		ipc, _ := planner.CurvesOf(carried).At(held)

@@ -80,7 +80,7 @@ type sharedRun struct {
 func shareMask(threads []planner.Thread, ways int) sharedRun {
 	mask := cbm.Run(0, ways)
 	machine := planner.Machine{Ways: len(threads[0].IPC), Domains: []planner.Domain{{Ways: mask, Cores: math.Inf(1)}}}
-	prediction := planner.Predict(planner.Problem{Machine: machine, Threads: threads}, slices.Repeat([]planner.Seat{{Mask: mask}}, len(threads)))
+	prediction := planner.Predict(planner.Problem{Machine: machine, Threads: threads}, slices.Repeat([]planner.Assignment{{Mask: mask}}, len(threads)))
 	var run sharedRun
 	for i, member := range threads {
 		ipc, mpki := model.Curve{IPC: member.IPC, MPKI: member.MPKI}.At(prediction.Ways[i])

@@ -40,14 +40,14 @@ func (f forecast) atSlowestPart(spread []float64) forecast {
 	return f
 }
 
-// levelTeams caps the curve of each part of a team at the speed that the team has under the seats, so that another
+// levelTeams caps the curve of each part of a team at the speed that the team has under the assignments, so that another
 // search leaves the needless ways to others. It is false if no team spans domains.
-func (t *task) levelTeams(problem planner.Problem, parts []part, seats []planner.Seat, all spreads) bool {
+func (t *task) levelTeams(problem planner.Problem, parts []part, assignments []planner.Assignment, all spreads) bool {
 	spans := func(p part) bool { return t.inLockstep(p.Workload) && p.cpus < (1-model.Trace)*model.Sum(all[p.ID]) }
 	if !slices.ContainsFunc(parts, spans) {
 		return false
 	}
-	forecasts := t.evaluate(all, t.grants(parts, seats))
+	forecasts := t.evaluate(all, t.grants(parts, assignments))
 	for i, p := range parts {
 		if spans(p) {
 			problem.Threads[i] = cappedAt(problem.Threads[i], forecasts[p.ID].cacheSpeed/p.top)

@@ -39,9 +39,9 @@ func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, opti
 			problem.Threads[i].Now.Mask = g.Shares[p.domain].Mask
 		}
 	}
-	seats, unkept, err := t.seat(problem, parts, options)
-	if err == nil && t.levelTeams(problem, parts, seats, all) {
-		seats, unkept, err = t.seat(problem, parts, options)
+	assignments, unkept, err := t.assign(problem, parts, options)
+	if err == nil && t.levelTeams(problem, parts, assignments, all) {
+		assignments, unkept, err = t.assign(problem, parts, options)
 	}
 	if err != nil {
 		return Plan{}, fmt.Errorf("divide the ways: %w", err)
@@ -51,7 +51,7 @@ func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, opti
 			problem.Threads[i].MinWays = 0
 		}
 	}
-	grants := t.grants(parts, seats)
+	grants := t.grants(parts, assignments)
 	pin(grants)
 	plan := t.predicted(grants, all, least)
 	plan.Decision = t.decision(problem, options, parts)
@@ -61,26 +61,26 @@ func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, opti
 	return plan, nil
 }
 
-// seat asks the planner for each part's mask. It also says why the guarantees are not kept, if they do not fit.
-func (t *task) seat(problem planner.Problem, parts []part, options planner.Options) (seats []planner.Seat, unkept, err error) {
+// assign asks the planner for each part's mask. It also says why the guarantees are not kept, if they do not fit.
+func (t *task) assign(problem planner.Problem, parts []part, options planner.Options) (assignments []planner.Assignment, unkept, err error) {
 	if t.placesAlone() {
 		for _, p := range parts {
-			seats = append(seats, planner.Seat{Domain: p.domain, Mask: t.Machine.Domains[p.domain].Ways})
+			assignments = append(assignments, planner.Assignment{Domain: p.domain, Mask: t.Machine.Domains[p.domain].Ways})
 		}
-		return seats, nil, nil
+		return assignments, nil, nil
 	}
 	pooled, indexOf := t.pooled(problem, parts)
-	pooledSeats, unkept, err := solveAnyway(pooled, options)
+	pooledAssignments, unkept, err := solveAnyway(pooled, options)
 	if err != nil {
 		return nil, nil, err
 	}
 	for i := range parts {
-		seats = append(seats, pooledSeats[indexOf[i]])
+		assignments = append(assignments, pooledAssignments[indexOf[i]])
 	}
-	return seats, unkept, nil
+	return assignments, unkept, nil
 }
 
-func (t *task) grants(parts []part, seats []planner.Seat) model.Grants {
+func (t *task) grants(parts []part, assignments []planner.Assignment) model.Grants {
 	grants := model.Grants{Of: map[model.WorkloadID]model.Grant{}}
 	for _, w := range t.workloads {
 		g := model.OpenGrant(t.Machine, *w)
@@ -89,7 +89,7 @@ func (t *task) grants(parts []part, seats []planner.Seat) model.Grants {
 	}
 	for i, p := range parts {
 		g := grants.Of[p.ID]
-		g.Shares[p.domain].Mask, g.Spread[p.domain] = seats[i].Mask, p.cpus
+		g.Shares[p.domain].Mask, g.Spread[p.domain] = assignments[i].Mask, p.cpus
 	}
 	for domain, classes := range t.classes(parts, grants) {
 		if len(classes) == 0 || t.placesAlone() {

@@ -123,15 +123,15 @@ func (t *task) move(movable map[model.WorkloadID][]piece, resting spreads) ([]mo
 			}
 		}
 	}
-	seats, _, err := solveAnyway(problem, t.options())
+	assignments, _, err := solveAnyway(problem, t.options())
 	if err != nil {
 		return nil, err
 	}
-	if crowded := t.crowded(problem, seats, pieces); len(crowded) > 0 {
+	if crowded := t.crowded(problem, assignments, pieces); len(crowded) > 0 {
 		return crowded, nil
 	}
 	for i, p := range pieces {
-		p.domain = seats[i].Domain
+		p.domain = assignments[i].Domain
 	}
 	return nil, nil
 }
@@ -170,11 +170,11 @@ func (t *task) choices(w *model.Workload, from int) []int {
 
 // crowded names, for each domain that is fuller than the scheduler would leave it, the gathered workload there
 // that gains least from the cache.
-func (t *task) crowded(problem planner.Problem, seats []planner.Seat, pieces []*piece) (workloads []model.WorkloadID) {
+func (t *task) crowded(problem planner.Problem, assignments []planner.Assignment, pieces []*piece) (workloads []model.WorkloadID) {
 	load := make([]float64, len(t.others))
 	cores := 0.0
 	for i, thread := range problem.Threads {
-		load[seats[i].Domain] += thread.Demand + thread.Headroom
+		load[assignments[i].Domain] += thread.Demand + thread.Headroom
 	}
 	for _, d := range problem.Machine.Domains {
 		cores += d.Cores
@@ -187,7 +187,7 @@ func (t *task) crowded(problem planner.Problem, seats []planner.Seat, pieces []*
 		}
 		var least *piece
 		for i, p := range pieces {
-			if seats[i].Domain == domain && load[domain] > limit && len(p.threads) != 1 && (least == nil || stake(p) < stake(least)) {
+			if assignments[i].Domain == domain && load[domain] > limit && len(p.threads) != 1 && (least == nil || stake(p) < stake(least)) {
 				least = p
 			}
 		}
@@ -231,14 +231,14 @@ func (t *task) displace(p placement) {
 }
 
 // solveAnyway plans without the guarantees where they do not fit, and then says why.
-func solveAnyway(problem planner.Problem, options planner.Options) (seats []planner.Seat, unkept, err error) {
-	seats, err = planner.Solve(problem, options)
+func solveAnyway(problem planner.Problem, options planner.Options) (assignments []planner.Assignment, unkept, err error) {
+	assignments, err = planner.Solve(problem, options)
 	if err == nil || !slices.ContainsFunc(problem.Threads, func(t planner.Thread) bool { return t.MinWays > 0 }) {
-		return seats, nil, err
+		return assignments, nil, err
 	}
 	for i := range problem.Threads {
 		problem.Threads[i].MinWays = 0
 	}
-	seats, again := planner.Solve(problem, options)
-	return seats, err, again
+	assignments, again := planner.Solve(problem, options)
+	return assignments, err, again
 }

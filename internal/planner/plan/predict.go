@@ -29,7 +29,7 @@ func (t *task) evaluate(all spreads, grants model.Grants) map[model.WorkloadID]f
 		problem.Machine.Domains = append(problem.Machine.Domains, slices.Repeat([]planner.Domain{d}, max(len(t.Machine.Domains[i].SliceCPUs), 1))...)
 	}
 	var pieces []part
-	var seats []planner.Seat
+	var assignments []planner.Assignment
 	demand, total := make([]float64, len(first)), map[model.WorkloadID]float64{}
 	for _, p := range t.parts(all) {
 		demand[p.domain] += p.cpus
@@ -38,13 +38,13 @@ func (t *task) evaluate(all spreads, grants model.Grants) map[model.WorkloadID]f
 			if share == 0 {
 				continue
 			}
-			piece, seat := part{Workload: p.Workload, domain: p.domain, cpus: share * p.cpus}, planner.Seat{Domain: first[p.domain] + slice}
-			seat.Mask = grants.Mask(t.Machine, p.ID, p.domain)
+			piece, assignment := part{Workload: p.Workload, domain: p.domain, cpus: share * p.cpus}, planner.Assignment{Domain: first[p.domain] + slice}
+			assignment.Mask = grants.Mask(t.Machine, p.ID, p.domain)
 			problem.Threads = append(problem.Threads, t.thread(&piece, t.Machine.WaySize(p.domain)))
-			pieces, seats = append(pieces, piece), append(seats, seat)
+			pieces, assignments = append(pieces, piece), append(assignments, assignment)
 		}
 	}
-	prediction, forecasts := planner.Predict(problem, seats), map[model.WorkloadID]forecast{}
+	prediction, forecasts := planner.Predict(problem, assignments), map[model.WorkloadID]forecast{}
 	for i, p := range pieces {
 		const leastCPU = 0.1 // where other workloads want a whole domain, the scheduler still shares it
 		cpu := min((max(machine.Domains[p.domain].Cores, leastCPU)+planner.Slack)/demand[p.domain], 1)

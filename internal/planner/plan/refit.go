@@ -147,7 +147,7 @@ func (t *task) sharesFor(domain int, classes []class, unconfined host.Share) []h
 // A later choice must win maskGain over an earlier one.
 func (t *task) bestShare(of model.Part, choices []host.Share, grants model.Grants, parts []part, all planner.Problem) host.Share {
 	var members []int
-	seats, own := make([]planner.Seat, len(parts)), 0
+	assignments, own := make([]planner.Assignment, len(parts)), 0
 	for i, p := range parts {
 		if p.domain != of.Domain {
 			continue
@@ -155,7 +155,7 @@ func (t *task) bestShare(of model.Part, choices []host.Share, grants model.Grant
 		if p.ID == of.Workload {
 			own = i
 		}
-		members, seats[i] = append(members, i), planner.Seat{Domain: p.domain, Mask: grants.Mask(t.Machine, p.ID, p.domain)}
+		members, assignments[i] = append(members, i), planner.Assignment{Domain: p.domain, Mask: grants.Mask(t.Machine, p.ID, p.domain)}
 	}
 	widestClass := 0
 	for _, share := range choices {
@@ -168,8 +168,8 @@ func (t *task) bestShare(of model.Part, choices []host.Share, grants model.Grant
 		if slices.Contains(choices[:i], share) {
 			continue
 		}
-		seats[own].Mask = share.Mask
-		worth := planner.WorthAmong(members, all, seats)
+		assignments[own].Mask = share.Mask
+		worth := planner.WorthAmong(members, all, assignments)
 		if thread := all.Threads[own]; thread.Light && share.Mask.Count() < widestClass {
 			worth -= planner.LightCost * thread.Demand
 		}

@@ -176,7 +176,7 @@ func (t *task) thread(p *part, waySize float64) planner.Thread {
 	p.top = ipc[len(ipc)-1] / curve.Top()
 	return planner.Thread{
 		Name: p.Name, IPC: ipc, MPKI: mpki, Weight: p.Policy.Weight * p.top, Demand: p.cpus,
-		MinWays: min(t.minWays(p.Workload), float64(len(ipc))), Now: planner.Seat{Domain: p.domain},
+		MinWays: min(t.minWays(p.Workload), float64(len(ipc))), Now: planner.Assignment{Domain: p.domain},
 	}
 }
 

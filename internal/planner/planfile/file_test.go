@@ -30,10 +30,10 @@ func TestEveryFieldReachesThePlanner(t *testing.T) {
 			{Cores: 8, Ways: 0x3, Shareable: 0x2}, {Node: 1, Ways: 0x2, Shareable: 0x2},
 		}},
 		Threads: []planner.Thread{
-			{Name: "a", IPC: ipc, MPKI: mpki, Weight: 1, Demand: 1, Now: planner.Seat{Domain: planner.NoDomain}},
+			{Name: "a", IPC: ipc, MPKI: mpki, Weight: 1, Demand: 1, Now: planner.Assignment{Domain: planner.NoDomain}},
 			{
 				Name: "b", IPC: ipc, MPKI: mpki, Weight: 2, Demand: 0.5, MinWays: 1,
-				Now: planner.Seat{Domain: 1, Mask: 0x2}, Fixed: true, Allowed: []int{1}, Family: 1,
+				Now: planner.Assignment{Domain: 1, Mask: 0x2}, Fixed: true, Allowed: []int{1}, Family: 1,
 			},
 		},
 	}

@@ -13,7 +13,7 @@ import (
 type lossLimits struct {
 	given     planner.Problem
 	problem   planner.Problem // with the least speeds that follow from the limits
-	unmanaged []planner.Seat
+	unmanaged []planner.Assignment
 	before    []float64 // each thread's speed without partitioning
 	most      []float64 // the share of that which it may lose
 }
@@ -30,12 +30,12 @@ func (f *File) limits(p planner.Problem) lossLimits {
 }
 
 // cacheSpeeds leaves out the wait for a CPU, as the search does when it looks at MinSpeed.
-func cacheSpeeds(p planner.Problem, seats []planner.Seat) []float64 {
+func cacheSpeeds(p planner.Problem, assignments []planner.Assignment) []float64 {
 	p.Machine.Domains = slices.Clone(p.Machine.Domains)
 	for d := range p.Machine.Domains {
 		p.Machine.Domains[d].Cores = math.Inf(1)
 	}
-	return planner.Predict(p, seats).Speeds
+	return planner.Predict(p, assignments).Speeds
 }
 
 // solve enforces max_loss, which the search sees only as a least speed with a price on it. So the
@@ -43,39 +43,39 @@ func cacheSpeeds(p planner.Problem, seats []planner.Seat) []float64 {
 // three others: itself with the domains at fault unpartitioned, a plan that moves no thread, and no
 // partitioning at all. The one that breaks fewest max_loss wins, then the one that misses fewest
 // min_speed, and then the one with the best score.
-func (l lossLimits) solve(o planner.Options) ([]planner.Seat, error) {
-	seats, err := planner.Solve(l.problem, o)
+func (l lossLimits) solve(o planner.Options) ([]planner.Assignment, error) {
+	assignments, err := planner.Solve(l.problem, o)
 	if err != nil || slices.Min(l.most) == 1 {
-		return seats, err
+		return assignments, err
 	}
-	better := func(a, b []planner.Seat) int {
-		score := func(seats []planner.Seat) float64 {
-			return o.Objective.Score(l.problem.Threads, planner.Predict(l.problem, seats).Speeds)
+	better := func(a, b []planner.Assignment) int {
+		score := func(assignments []planner.Assignment) float64 {
+			return o.Objective.Score(l.problem.Threads, planner.Predict(l.problem, assignments).Speeds)
 		}
 		return cmp.Or(len(l.broken(a))-len(l.broken(b)), len(tooSlow(l.given, a))-len(tooSlow(l.given, b)), cmp.Compare(score(b), score(a)))
 	}
-	if l.broken(seats) == nil && better(seats, l.unmanaged) <= 0 {
-		return seats, nil
+	if l.broken(assignments) == nil && better(assignments, l.unmanaged) <= 0 {
+		return assignments, nil
 	}
-	plans := [][]planner.Seat{seats, l.unpartitioned(seats, l.broken(seats))}
+	plans := [][]planner.Assignment{assignments, l.unpartitioned(assignments, l.broken(assignments))}
 	fixed := l.problem
 	fixed.Threads = slices.Clone(fixed.Threads)
-	for i, seat := range l.unmanaged {
-		fixed.Threads[i].Now, fixed.Threads[i].Fixed = seat, true
+	for i, assignment := range l.unmanaged {
+		fixed.Threads[i].Now, fixed.Threads[i].Fixed = assignment, true
 	}
 	if unmoved, err := planner.Plan(fixed, o); err == nil { // it fails if a guarantee needs a move
 		plans = append(plans, l.unpartitioned(unmoved, l.broken(unmoved)))
 	}
 	none := l.unpartitioned(l.unmanaged, nil)
-	if !slices.ContainsFunc(none, func(s planner.Seat) bool { return s.Mask == 0 }) { // no guarantee forbids it
+	if !slices.ContainsFunc(none, func(s planner.Assignment) bool { return s.Mask == 0 }) { // no guarantee forbids it
 		plans = append(plans, none)
 	}
 	return slices.MinFunc(plans, better), nil
 }
 
 // broken lists the threads that lose more than they may.
-func (l lossLimits) broken(seats []planner.Seat) (threads []int) {
-	for i, speed := range planner.Predict(l.problem, seats).Speeds {
+func (l lossLimits) broken(assignments []planner.Assignment) (threads []int) {
+	for i, speed := range planner.Predict(l.problem, assignments).Speeds {
 		if 1-speed/l.before[i] > l.most[i]+tolerance {
 			threads = append(threads, i)
 		}
@@ -85,32 +85,32 @@ func (l lossLimits) broken(seats []planner.Seat) (threads []int) {
 
 // unpartitioned gives one class to the domains of those threads, and to those without masks, except
 // where that would break a guarantee of ways.
-func (l lossLimits) unpartitioned(seats []planner.Seat, threads []int) []planner.Seat {
+func (l lossLimits) unpartitioned(assignments []planner.Assignment, threads []int) []planner.Assignment {
 	domains := l.problem.Machine.Domains
-	lift, shared := make([]bool, len(domains)), slices.Clone(seats)
+	lift, shared := make([]bool, len(domains)), slices.Clone(assignments)
 	for _, i := range threads {
-		lift[seats[i].Domain] = true
+		lift[assignments[i].Domain] = true
 	}
-	for i, seat := range seats {
-		lift[seat.Domain] = lift[seat.Domain] || seat.Mask == 0
-		shared[i].Mask = domains[seat.Domain].Ways
+	for i, assignment := range assignments {
+		lift[assignment.Domain] = lift[assignment.Domain] || assignment.Mask == 0
+		shared[i].Mask = domains[assignment.Domain].Ways
 	}
 	for i, held := range planner.Predict(l.problem, shared).Ways {
 		if held < l.problem.Threads[i].MinWays-tolerance {
-			lift[seats[i].Domain] = false
+			lift[assignments[i].Domain] = false
 		}
 	}
-	for i, seat := range seats {
-		if !lift[seat.Domain] {
-			shared[i] = seat
+	for i, assignment := range assignments {
+		if !lift[assignment.Domain] {
+			shared[i] = assignment
 		}
 	}
 	return shared
 }
 
-func (l lossLimits) warnings(seats []planner.Seat) (warnings []string) {
-	speeds := planner.Predict(l.problem, seats).Speeds
-	for _, i := range l.broken(seats) {
+func (l lossLimits) warnings(assignments []planner.Assignment) (warnings []string) {
+	speeds := planner.Predict(l.problem, assignments).Speeds
+	for _, i := range l.broken(assignments) {
 		warnings = append(warnings, fmt.Sprintf("thread %.40q loses %.3g%%, more than its max_loss of %.3g%%, so that the min_ways can be kept",
 			l.problem.Threads[i].Name, 100*(1-speeds[i]/l.before[i]), 100*l.most[i]))
 	}

@@ -28,8 +28,8 @@ func randomFile(seed uint64) File {
 }
 
 func worstLoss(r Report) (worst float64) {
-	for _, seat := range r.Threads {
-		worst = max(worst, 1-seat.Predicted.Speed/seat.Predicted.UnpartitionedSpeed)
+	for _, assignment := range r.Threads {
+		worst = max(worst, 1-assignment.Predicted.Speed/assignment.Predicted.UnpartitionedSpeed)
 	}
 	return worst
 }

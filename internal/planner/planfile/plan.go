@@ -19,16 +19,16 @@ func (f *File) Plan(defaults planner.Options) (Report, error) {
 		return Report{}, err
 	}
 	limits := f.limits(problem)
-	seats, err := limits.solve(f.Options.Over(defaults))
+	assignments, err := limits.solve(f.Options.Over(defaults))
 	if err != nil {
 		return Report{}, err
 	}
-	report := newReport(problem, seats)
+	report := newReport(problem, assignments)
 	if predicted := &report.Predicted; f.Baseline > 0 {
 		predicted.LeftAlone = new(round(f.Baseline))
 		predicted.GainPercent = round(100 * (predicted.Plan.Throughput/f.Baseline - 1))
 	}
-	report.Warnings = append(report.Warnings, slices.Concat(limits.warnings(seats), tooSlow(problem, seats), f.gapWarnings())...)
+	report.Warnings = append(report.Warnings, slices.Concat(limits.warnings(assignments), tooSlow(problem, assignments), f.gapWarnings())...)
 	return report, nil
 }
 
@@ -44,21 +44,21 @@ func (f *File) Placed(defaults planner.Options) (planner.Problem, error) {
 		return problem, err
 	}
 	limits := f.limits(problem)
-	seats := limits.unmanaged
+	assignments := limits.unmanaged
 	if len(machine.Domains) > 1 && slices.ContainsFunc(problem.Threads, func(t planner.Thread) bool { return !t.Fixed }) {
-		if seats, err = limits.solve(f.Options.Over(defaults)); err != nil {
+		if assignments, err = limits.solve(f.Options.Over(defaults)); err != nil {
 			return planner.Problem{}, err
 		}
 	}
-	for i, seat := range seats {
-		limits.problem.Threads[i].Now, limits.problem.Threads[i].Fixed = planner.Seat{Domain: seat.Domain}, true
+	for i, assignment := range assignments {
+		limits.problem.Threads[i].Now, limits.problem.Threads[i].Fixed = planner.Assignment{Domain: assignment.Domain}, true
 	}
 	return limits.problem, nil
 }
 
 // tooSlow has a warning for each thread that runs below its least speed.
-func tooSlow(p planner.Problem, seats []planner.Seat) (warnings []string) {
-	for i, speed := range planner.Predict(p, seats).Speeds {
+func tooSlow(p planner.Problem, assignments []planner.Assignment) (warnings []string) {
+	for i, speed := range planner.Predict(p, assignments).Speeds {
 		if t := p.Threads[i]; speed < t.MinSpeed-tolerance {
 			warnings = append(warnings, fmt.Sprintf("thread %.40q runs at %.4g, below its min_speed of %v", t.Name, speed, t.MinSpeed))
 		}

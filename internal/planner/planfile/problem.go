@@ -89,7 +89,7 @@ func (t Thread) convert(m planner.Machine) (planner.Thread, error) {
 		Name: t.Name, IPC: t.IPC, MPKI: t.MPKI,
 		Weight: valueOr(t.Weight, 1), Demand: valueOr(t.Demand, 1), MinWays: t.MinWays,
 		Headroom: t.Headroom, MinSpeed: t.MinSpeed, Light: t.Light,
-		Now:   planner.Seat{Domain: valueOr(t.Domain, planner.NoDomain), Mask: t.Mask},
+		Now:   planner.Assignment{Domain: valueOr(t.Domain, planner.NoDomain), Mask: t.Mask},
 		Fixed: t.Fixed, Allowed: t.AllowedDomains,
 	}
 	switch {

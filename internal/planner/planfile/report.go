@@ -10,24 +10,24 @@ import (
 
 // Report is a plan, with what the sharing model predicts of it.
 type Report struct {
-	Threads   []Seat    `json:"threads"`
-	Predicted Predicted `json:"predicted"`
-	Warnings  []string  `json:"warnings"`
+	Threads   []Assignment `json:"threads"`
+	Predicted Predicted    `json:"predicted"`
+	Warnings  []string     `json:"warnings"`
 
 	problem  planner.Problem
 	overfull int // how many of the warnings, the first, are about too few cores
 }
 
-// Seat is one thread's part of the plan.
-type Seat struct {
-	Name      string        `json:"name"`
-	Domain    int           `json:"domain"`
-	Mask      cbm.Mask      `json:"mask"`
-	Predicted SeatPredicted `json:"predicted"`
+// Assignment is one thread's part of the plan.
+type Assignment struct {
+	Name      string              `json:"name"`
+	Domain    int                 `json:"domain"`
+	Mask      cbm.Mask            `json:"mask"`
+	Predicted AssignmentPredicted `json:"predicted"`
 }
 
-// SeatPredicted is the model's view of one thread. Speed 1 is alone on a whole cache.
-type SeatPredicted struct {
+// AssignmentPredicted is the model's view of one thread. Speed 1 is alone on a whole cache.
+type AssignmentPredicted struct {
 	Ways               float64 `json:"ways"`
 	Speed              float64 `json:"speed"`
 	UnpartitionedSpeed float64 `json:"unpartitioned_speed"`
@@ -49,19 +49,19 @@ type Outcome struct {
 	WorstSlowdown float64 `json:"worst_slowdown"`
 }
 
-// newReport compares seats with no partitioning. That leaves threads in their domains and deals out
+// newReport compares assignments with no partitioning. That leaves threads in their domains and deals out
 // the others in input order, so the gain includes that of placement.
-func newReport(p planner.Problem, seats []planner.Seat) Report {
+func newReport(p planner.Problem, assignments []planner.Assignment) Report {
 	unmanaged := planner.Unmanaged(p)
-	planned, none := planner.Predict(p, seats), planner.Predict(p, unmanaged)
+	planned, none := planner.Predict(p, assignments), planner.Predict(p, unmanaged)
 	report := Report{problem: p, Warnings: []string{}, Predicted: Predicted{
 		GainPercent: round(100 * (planned.Throughput/none.Throughput - 1)),
 		Plan:        outcomeOf(planned), Unpartitioned: outcomeOf(none),
 	}}
 	present, masked := unmanaged, false
 	for i, t := range p.Threads {
-		report.Threads = append(report.Threads, Seat{t.Name, seats[i].Domain, seats[i].Mask,
-			SeatPredicted{round(planned.Ways[i]), round(planned.Speeds[i]), round(none.Speeds[i])}})
+		report.Threads = append(report.Threads, Assignment{t.Name, assignments[i].Domain, assignments[i].Mask,
+			AssignmentPredicted{round(planned.Ways[i]), round(planned.Speeds[i]), round(none.Speeds[i])}})
 		if t.Now.Domain != planner.NoDomain {
 			present[i], masked = t.Now, masked || t.Now.Mask != 0
 		}
@@ -69,7 +69,7 @@ func newReport(p planner.Problem, seats []planner.Seat) Report {
 	if masked {
 		report.Predicted.Present = new(outcomeOf(planner.Predict(p, present)))
 	}
-	for _, d := range planner.Overfull(p, seats) {
+	for _, d := range planner.Overfull(p, assignments) {
 		report.Warnings = append(report.Warnings, report.tooFewCores(d))
 	}
 	report.overfull = len(report.Warnings)
@@ -89,8 +89,8 @@ func (r Report) tooFewCores(domain int) string {
 
 func (r Report) threadsIn(domain int) []int {
 	var threads []int
-	for i, seat := range r.Threads {
-		if seat.Domain == domain {
+	for i, assignment := range r.Threads {
+		if assignment.Domain == domain {
 			threads = append(threads, i)
 		}
 	}

@@ -14,8 +14,8 @@ const nameColumns = 24
 func (r Report) Text() string {
 	var text strings.Builder
 	maskColumns := len("mask")
-	for _, seat := range r.Threads {
-		maskColumns = max(maskColumns, len(seat.Mask.String()))
+	for _, assignment := range r.Threads {
+		maskColumns = max(maskColumns, len(assignment.Mask.String()))
 	}
 	for d := range r.problem.Machine.Domains {
 		r.writeDomain(&text, d, maskColumns)
@@ -53,12 +53,12 @@ func (r Report) writeDomain(text *strings.Builder, d, maskColumns int) {
 		fmt.Fprintf(text, "  %-*s %*s %4s %6s %6s %7s\n", nameColumns, "thread", maskColumns, "mask", "ways", "holds", "speed", "gain")
 	}
 	for _, i := range threads {
-		seat, gain := r.Threads[i], 0.0
-		if seat.Predicted.UnpartitionedSpeed > 0 {
-			gain = 100 * (seat.Predicted.Speed/seat.Predicted.UnpartitionedSpeed - 1)
+		assignment, gain := r.Threads[i], 0.0
+		if assignment.Predicted.UnpartitionedSpeed > 0 {
+			gain = 100 * (assignment.Predicted.Speed/assignment.Predicted.UnpartitionedSpeed - 1)
 		}
-		fmt.Fprintf(text, "  %s %*v %4d %6.1f %6.3f %+6.1f%%", printable.Cell(seat.Name, nameColumns),
-			maskColumns, seat.Mask, seat.Mask.Count(), seat.Predicted.Ways, seat.Predicted.Speed, gain)
+		fmt.Fprintf(text, "  %s %*v %4d %6.1f %6.3f %+6.1f%%", printable.Cell(assignment.Name, nameColumns),
+			maskColumns, assignment.Mask, assignment.Mask.Count(), assignment.Predicted.Ways, assignment.Predicted.Speed, gain)
 		if from := r.problem.Threads[i].Now.Domain; from >= 0 && from != d {
 			fmt.Fprintf(text, " from %d", from)
 		}

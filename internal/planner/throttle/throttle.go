@@ -182,8 +182,8 @@ func (p *probe) problem(domain int, classes []class, base reading, levels map[cb
 		}
 		predicted := []float64{0}
 		for ways := 1; ways <= d.Ways.Count(); ways++ {
-			seats := slices.Repeat([]planner.Seat{{Mask: cbm.Run(d.Ways.Low(), ways)}}, len(one.members))
-			predicted = append(predicted, planner.Predict(alone, seats).Throughput)
+			assignments := slices.Repeat([]planner.Assignment{{Mask: cbm.Run(d.Ways.Low(), ways)}}, len(one.members))
+			predicted = append(predicted, planner.Predict(alone, assignments).Throughput)
 		}
 		problem.Classes = append(problem.Classes, bandwidth.Class{
 			Mask: one.mask, Predicted: predicted, Progress: base.progressOf(one), Traffic: base.trafficOf(one), Levels: levels[one.mask],
