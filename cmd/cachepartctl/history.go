@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,26 +24,42 @@ import (
 
 // historyFlags say which history to read, and how much of it.
 type historyFlags struct {
-	since span
-	dir   string
+	now          time.Time
+	since, until moment
+	dir          string
 }
 
 func (f *historyFlags) add(command *cobra.Command) {
-	f.since = span(24 * time.Hour)
-	command.Flags().Var(&f.since, "since", "how far to look back, such as 90m or 7d")
+	f.now = time.Now()
+	f.since.now, f.until.now = f.now, f.now
+	command.Flags().Var(&f.since, "since", `start at this time, such as 7d, yesterday or "2026-03-01 02:00" (default: 24h before the end)`)
+	command.Flags().Var(&f.until, "until", `end at this time, such as 03:00 or "2h ago" (default: now)`)
 	command.Flags().StringVar(&f.dir, "history-dir", "", "read this `folder` (default: ask the daemon, or else read the configured one)")
 }
 
+func (f *historyFlags) period() history.Period {
+	end := cmp.Or(f.until.at, f.now)
+	return history.Period{Since: cmp.Or(f.since.at, end.Add(-24*time.Hour)), Until: f.until.at}
+}
+
+// String is the period in the reader's zone.
+func (f *historyFlags) String() string {
+	const layout = time.DateTime + " MST"
+	return fmt.Sprintf("from %s to %s", f.period().Since.Local().Format(layout), cmp.Or(f.until.at, f.now).Local().Format(layout))
+}
+
 func (f *historyFlags) read(ctx context.Context, client api.Client) (history.Answer, error) {
-	now, dir := time.Now(), f.dir
-	since := now.Add(-time.Duration(f.since))
+	period, dir := f.period(), f.dir
+	if period.Since.After(cmp.Or(period.Until, f.now)) {
+		return history.Answer{}, exit.BadInput(fmt.Errorf(`the time %v ends before it starts; give an earlier --since, such as "yesterday 23:00"`, f))
+	}
 	if dir == "" {
-		if answer, err := client.History(ctx, since); !errors.Is(err, api.ErrNoDaemon) {
+		if answer, err := client.History(ctx, period); !errors.Is(err, api.ErrNoDaemon) {
 			return answer, err
 		}
 		dir = config.HistoryDir()
 	}
-	answer, err := history.Read(dir, since, now)
+	answer, err := history.Read(dir, period, f.now)
 	switch {
 	case errors.Is(err, fs.ErrPermission):
 		err = fmt.Errorf("no permission for %s; use sudo. Members of socket_group can read the history while the daemon runs", dir)
@@ -65,9 +82,10 @@ func historyCommand(client *api.Client) *cobra.Command {
 reason, and each workload's ways, occupancy and gain over time. Ways in brackets were
 only proposed. NAME is a workload, a unit, a cgroup, a container's ID or a command.
 
-It works with the daemon stopped.`,
+--since and --until take times as journalctl does. It works with the daemon stopped.`,
 		Example: `  cachepartctl history
-  cachepartctl history postgresql --since 7d --json`,
+  cachepartctl history postgresql --since 7d --json
+  cachepartctl history --since 02:00 --until 03:00`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: workloadNames(client),
 		RunE: func(command *cobra.Command, args []string) error {
@@ -100,16 +118,16 @@ func narrow(a *history.Answer, name string) error {
 		}
 		known = append(known, id)
 	}
-	all, names := a.Workloads, []string{name}
+	all := a.Workloads
 	a.Workloads = []history.Workload{}
 	for _, i := range lookup.Find(name, known) {
-		a.Workloads, names = append(a.Workloads, all[i]), append(names, all[i].Name)
+		a.Workloads = append(a.Workloads, all[i])
 	}
 	concerns := func(e status.Event) bool {
-		return slices.ContainsFunc(e.Workloads, func(w string) bool { return slices.Contains(names, w) })
+		return slices.Contains(e.Workloads, name) || slices.ContainsFunc(a.Workloads, func(w history.Workload) bool { return a.Concerns(e, w) })
 	}
 	if len(a.Workloads) == 0 && !slices.ContainsFunc(a.Events, concerns) {
-		return exit.BadInput(lookup.Unknown(name, known, "'cachepartctl history' lists those of that time, and --since looks further back"))
+		return exit.BadInput(lookup.Unknown(name, known, "'cachepartctl history' lists those of that time, and --since and --until choose another"))
 	}
 	a.Events = slices.DeleteFunc(a.Events, func(e status.Event) bool { return len(e.Workloads) > 0 && !concerns(e) })
 	return nil

@@ -27,7 +27,7 @@ The page names the host's workloads and cgroups. It works with the daemon stoppe
 				return err
 			}
 			if len(answer.Host) == 0 {
-				return fmt.Errorf("the history has no sample of the last %v; let the daemon run, or give a longer --since", &f.since)
+				return fmt.Errorf("the history has no sample %v; let the daemon run, or give an earlier --since", &f)
 			}
 			var content bytes.Buffer
 			if err := page.Write(&content, answer); err != nil {

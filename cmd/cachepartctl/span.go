@@ -2,7 +2,9 @@ package main
 
 import (
 	"errors"
+	"math"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -13,27 +15,48 @@ type span time.Duration
 func (s *span) Set(text string) error {
 	const longest = 100 * 365 * 24 * time.Hour // well within a Duration
 	bad := errors.New("give a time above 0 with its unit, such as 90s, 10m, 24h or 7d")
-	parts := regexp.MustCompile(`^(?:([0-9.]+)([dw]))?(.*)$`).FindStringSubmatch(strings.ToLower(strings.Join(strings.Fields(text), "")))
-	var total time.Duration
-	if parts[1] != "" {
-		hours, err := time.ParseDuration(parts[1] + "h")
-		unit := map[string]time.Duration{"d": 24, "w": 7 * 24}[parts[2]]
-		if err != nil || hours > longest/unit {
-			return bad
-		}
-		total = unit * hours
-	}
-	if parts[3] != "" {
-		rest, err := time.ParseDuration(parts[3])
-		if err != nil || rest < 0 || rest > longest {
-			return bad
-		}
-		total += rest
-	}
-	if *s = span(total); total == 0 {
+	text = strings.ToLower(strings.Join(strings.Fields(text), ""))
+	term := regexp.MustCompile(`([0-9.]+)(\pL+)`)
+	if term.ReplaceAllString(strings.TrimPrefix(text, "+"), "") != "" {
 		return bad
 	}
+	total := 0.0
+	for _, parts := range term.FindAllStringSubmatch(text, -1) {
+		number, err := strconv.ParseFloat(parts[1], 64)
+		unit := unitOf(parts[2])
+		if err != nil || unit == 0 {
+			return bad
+		}
+		total += number * float64(unit)
+	}
+	if total < 1 || total > float64(longest) {
+		return bad
+	}
+	*s = span(math.Round(total))
 	return nil
+}
+
+// unitOf takes the units of Go and of systemd, and is 0 for any other.
+func unitOf(name string) time.Duration {
+	const day, year = 24 * time.Hour, 8766 * time.Hour // 365.25 days
+	switch name {
+	case "sec", "second", "seconds":
+		return time.Second
+	case "min", "mins", "minute", "minutes":
+		return time.Minute
+	case "hr", "hour", "hours":
+		return time.Hour
+	case "d", "day", "days":
+		return day
+	case "w", "week", "weeks":
+		return 7 * day
+	case "month", "months":
+		return year / 12
+	case "y", "year", "years":
+		return year
+	}
+	unit, _ := time.ParseDuration("1" + name)
+	return unit
 }
 
 // String leaves out minutes and seconds that are 0.

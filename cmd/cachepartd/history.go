@@ -44,7 +44,11 @@ func (s *service) remember(options *controller.Options) *remembered {
 		return r
 	}
 	limits := history.Limits{Age: time.Duration(s.Config.HistoryDays) * 24 * time.Hour, Bytes: int64(s.Config.HistoryMegabytes) * 1e6}
-	r.recorder = history.Record(r.dir, limits, fmt.Sprintf("cachepartd %s started", about.Version()), s.Log)
+	var identity history.Identity
+	if !s.Config.Simulate {
+		identity = thisHost()
+	}
+	r.recorder = history.Record(r.dir, limits, identity, fmt.Sprintf("cachepartd %s started", about.Version()), s.Log)
 	watch, record := options.Watch, options.Record
 	options.Watch = func(now model.Report) {
 		watch(now)

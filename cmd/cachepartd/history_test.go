@@ -34,7 +34,7 @@ func startSimulation(t *testing.T, environment []string, flags ...string) *simul
 	t.Cleanup(func() { _, _ = s.Process.Kill(), s.Wait() })
 	for began, tries := time.Now(), 0; ; tries++ {
 		time.Sleep(100 * time.Millisecond)
-		a, err := s.History(t.Context(), began)
+		a, err := s.History(t.Context(), history.Period{Since: began})
 		if slices.ContainsFunc(a.Host, func(p history.HostPoint) bool { return p.State == status.Applied }) {
 			return s
 		} else if tries > 600 {
@@ -71,7 +71,7 @@ func TestTheHistoryOutlastsAKill(t *testing.T) {
 	first := startSimulation(t, nil, "--history-dir", dir)
 	_, _ = first.Process.Kill(), first.Wait()
 	startSimulation(t, nil, "--history-dir", dir).stop(t)
-	a, err := history.Read(dir, time.Time{}, time.Now())
+	a, err := history.Read(dir, history.Period{}, time.Now())
 	restart := slices.IndexFunc(a.Events, func(e status.Event) bool { return e.Kind == history.EventRestart })
 	if err != nil || restart < 2 || !strings.Contains(a.Events[restart].Reason, "did not stop cleanly") ||
 		len(a.Workloads) != 5 || !a.Workloads[0].Samples[0].Time.Before(a.Events[restart].Time) {

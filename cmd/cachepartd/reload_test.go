@@ -67,7 +67,7 @@ func TestAStreamOfSignalsLeavesOneEventForEachOutcome(t *testing.T) {
 	signalUntil(syscall.SIGHUP, "history_days: 1\nrules: [{args: secret}]", notes("a restart is needed"))
 	s.stop(t)
 
-	answer, err := history.Read(dir, time.Time{}, time.Now())
+	answer, err := history.Read(dir, history.Period{}, time.Now())
 	var got []string
 	for _, e := range answer.Events {
 		if e.Kind == status.EventReload {

@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net/http"
 	"net/url"
@@ -21,21 +22,37 @@ type Historian interface {
 // serveHistory passes on stored lines, and leaves the cost of parsing them to the client.
 func serveHistory(daemon Historian) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		since, err := time.Parse(time.RFC3339, r.URL.Query().Get("since"))
+		period, err := periodOf(r.URL.Query())
 		switch {
 		case err != nil:
-			http.Error(w, "give 'since' a time such as 2026-03-01T00:00:00Z", http.StatusBadRequest)
+			http.Error(w, err.Error(), http.StatusBadRequest)
 		case daemon.HistoryDir() == "":
 			http.Error(w, "it keeps no history; set history_dir, and restart it", http.StatusConflict)
 		default:
 			out := &counted{Writer: w}
-			if err := history.Export(out, daemon.HistoryDir(), since, time.Now()); err != nil && out.bytes > 0 {
+			if err := history.Export(out, daemon.HistoryDir(), period, time.Now()); err != nil && out.bytes > 0 {
 				panic(http.ErrAbortHandler) // so that the client cannot take a part for the whole
 			} else if err != nil {
 				http.Error(w, "read the history: "+err.Error(), http.StatusInternalServerError)
 			}
 		}
 	}
+}
+
+func periodOf(query url.Values) (period history.Period, err error) {
+	if period.Since, err = time.Parse(time.RFC3339, query.Get("since")); err != nil {
+		return period, errors.New("give 'since' a time such as 2026-03-01T00:00:00Z")
+	}
+	if !query.Has("until") {
+		return period, nil
+	}
+	if period.Until, err = time.Parse(time.RFC3339, query.Get("until")); err != nil {
+		return period, errors.New("give 'until' a time such as 2026-03-01T00:00:00Z, or leave it out")
+	}
+	if period.Until.Before(period.Since) {
+		return period, errors.New("'until' is before 'since'; swap them")
+	}
+	return period, nil
 }
 
 type counted struct {
@@ -48,11 +65,14 @@ func (c *counted) Write(data []byte) (int, error) {
 	return c.Writer.Write(data)
 }
 
-// History is the running daemon's, from that time on.
-func (c Client) History(ctx context.Context, since time.Time) (answer history.Answer, err error) {
-	query := url.Values{"since": {since.UTC().Format(time.RFC3339Nano)}}
+// History is the running daemon's.
+func (c Client) History(ctx context.Context, period history.Period) (answer history.Answer, err error) {
+	query := url.Values{"since": {period.Since.UTC().Format(time.RFC3339Nano)}}
+	if !period.Until.IsZero() {
+		query.Set("until", period.Until.UTC().Format(time.RFC3339Nano))
+	}
 	err = c.stream(ctx, http.MethodGet, historyRoute+"?"+query.Encode(), patience, func(body io.Reader) (err error) {
-		answer, err = history.Parse(body)
+		answer, err = history.Parse(body, period)
 		return err
 	})
 	return answer, err

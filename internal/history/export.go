@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"time"
 )
@@ -15,8 +16,6 @@ import (
 const (
 	// maxSamples is about what a chart can show: one for every six minutes of a day. A longer answer is thinned evenly.
 	maxSamples = 240
-	// maxLine is far more than a sample of every workload that a daemon lists.
-	maxLine = 16 << 20
 	// clockSlack is how far ahead a sample may be dated. It covers a clock that was set by the wrong time zone.
 	clockSlack = 24 * time.Hour
 )
@@ -29,6 +28,13 @@ const (
 	noteTag    = 'n'
 )
 
+// Period is the time that a query asks for, with both of its ends. A zero Until leaves it open.
+type Period struct{ Since, Until time.Time }
+
+func (p Period) endsBefore(at time.Time) bool { return !p.Until.IsZero() && p.Until.Before(at) }
+
+func (p Period) holds(at time.Time) bool { return !at.Before(p.Since) && !p.endsBefore(at) }
+
 // place is where a record is stored.
 type place struct {
 	in           *os.File
@@ -36,22 +42,29 @@ type place struct {
 	at           time.Time
 }
 
-// export chooses records by their first bytes, so that the daemon can serve a query in little time and memory.
-type export struct {
-	out        *bufio.Writer
-	since, now time.Time
-	samples    []place
-	profiles   map[string]place // the last for each name
-	ahead      int
+// tenure is the first and the last profile of a time in which one cgroup had a name.
+type tenure struct {
+	cgroup      string
+	first, last place
 }
 
-// Export writes the records from since on, for Parse to read. Each line is a tag and a stored record.
-func Export(out io.Writer, dir string, since, now time.Time) error {
+// export chooses records by their first bytes, so that the daemon can serve a query in little time and memory.
+type export struct {
+	out     *bufio.Writer // An error stays in it, and Flush returns it.
+	period  Period
+	now     time.Time
+	samples []place
+	tenures map[string][]tenure // by name
+	ahead   int
+}
+
+// Export writes the records of the period, for Parse to read. Each line is a tag and a stored record.
+func Export(out io.Writer, dir string, period Period, now time.Time) error {
 	files, err := list(dir)
 	if err != nil {
 		return err
 	}
-	e := export{out: bufio.NewWriter(out), since: since, now: now, profiles: map[string]place{}}
+	e := export{out: bufio.NewWriter(out), period: period, now: now, tenures: map[string][]tenure{}}
 	foreign := 0
 	for _, f := range files {
 		if f.version != version {
@@ -65,70 +78,85 @@ func Export(out io.Writer, dir string, since, now time.Time) error {
 			return err
 		}
 		defer in.Close()
-		if err := e.scan(in, f.series); err != nil {
+		if err := e.scan(in, f); err != nil {
 			return fmt.Errorf("read %s: %w; remove that file", f.path, err)
 		}
 	}
 	if foreign > 0 {
-		fmt.Fprintf(e.out, "%c%d files are left out, since another version of cachepartd wrote them\n", noteTag, foreign)
+		e.note(fmt.Sprintf("skipped %s that another version of cachepartd wrote", count(foreign, "file")))
 	}
 	if e.ahead > 0 {
-		fmt.Fprintf(e.out, "%c%d samples are left out, since they are dated in the future; the clock is or was wrong\n", noteTag, e.ahead)
+		e.note(fmt.Sprintf("skipped %s dated in the future; the clock is or was wrong", count(e.ahead, "sample")))
 	}
 	for _, p := range thin(e.samples) {
 		err = errors.Join(err, e.copy(sampleTag, p))
 	}
-	for _, p := range e.profiles {
-		err = errors.Join(err, e.copy(profileTag, p))
-	}
-	return errors.Join(err, e.out.Flush())
+	return errors.Join(err, e.copyProfiles(), e.out.Flush())
 }
 
-func (e *export) scan(in *os.File, series string) error {
-	lines, offset := bufio.NewScanner(in), int64(0)
-	lines.Buffer(make([]byte, 64<<10), maxLine)
-	lines.Split(wholeLines)
-	for lines.Scan() {
-		line := lines.Bytes()
-		at, rest, ok := dateOf(line)
-		p := place{in, offset, int64(len(line)), at}
-		switch offset += p.size; {
-		case !ok:
-		case series == curves:
-			if name, _, _ := bytes.Cut(rest, []byte(`","cgroup":`)); e.since.Sub(at) < 2*fileSpan {
-				e.profiles[string(name)] = p
-			}
-		case at.Before(e.since):
-		case series == events:
-			fmt.Fprintf(e.out, "%c%s", eventTag, line)
-		case at.Sub(e.now) > clockSlack:
+func (e *export) scan(in *os.File, f file) error {
+	damaged, err := eachRecord(in, func(r stored) {
+		p := place{in, r.offset, int64(len(r.line)), r.at}
+		switch {
+		case f.series == curves:
+			e.addProfile(p, r.line)
+		case !e.period.holds(r.at):
+		case f.series == events:
+			fmt.Fprintf(e.out, "%c%s", eventTag, r.line)
+		case r.at.Sub(e.now) > clockSlack:
 			e.ahead++
 		default:
 			e.samples = append(e.samples, p)
 		}
+	})
+	writtenInPeriod := !f.modified.Before(e.period.Since) && !e.period.endsBefore(f.begun)
+	if damaged > 0 && writtenInPeriod {
+		e.note(fmt.Sprintf("skipped %s in %s; records may be missing", count(damaged, "damaged byte"), filepath.Base(f.path)))
 	}
-	return lines.Err()
+	return err
 }
 
-// wholeLines keeps each line's end, and drops a last line that has none: it is torn, or being written.
-func wholeLines(data []byte, _ bool) (advance int, line []byte, err error) {
-	if end := bytes.IndexByte(data, '\n'); end >= 0 {
-		return end + 1, data[:end+1], nil
+// addProfile also takes those from before the period, since a profile is stored only when it changes and once in each file.
+func (e *export) addProfile(p place, line []byte) {
+	if e.period.Since.Sub(p.at) >= 2*fileSpan || e.period.endsBefore(p.at) {
+		return
 	}
-	return 0, nil, nil
+	_, rest, _ := bytes.Cut(line, []byte(`","name":`))
+	name, rest, _ := bytes.Cut(rest, []byte(`","cgroup":`))
+	cgroup, _, _ := bytes.Cut(rest, []byte(`","command":`))
+	known := e.tenures[string(name)]
+	if last := len(known) - 1; last >= 0 && known[last].cgroup == string(cgroup) {
+		known[last].last = p
+		return
+	}
+	e.tenures[string(name)] = append(known, tenure{string(cgroup), p, p})
 }
 
-func dateOf(line []byte) (at time.Time, rest []byte, ok bool) {
-	rest, starts := bytes.CutPrefix(line, []byte(`{"time":"`))
-	date, rest, _ := bytes.Cut(rest, []byte(`"`))
-	ok = starts && bytes.HasSuffix(line, []byte("}\n")) && at.UnmarshalText(date) == nil
-	return at, rest, ok
+// copyProfiles keeps the order within each name, since the last one has the latest curve.
+func (e *export) copyProfiles() (err error) {
+	for _, tenures := range e.tenures {
+		for _, t := range tenures {
+			for _, p := range slices.Compact([]place{t.first, t.last}) {
+				err = errors.Join(err, e.copy(profileTag, p))
+			}
+		}
+	}
+	return err
 }
 
 func (e *export) copy(tag byte, p place) error {
-	_ = e.out.WriteByte(tag) // an error stays, and Flush returns it
+	_ = e.out.WriteByte(tag)
 	_, err := io.Copy(e.out, io.NewSectionReader(p.in, p.offset, p.size))
 	return err
+}
+
+func (e *export) note(text string) { fmt.Fprintf(e.out, "%c%s\n", noteTag, text) }
+
+func count[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
 }
 
 // thin sorts the samples, and keeps the last one of each step of time. The step is as short as maxSamples allows.

@@ -59,7 +59,7 @@ func crowd(workloads int) status.Status {
 func fill(t testing.TB, s *store, current status.Status, from, to, step time.Duration) {
 	t.Helper()
 	for uptime := from; uptime <= to; uptime += step {
-		check(t, s.tidy(after(uptime)), s.sample(after(uptime), current))
+		check(t, s.tidy(after(uptime)), s.sample(after(uptime), reading{Status: current}))
 	}
 }
 
@@ -82,7 +82,7 @@ func sizeOf(dir, series string) (bytes int64) {
 // The fixture is released: it must always be read, whatever is written by then.
 func TestVersion1IsRead(t *testing.T) {
 	var got, want bytes.Buffer
-	check(t, json.NewEncoder(&got).Encode(must(Read("testdata/version-1", after(0).wall, after(day).wall))))
+	check(t, json.NewEncoder(&got).Encode(must(Read("testdata/version-1", Period{Since: after(0).wall}, after(day).wall))))
 	check(t, json.Compact(&want, must(os.ReadFile("testdata/version-1.json"))))
 	if strings.TrimSpace(got.String()) != want.String() {
 		t.Errorf("got %s", &got)
@@ -96,7 +96,7 @@ func TestACutAnywhereLosesOnlyTheLastRecord(t *testing.T) {
 		check(t, os.WriteFile(filepath.Join(dir, "events-000001-1772323200.v1.jsonl"), whole[:size], 0o600))
 		s := must(openStore(dir, defaults(), after(0)))
 		check(t, s.start(after(time.Hour), "again"), s.lock.Close())
-		got, kept := must(Read(dir, time.Time{}, after(day).wall)).Events, bytes.Count(whole[:size+1], []byte("\n"))
+		got, kept := must(Read(dir, Period{}, after(day).wall)).Events, bytes.Count(whole[:size+1], []byte("\n"))
 		if last := got[len(got)-1]; len(got) != kept+1 || kept > 0 && (last.Kind != EventRestart || !strings.Contains(last.Reason, "not stop cleanly")) {
 			t.Fatalf("cut at %d bytes: %v", size, got)
 		}
@@ -106,11 +106,11 @@ func TestACutAnywhereLosesOnlyTheLastRecord(t *testing.T) {
 func TestOldSamplesAreThinnedAndThenGo(t *testing.T) {
 	dir, end := t.TempDir(), 40*day
 	fill(t, must(openStore(dir, defaults(), after(0))), crowd(1), 0, end, 10*time.Minute)
-	all := must(Read(dir, time.Time{}, after(end).wall))
+	all := must(Read(dir, Period{}, after(end).wall))
 	if age := after(end).wall.Sub(all.Host[0].Time); age < 29*day || age > 31*day || len(all.Host) > maxSamples || all.Workloads[0].Curve == nil {
 		t.Errorf("%d samples, the oldest of %v", len(all.Host), age)
 	}
-	if got := len(must(Read(dir, after(end-day).wall, after(end).wall)).Host); got != 24*6+1 {
+	if got := len(must(Read(dir, Period{Since: after(end - day).wall}, after(end).wall)).Host); got != 24*6+1 {
 		t.Errorf("the last day has %d samples", got)
 	}
 	if sizeOf(dir, recent) > sizeOf(dir, hourly) {
@@ -122,7 +122,7 @@ func TestTheRecentGainIsKept(t *testing.T) {
 	dir, current := t.TempDir(), crowd(1)
 	current.Recent = &status.Recent{Gain: 0.11, Low: 0.08, High: 0.14, Seconds: 300}
 	fill(t, must(openStore(dir, defaults(), after(0))), current, 0, 0, time.Minute)
-	if got := must(Read(dir, time.Time{}, after(day).wall)).Host[0].Recent; got == nil || *got != *current.Recent {
+	if got := must(Read(dir, Period{}, after(day).wall)).Host[0].Recent; got == nil || *got != *current.Recent {
 		t.Errorf("got %v", got)
 	}
 }
@@ -131,12 +131,12 @@ func TestTheSizeIsBounded(t *testing.T) {
 	dir, limits := t.TempDir(), Limits{30 * day, 200_000}
 	s := must(openStore(dir, limits, after(0)))
 	for uptime := time.Duration(0); uptime < 10*day; uptime += time.Hour {
-		check(t, s.sample(after(uptime), crowd(10)), s.event(after(uptime), status.Event{Reason: strings.Repeat("x", 500)}))
+		check(t, s.sample(after(uptime), reading{Status: crowd(10)}), s.event(after(uptime), status.Event{Reason: strings.Repeat("x", 500)}))
 		if size := sizeOf(dir, ""); size > limits.Bytes {
 			t.Fatalf("%d bytes after %v", size, uptime)
 		}
 	}
-	if a := must(Read(dir, after(10*day-2*time.Hour).wall, after(10*day).wall)); len(a.Events) != 2 || len(a.Workloads) != 10 || a.Workloads[9].Curve == nil {
+	if a := must(Read(dir, Period{Since: after(10*day - 2*time.Hour).wall}, after(10*day).wall)); len(a.Events) != 2 || len(a.Workloads) != 10 || a.Workloads[9].Curve == nil {
 		t.Errorf("the newest records are missing: %+v", a)
 	}
 }
@@ -148,9 +148,9 @@ func TestAClockThatJumpsLosesNothing(t *testing.T) {
 		fill(t, s, crowd(1), 0, 72*time.Hour, time.Hour)
 		wrong := after(73 * time.Hour)
 		wrong.wall = wrong.wall.Add(jump)
-		check(t, s.tidy(wrong), s.sample(wrong, crowd(1)))
+		check(t, s.tidy(wrong), s.sample(wrong, reading{Status: crowd(1)}))
 		fill(t, s, crowd(1), 74*time.Hour, 99*time.Hour, time.Hour)
-		a := must(Read(dir, after(0).wall, after(99*time.Hour).wall))
+		a := must(Read(dir, Period{Since: after(0).wall}, after(99*time.Hour).wall))
 		if len(a.Host) != 99 || !strings.HasSuffix(kinds(a), EventClock) || (len(a.Notes) == 1) != (jump > 0) {
 			t.Errorf("after a jump of %v: %d samples, events %q, notes %q", jump, len(a.Host), kinds(a), a.Notes)
 		}
@@ -160,13 +160,13 @@ func TestAClockThatJumpsLosesNothing(t *testing.T) {
 func TestRestartsAreEvents(t *testing.T) {
 	dir := t.TempDir()
 	for range 2 {
-		r := Record(dir, defaults(), "started", slog.New(slog.DiscardHandler))
+		r := Record(dir, defaults(), Identity{}, "started", slog.New(slog.DiscardHandler))
 		r.Event(status.Event{Kind: status.EventPlan})
 		r.Status(crowd(2))
 		r.Close()
 		<-r.done
 	}
-	a := must(Read(dir, time.Time{}, time.Now()))
+	a := must(Read(dir, Period{}, time.Now()))
 	if kinds(a) != "start plan stop restart plan stop" || a.Events[3].Reason != "started" || len(a.Workloads) != 2 {
 		t.Errorf("got %+v", a)
 	}
@@ -175,7 +175,7 @@ func TestRestartsAreEvents(t *testing.T) {
 func TestAStuckOrFailingDiskHoldsNobodyUp(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "history")
 	check(t, os.WriteFile(dir, nil, 0o600))
-	r := Record(dir, defaults(), "started", slog.New(slog.DiscardHandler))
+	r := Record(dir, defaults(), Identity{}, "started", slog.New(slog.DiscardHandler))
 	for r.Trouble() == "" {
 		time.Sleep(time.Millisecond)
 	}
@@ -189,7 +189,7 @@ func TestAStuckOrFailingDiskHoldsNobodyUp(t *testing.T) {
 	close(stuck)
 	close(r.jobs)
 	<-r.done
-	if a := must(Read(dir, time.Time{}, time.Now())); len(a.Events) != 1+backlog || r.Trouble() != "" {
+	if a := must(Read(dir, Period{}, time.Now())); len(a.Events) != 1+backlog || r.Trouble() != "" {
 		t.Errorf("once the disk works: %d events; %s", len(a.Events), r.Trouble())
 	}
 }
@@ -218,7 +218,7 @@ func BenchmarkQuery(b *testing.B) {
 	fill(b, s, crowd(200), end-2*day, end, time.Minute)
 	before := cpuTime(b)
 	for b.Loop() {
-		a := must(Read(dir, after(0).wall, after(end).wall))
+		a := must(Read(dir, Period{Since: after(0).wall}, after(end).wall))
 		if check(b, json.NewEncoder(io.Discard).Encode(a)); len(a.Workloads) != 200 || a.Host[0].Time.After(after(day).wall) {
 			b.Fatalf("%d workloads since %v", len(a.Workloads), a.Host[0].Time)
 		}
@@ -242,11 +242,11 @@ func TestOnlyPlacementRecordsDomainsWithoutMasks(t *testing.T) {
 		want    []int
 	}{{nil, nil}, {new("masks is off"), []int{0, 2}}} {
 		s := status.Status{NoMasks: c.noMasks, Workloads: []status.Workload{{Name: "db", Domains: []status.Part{{ID: 0}, {ID: 2}}}}}
-		record, err := json.Marshal(sampleOf(s, time.Now()))
+		record, err := json.Marshal(sampleOf(reading{Status: s}, time.Now()))
 		if err != nil {
 			t.Fatal(err)
 		}
-		a, err := Parse(strings.NewReader(fmt.Sprintf("%c%s\n", sampleTag, record)))
+		a, err := Parse(strings.NewReader(fmt.Sprintf("%c%s\n", sampleTag, record)), Period{})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -1,7 +1,7 @@
 // Package history keeps what the daemon decided and measured, as lines of JSON that are only ever appended.
 //
 // A folder holds four series of files: events, curves, recent samples, and one sample an hour. Old data goes a
-// whole file at a time, so nothing is rewritten and a crash can tear only a last line, which readers skip.
+// whole file at a time, so nothing is rewritten and a crash can tear only a last line. Readers skip that, and any other damage.
 package history
 
 import (
@@ -25,14 +25,33 @@ const (
 type Sample struct {
 	Time      time.Time `json:"time"`
 	Mode      string    `json:"mode"`
+	Reason    string    `json:"reason,omitzero"`
+	Paused    bool      `json:"paused,omitzero"`
 	Objective string    `json:"objective"`
 	Baseline  string    `json:"baseline,omitzero"` // "" for the host left alone
 	Ways      int       `json:"ways,omitzero"`
 	Placement bool      `json:"placement,omitzero"` // the host is planned by placement alone
 	State     string    `json:"state"`              // of the plan
 	Gains
-	Recent    *status.Recent `json:"recent,omitzero"`
-	Workloads []Row          `json:"workloads"`
+	Unweighted *float64       `json:"unweighted,omitzero"`
+	Recent     *status.Recent `json:"recent,omitzero"`
+	Machine    *Machine       `json:"machine,omitzero"` // Each sample has it, so that any part of a history tells whose it is.
+	Spent      *Spent         `json:"spent,omitzero"`
+	Workloads  []Row          `json:"workloads"`
+}
+
+// Identity is what a status does not say of a host. What is not known is "".
+type Identity struct {
+	Name     string `json:"name,omitzero"`
+	CPUModel string `json:"cpu_model,omitzero"`
+}
+
+// Machine is the host that a history is of.
+type Machine struct {
+	Identity
+	CPUs    int   `json:"cpus"`
+	L3s     int   `json:"l3s"`
+	L3Bytes int64 `json:"l3_bytes,omitzero"` // of all of them; 0 if it is not known
 }
 
 // Gains are shares over the baseline. What is not known is nil.
@@ -71,13 +90,27 @@ type Profile struct {
 	Curve   *status.Curve `json:"curve"`
 }
 
-func sampleOf(s status.Status, now time.Time) Sample {
+// reading is all that a sample is made of.
+type reading struct {
+	status.Status
+	identity Identity
+	spent    Spent
+}
+
+func sampleOf(s reading, now time.Time) Sample {
 	sample := Sample{
-		Time: now, Mode: s.Mode, Objective: s.Objective, Placement: s.NoMasks != nil, State: s.Plan.State, Workloads: make([]Row, len(s.Workloads)),
+		Unweighted: rounded(s.Plan.UnweightedGain), Machine: machineOf(s), Spent: &s.spent,
+		Time: now, Mode: s.Mode, Paused: s.Paused, Objective: s.Objective, Placement: s.NoMasks != nil, State: s.Plan.State, Workloads: make([]Row, len(s.Workloads)),
 		Gains: Gains{rounded(s.Plan.PredictedGain), rounded(s.Plan.MeasuredGain), rounded(s.Plan.Low), rounded(s.Plan.High)},
 	}
 	if r := s.Recent; r != nil {
-		sample.Recent = &status.Recent{Gain: *rounded(&r.Gain), Low: *rounded(&r.Low), High: *rounded(&r.High), Seconds: r.Seconds}
+		sample.Recent = &status.Recent{
+			Gain: *rounded(&r.Gain), Low: *rounded(&r.Low), High: *rounded(&r.High), Seconds: r.Seconds,
+			UnweightedGain: rounded(r.UnweightedGain), UnweightedLow: rounded(r.UnweightedLow), UnweightedHigh: rounded(r.UnweightedHigh),
+		}
+	}
+	if s.Reason != nil && !s.Paused {
+		sample.Reason = *s.Reason
 	}
 	if s.Baseline != status.LeftAlone {
 		sample.Baseline = s.Baseline
@@ -100,6 +133,20 @@ func sampleOf(s status.Status, now time.Time) Sample {
 		}
 	}
 	return sample
+}
+
+func machineOf(s reading) *Machine {
+	m, sized := Machine{Identity: s.identity, L3s: len(s.Domains)}, s.Ways != nil
+	for _, d := range s.Domains {
+		m.CPUs += len(d.CPUs.List())
+		sized = sized && d.WayBytes != nil
+	}
+	if sized {
+		for _, d := range s.Domains {
+			m.L3Bytes += int64(*s.Ways) * *d.WayBytes
+		}
+	}
+	return &m
 }
 
 // rounded keeps a hundredth of a percentage point, which is finer than any comparison can tell.

@@ -24,12 +24,14 @@ const (
 // Recorder writes a history on a goroutine of its own, and never makes its caller wait for the disk.
 // Event, Status and Close are for one goroutine.
 type Recorder struct {
-	began   time.Time
-	jobs    chan func(*store) error
-	done    chan struct{}
-	trouble atomic.Pointer[string]
-	dropped atomic.Bool
+	identity Identity
+	began    time.Time
+	jobs     chan func(*store) error
+	done     chan struct{}
+	trouble  atomic.Pointer[string]
+	dropped  atomic.Bool
 
+	meter   meter
 	latest  *status.Status // not yet sampled
 	sampled time.Duration  // uptime
 	decided bool           // since then
@@ -38,8 +40,8 @@ type Recorder struct {
 
 // Record starts a history in the folder with an event that has the reason. While it cannot write, it logs that
 // once and tries again with each record.
-func Record(dir string, limits Limits, reason string, log *slog.Logger) *Recorder {
-	r := &Recorder{began: time.Now(), jobs: make(chan func(*store) error, backlog), done: make(chan struct{})}
+func Record(dir string, limits Limits, identity Identity, reason string, log *slog.Logger) *Recorder {
+	r := &Recorder{identity: identity, began: time.Now(), jobs: make(chan func(*store) error, backlog), done: make(chan struct{})}
 	go r.write(dir, limits, reason, log)
 	return r
 }
@@ -119,6 +121,7 @@ func (r *Recorder) Status(s status.Status) {
 		r.mode = mode
 	}
 	uptime := time.Since(r.began)
+	r.meter.note(s.Activity, uptime)
 	gap := min(max(uptime/samplesPerUptime, shortestGap), longestGap)
 	if r.latest = &s; uptime-r.sampled >= gap || r.decided && uptime-r.sampled >= eventGap {
 		r.sample()
@@ -126,7 +129,7 @@ func (r *Recorder) Status(s status.Status) {
 }
 
 func (r *Recorder) sample() {
-	now, current := r.now(), *r.latest
+	now, current := r.now(), reading{*r.latest, r.identity, r.meter.spent(r.latest.Mode)}
 	r.latest, r.sampled, r.decided = nil, now.uptime, false
 	r.post(func(s *store) error { return s.sample(now, current) })
 }

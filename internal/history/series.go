@@ -1,17 +1,18 @@
 package history
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -40,6 +41,18 @@ type file struct {
 	number, version int
 	begun, modified time.Time
 	size            int64
+	damaged         int64 // the part of the size that is known to hold no record
+}
+
+// each reads as many of the file's records as it can, and returns how many bytes are damaged.
+func (f file) each(take func(stored)) (damaged int64) {
+	in, err := os.Open(f.path)
+	if err != nil {
+		return 0
+	}
+	defer in.Close()
+	damaged, _ = eachRecord(io.MultiReader(in, strings.NewReader("\n")), take) // The next append ends a torn line too.
+	return max(damaged-1, 0) // That end of line is not the file's.
 }
 
 // list returns the history's files, oldest first, and passes over any other.
@@ -56,7 +69,7 @@ func list(dir string) (files []file, err error) {
 			value, _ := strconv.Atoi(parts[i]) // it is all digits
 			return value
 		}
-		files = append(files, file{filepath.Join(dir, entry.Name()), parts[1], number(2), number(4), time.Unix(int64(number(3)), 0), info.ModTime(), info.Size()})
+		files = append(files, file{filepath.Join(dir, entry.Name()), parts[1], number(2), number(4), time.Unix(int64(number(3)), 0), info.ModTime(), info.Size(), 0})
 	}
 	slices.SortFunc(files, func(a, b file) int { return cmp.Compare(a.number, b.number) })
 	return files, err
@@ -68,6 +81,16 @@ type series struct {
 	maxBytes  int64
 	maxAge    time.Duration
 	files     []file
+}
+
+// findDamage reads the files that are larger than they should be. Their damage must not count against the limit,
+// or it would push out every sound record.
+func (s *series) findDamage() {
+	for i, f := range s.files {
+		if f.version == version && f.size > 2*s.maxBytes/filesPerSeries {
+			s.files[i].damaged = f.each(func(stored) {})
+		}
+	}
 }
 
 // full reports whether a record of that time needs a new file. A clock that was set back by little needs none.
@@ -85,7 +108,10 @@ func (s *series) append(now time.Time, record any) error {
 	if err != nil {
 		return err
 	}
-	if line = append(line, '\n'); int64(len(line)) > s.maxBytes {
+	if line = append(line, '\n'); len(line) > maxLine/2 {
+		return fmt.Errorf("one record takes %d bytes, which is more than can be read back", len(line))
+	}
+	if int64(len(line)) > s.maxBytes {
 		return fmt.Errorf("one record takes %d bytes; raise history_megabytes", len(line))
 	}
 	if s.full(now) {
@@ -128,11 +154,11 @@ func appendLine(path string, line []byte) (int64, error) {
 
 func (s *series) makeRoom(needed int64) error {
 	for _, f := range s.files {
-		needed += f.size
+		needed += f.size - f.damaged
 	}
 	count := 0
 	for ; needed > s.maxBytes && count < len(s.files)-1; count++ {
-		needed -= s.files[count].size
+		needed -= s.files[count].size - s.files[count].damaged
 	}
 	return s.remove(count)
 }
@@ -166,11 +192,11 @@ func (s *series) last(record any) bool {
 	if len(s.files) == 0 {
 		return false
 	}
-	text, _ := os.ReadFile(s.files[len(s.files)-1].path) // then there is none
-	for _, line := range slices.Backward(bytes.Split(text, []byte{'\n'})) {
-		if json.Unmarshal(line, record) == nil {
-			return true
+	var newest []byte
+	s.files[len(s.files)-1].each(func(r stored) {
+		if json.Valid(r.line) {
+			newest = append(newest[:0], r.line...)
 		}
-	}
-	return false
+	})
+	return json.Unmarshal(newest, record) == nil
 }

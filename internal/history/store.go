@@ -48,6 +48,7 @@ func openStore(dir string, limits Limits, now moment) (*store, error) {
 				}
 			}
 		}
+		s.findDamage()
 		return s
 	}
 	// With the default limits, these shares hold 30 days of hourly samples of 200 workloads.
@@ -112,7 +113,7 @@ func (s *store) start(now moment, reason string) error {
 	return s.event(now, status.Event{Kind: EventRestart, Reason: reason})
 }
 
-func (s *store) sample(now moment, current status.Status) error {
+func (s *store) sample(now moment, current reading) error {
 	sample := sampleOf(current, now.wall)
 	err := errors.Join(s.describe(now.wall, current.Workloads), s.recent.append(now.wall, sample))
 	if now.uptime >= s.nextHourly {

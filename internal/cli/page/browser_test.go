@@ -50,7 +50,7 @@ func hostileHistory(t *testing.T) history.Answer {
 		State: status.Applied, MeasuredGain: new(0.05), Low: new(0.04), High: new(0.06),
 	}}
 	dir := t.TempDir()
-	recorder := history.Record(dir, history.Limits{Age: time.Hour, Bytes: 1e6}, "started", slog.New(slog.DiscardHandler))
+	recorder := history.Record(dir, history.Limits{Age: time.Hour, Bytes: 1e6}, history.Identity{Name: hostileNames()[0], CPUModel: hostileNames()[2]}, "started", slog.New(slog.DiscardHandler))
 	for i, name := range hostileNames() {
 		s.Workloads = append(s.Workloads, status.Workload{
 			Name: name, Cgroup: name, CPUs: float64(9 - i), Domains: []status.Part{{Mask: new(cbm.Run(2*i, 3))}},
@@ -60,7 +60,7 @@ func hostileHistory(t *testing.T) history.Answer {
 	}
 	recorder.Status(s)
 	recorder.Close()
-	a, err := history.Read(dir, time.Time{}, time.Now())
+	a, err := history.Read(dir, history.Period{}, time.Now())
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -36,14 +36,14 @@ func History(a history.Answer, detail bool) string {
 		fmt.Fprintf(&out, "the last %d of %d events; --json has them all\n", mostEvents, len(a.Events))
 	}
 	for _, e := range a.Events[max(len(a.Events)-mostEvents, 0):] {
-		out.WriteString(printable.Wrap(e.Time.Local().Format(TimeLayout)+"  "+printable.Cell(e.Kind, 13), EventText(e)))
+		out.WriteString(printable.Wrap(e.Time.Local().Format(TimeLayout)+"  "+kindCell(e.Kind), EventText(e)))
 	}
 	rows := 5
 	if detail {
 		rows = 48
 	}
 	for _, w := range a.Workloads[:min(len(a.Workloads), mostWorkloads)] {
-		out.WriteString("\n" + printable.Wrap("", w.Name))
+		out.WriteString("\n" + printable.Wrap("", Title(w, a.Workloads)))
 		table := sampleTable(w.Samples)
 		out.WriteString("  " + table.Heading() + "\n")
 		shown := min(rows, len(w.Samples))
@@ -55,6 +55,21 @@ func History(a history.Answer, detail bool) string {
 		fmt.Fprintf(&out, "\nand %s that wanted less CPU time; name one, or use --json\n", Count(len(a.Workloads)-mostWorkloads, "workload"))
 	}
 	return out.String()
+}
+
+// kindCell leaves room for a kind of a later release that is longer than any of this one.
+func kindCell(kind string) string {
+	const usual, longest = 12, 24
+	return printable.Cell(kind, min(max(len(kind), usual), longest)) + " "
+}
+
+// Title is the workload's name, with its cgroup where another of the history has that name too.
+func Title(w history.Workload, all []history.Workload) string {
+	namesake := func(other history.Workload) bool { return other.Name == w.Name && other.Cgroup != w.Cgroup }
+	if w.Cgroup != nil && slices.ContainsFunc(all, namesake) {
+		return w.Name + " in " + *w.Cgroup
+	}
+	return w.Name
 }
 
 // EventText is the reason, behind the workloads that it concerns unless it starts with them.
@@ -82,16 +97,16 @@ func Caveat(points []history.HostPoint) (caveat string) {
 func sampleTable(samples []history.Point) Table[history.Point] {
 	type row = history.Point
 	when := texts("TIME", len(TimeLayout), func(p row) string { return p.Time.Local().Format(TimeLayout) })
-	demand := numbers("CPUS", 6, func(p row) string { return CPUs(p.CPUs) })
+	demand := numbers("DEMAND", 6, func(p row) string { return CPUs(p.CPUs) })
 	ways := numbers("WAYS", 6, sampleWays)
 	domains := numbers("ON L3", 8, sampleDomains)
 	pin := texts("PIN", 3, func(p row) string { return yesOrNo(p.Pinned) })
-	holds := numbers("HOLDS MiB", 10, sampleOccupancy)
-	predicted := numbers("MODEL", 7, func(p row) string { return short(p.Predicted) })
+	occupancy := numbers("OCCUPANCY", 10, sampleOccupancy)
+	predicted := numbers("PREDICTED", 9, func(p row) string { return short(p.Predicted) })
 	measured := texts(" MEASURED", 17, func(p row) string { return " " + sampleGain(p) })
 	switch {
 	case !slices.ContainsFunc(samples, func(p row) bool { return p.Host.Placement }):
-		return Table[row]{when, demand, ways, pin, holds, predicted, measured}
+		return Table[row]{when, demand, ways, pin, occupancy, predicted, measured}
 	case !slices.ContainsFunc(samples, func(p row) bool { return p.Ways != nil }):
 		return Table[row]{when, demand, domains, pin, predicted, measured}
 	}
@@ -119,7 +134,7 @@ func sampleOccupancy(p history.Point) string {
 	if p.Occupancy == nil {
 		return unknown
 	}
-	return fmt.Sprintf("%.1f", float64(*p.Occupancy)/(1<<20))
+	return fmt.Sprintf("%.1f MiB", float64(*p.Occupancy)/(1<<20))
 }
 
 func sampleGain(p history.Point) string {

@@ -42,6 +42,10 @@ spec:
           image: {{ include "cachepartd.image" . | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [--config=/etc/cachepartd/config.yaml]
+          env:
+            # The history and its report name the node, and not this pod.
+            - name: NODE_NAME
+              valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
           ports:
             - name: metrics
               containerPort: {{ .Values.metrics.port }}
