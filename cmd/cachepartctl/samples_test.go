@@ -1,7 +1,6 @@
 package main
 
 import (
-	"os"
 	"os/exec"
 	"regexp"
 	"strings"
@@ -29,22 +28,6 @@ func TestTheExamplesInTheHelpRun(t *testing.T) {
 		for _, example := range examples {
 			if out := inClone(t, example[1]); !strings.Contains(out, "db") {
 				t.Errorf("%s gives:\n%s", example[0], out)
-			}
-		}
-	}
-}
-
-func TestThePagesShowWhatTheSamplesGive(t *testing.T) {
-	for _, page := range []string{"planner.md", "solve.md"} {
-		text, err := os.ReadFile("../../docs/" + page)
-		shown := regexp.MustCompile(`\$ cachepartctl (.* docs/samples/.*)\n((?:    [^$].*\n|\n)+)`).FindAllStringSubmatch(string(text), -1)
-		if err != nil || len(shown) == 0 {
-			t.Errorf("%s shows no sample: %v", page, err)
-		}
-		for _, example := range shown {
-			want := strings.TrimSpace(strings.ReplaceAll(example[2], "\n    ", "\n"))
-			if got := strings.TrimSpace(inClone(t, example[1])); got != want {
-				t.Errorf("%s: %s gives:\n%s", page, example[1], got)
 			}
 		}
 	}

@@ -63,7 +63,7 @@ func (in reporter) bandwidth(w model.Workload, heaviest [][]status.Cause) *statu
 func (in reporter) bandwidthRemedy() string {
 	switch {
 	case !model.CapabilitiesOf(in.Snapshot.Machine).Throttles:
-		return "bandwidth and max_bandwidth need throttles, which this host lacks, so run them apart"
+		return "this host cannot throttle them, so run them apart"
 	case in.Settings.Bandwidth:
 		return "max_bandwidth in a rule caps them, even where that costs them more than it wins"
 	}

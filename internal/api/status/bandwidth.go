@@ -35,7 +35,7 @@ func (b Bandwidth) Finding() string {
 	case b.PerGB != nil:
 		return fmt.Sprintf("loses speed to memory bandwidth, not to cache: %.1f%% for each GB/s of its neighbours' bandwidth", 100**b.PerGB)
 	}
-	return "misses however much cache it has, so it may lose speed to memory bandwidth; that has not been measured"
+	return "misses often even with a whole cache, so it may lose speed to memory bandwidth; that has not been measured"
 }
 
 // Blame names the causes.

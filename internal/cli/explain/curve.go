@@ -77,7 +77,7 @@ func progressReason(w status.Workload) string {
 		texts = append(texts, "It spins for a part of its time, as at a barrier, so its speed is read from its references and not from its instructions.")
 	}
 	if w.Lockstep {
-		texts = append(texts, "Its threads are taken to wait for each other, so none gets cache that would only make it wait longer.")
+		texts = append(texts, "Its threads are assumed to wait for each other, so the slowest sets its speed.")
 	}
 	return strings.Join(texts, " ")
 }

@@ -34,7 +34,7 @@ func (e Explanation) Text() string {
 		out.WriteString("\n")
 	}
 	for _, reason := range e.Reasons {
-		out.WriteString(printable.Wrap(fmt.Sprintf("%-8s ", reason.Topic+":"), reason.Text))
+		out.WriteString(printable.Wrap(fmt.Sprintf("%-10s ", reason.Topic+":"), reason.Text))
 	}
 	for i, a := range e.Alternatives {
 		if i == 0 {

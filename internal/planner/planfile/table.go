@@ -8,7 +8,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
 )
 
-const nameColumns = 24
+const nameColumns = 21
 
 // Text is the report for people, by domain and class. It fits 80 columns.
 func (r Report) Text() string {
@@ -50,14 +50,14 @@ func (r Report) writeDomain(text *strings.Builder, d, maskColumns int) {
 	fmt.Fprintf(text, "Domain %d: cores %v, ways %d, classes %d of %d\n",
 		d, machine.Domains[d].Cores, machine.Domains[d].Ways.Count(), classes, machine.Classes)
 	if len(threads) > 0 {
-		fmt.Fprintf(text, "  %-*s %*s %4s %6s %6s %7s\n", nameColumns, "thread", maskColumns, "mask", "ways", "holds", "speed", "gain")
+		fmt.Fprintf(text, "  %-*s %*s %4s %9s %6s %7s\n", nameColumns, "thread", maskColumns, "mask", "ways", "occupancy", "speed", "gain")
 	}
 	for _, i := range threads {
 		assignment, gain := r.Threads[i], 0.0
 		if assignment.Predicted.UnpartitionedSpeed > 0 {
 			gain = 100 * (assignment.Predicted.Speed/assignment.Predicted.UnpartitionedSpeed - 1)
 		}
-		fmt.Fprintf(text, "  %s %*v %4d %6.1f %6.3f %+6.1f%%", printable.Cell(assignment.Name, nameColumns),
+		fmt.Fprintf(text, "  %s %*v %4d %9.1f %6.3f %+6.1f%%", printable.Cell(assignment.Name, nameColumns),
 			maskColumns, assignment.Mask, assignment.Mask.Count(), assignment.Predicted.Ways, assignment.Predicted.Speed, gain)
 		if from := r.problem.Threads[i].Now.Domain; from >= 0 && from != d {
 			fmt.Fprintf(text, " from %d", from)
