@@ -1,8 +1,10 @@
 package controller
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
+	"math"
 	"slices"
 	"time"
 
@@ -145,8 +147,24 @@ func (t *turn) concludeSession() {
 	if pairs < verify.MinPairs || e.Pairs == 0 {
 		return
 	}
-	t.record(model.EventVerdict, fmt.Sprintf("%s: measured %s, predicted %s", e.Outcome(), interval(e.Interval), percent(t.plan.Gain))+unweighted(e), nil)
+	reason := fmt.Sprintf("%s: measured %s, predicted %s", e.Outcome(), interval(e.Interval), percent(t.plan.Gain))
+	t.record(model.EventVerdict, reason+unweighted(e)+mostAffected(e), nil)
 	t.log(slog.LevelInfo, "plan verified", "verdict", e.Outcome(), "measured_gain", interval(e.Interval), "predicted_gain", percent(t.plan.Gain))
+}
+
+// mostAffected is the end of an event's reason. It names the few workloads whose speed surely changed most, or is "".
+func mostAffected(e model.Evidence) string {
+	const most, least = 3, 0.01
+	ids := slices.DeleteFunc(model.IDs(e.Of), func(id model.WorkloadID) bool {
+		return e.Of[id].Outcome() == model.Unclear || math.Abs(e.Of[id].Gain) < least
+	})
+	slices.SortStableFunc(ids, func(a, b model.WorkloadID) int { return cmp.Compare(math.Abs(e.Of[b].Gain), math.Abs(e.Of[a].Gain)) })
+	text, separator := "", "; "
+	for _, id := range ids[:min(len(ids), most)] {
+		text += separator + e.Of[id].Name + " " + percent(e.Of[id].Gain)
+		separator = ", "
+	}
+	return text
 }
 
 // unweighted is the end of an event's reason. It is "" where every weight is 1.

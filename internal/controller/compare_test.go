@@ -29,3 +29,17 @@ func TestACacheAwareSchedulerGetsTimeToForgetAPin(t *testing.T) {
 		}
 	}
 }
+
+func TestAVerdictNamesWhoWasSurelyAffected(t *testing.T) {
+	effect := func(name string, gain, radius float64) model.Effect {
+		return model.Effect{Name: name, Interval: model.Interval{Gain: gain, Low: gain - radius, High: gain + radius}}
+	}
+	for want, effects := range map[string]map[model.WorkloadID]model.Effect{
+		"":                        {1: effect("noisy", 0.2, 0.3), 2: effect("slight", 0.005, 0.001)},
+		"; db +20.0%, scan -3.0%": {1: effect("scan", -0.03, 0.01), 2: effect("db", 0.2, 0.01)},
+	} {
+		if got := mostAffected(model.Evidence{Of: effects}); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

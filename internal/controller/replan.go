@@ -81,15 +81,15 @@ func (t *turn) announce(changes []plan.Change) {
 		ids, texts = append(ids, c.Workload), append(texts, c.Text)
 	}
 	if !t.plan.Wanted() {
-		lifted := "lifted, since " + t.plan.WhyUnwanted()
-		t.log(slog.LevelInfo, "the plan is "+lifted, "predicted_gain", percent(t.plan.Gain))
+		lifted := "the plan is lifted, since " + t.plan.WhyUnwanted()
+		t.log(slog.LevelInfo, lifted, "predicted_gain", percent(t.plan.Gain))
 		t.record(model.EventPlan, lifted+"; predicted "+percent(t.plan.Gain), ids)
 		return
 	}
 	t.log(slog.LevelInfo, "new plan", "applied", inForce.Exists(), "predicted_gain", percent(t.plan.Gain), "changes", some(texts, "; "), "moves", moves)
 	reason := some(texts, "; ") + "; predicted " + percent(t.plan.Gain)
 	if !inForce.Exists() {
-		reason += "; not applied"
+		reason = "proposed, and not applied: " + reason
 	}
 	t.record(model.EventPlan, reason, ids)
 	if inForce.Exists() {

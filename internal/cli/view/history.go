@@ -72,9 +72,9 @@ func Title(w history.Workload, all []history.Workload) string {
 	return w.Name
 }
 
-// EventText is the reason, behind the workloads that it concerns unless it starts with them.
+// EventText is the reason, behind the workloads that it concerns unless it names them.
 func EventText(e status.Event) string {
-	if len(e.Workloads) == 0 || strings.HasPrefix(e.Reason, e.Workloads[0]) {
+	if len(e.Workloads) == 0 || strings.Contains(e.Reason, e.Workloads[0]) {
 		return e.Reason
 	}
 	return Some(e.Workloads) + ": " + e.Reason

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -59,7 +60,8 @@ func Changes(s model.Snapshot, was, next model.Grants) []Change {
 	return changes
 }
 
-// shareChanges names each kind of change once, in however many domains it is made.
+// shareChanges names each kind of change once, in however many domains it is made. It names the domains where
+// that is not all in which the workload runs.
 func shareChanges(m host.Machine, w model.Workload, was, next model.Grants) []string {
 	shareOf := func(grants model.Grants, domain int) host.Share {
 		if g, granted := grants.Of[w.ID]; granted {
@@ -71,27 +73,44 @@ func shareChanges(m host.Machine, w model.Workload, was, next model.Grants) []st
 	if g, granted := next.Of[w.ID]; granted {
 		spread = g.Spread
 	}
-	var texts []string
+	madeIn, runsIn := map[string][]string{}, 0
 	for domain, cpus := range spread {
-		before, after := shareOf(was, domain), shareOf(next, domain)
-		switch {
-		case cpus == 0:
+		if cpus == 0 {
 			continue
-		case before.Mask.Count() != after.Mask.Count():
-			texts = append(texts, fmt.Sprintf("%s (was %d)", countWays(after.Mask), before.Mask.Count()))
-		case before.Mask != after.Mask:
-			texts = append(texts, fmt.Sprintf("moved to ways %v", after.Mask))
 		}
-		switch {
-		case before.Throttle == after.Throttle:
-		case after.Throttle == 0:
-			texts = append(texts, "unthrottled")
-		default:
-			texts = append(texts, fmt.Sprintf("throttled to %d %s", after.Throttle, m.Bandwidth.Unit))
+		runsIn++
+		for _, text := range describeChange(shareOf(was, domain), shareOf(next, domain), m.Bandwidth.Unit) {
+			madeIn[text] = append(madeIn[text], fmt.Sprint(m.Domains[domain].ID))
 		}
 	}
-	slices.Sort(texts)
-	return slices.Compact(texts)
+	texts := slices.Sorted(maps.Keys(madeIn))
+	for i, text := range texts {
+		switch domains := madeIn[text]; len(domains) {
+		case runsIn:
+		case 1:
+			texts[i] += " in domain " + domains[0]
+		default:
+			texts[i] += fmt.Sprintf(" in %d domains", len(domains))
+		}
+	}
+	return texts
+}
+
+func describeChange(before, after host.Share, unit host.BandwidthUnit) (texts []string) {
+	switch {
+	case before.Mask.Count() != after.Mask.Count():
+		texts = append(texts, fmt.Sprintf("%s (was %d)", countWays(after.Mask), before.Mask.Count()))
+	case before.Mask != after.Mask:
+		texts = append(texts, fmt.Sprintf("moved to ways %v", after.Mask))
+	}
+	switch {
+	case before.Throttle == after.Throttle:
+	case after.Throttle == 0:
+		texts = append(texts, "unthrottled")
+	default:
+		texts = append(texts, fmt.Sprintf("throttled to %d %s", after.Throttle, unit))
+	}
+	return texts
 }
 
 func countWays(mask cbm.Mask) string {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/host/cpuset"
 	"github.com/cachepartd/cachepartd/internal/host/sim"
@@ -288,6 +289,20 @@ func TestAnUnwantedPlanSaysWhy(t *testing.T) {
 	} {
 		if got := p.WhyUnwanted(); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestAChangeNamesItsDomainUnlessItIsMadeInAll(t *testing.T) {
+	s := newScene(t, 2)
+	s.add(sim.Streaming("stream", ways), 0)
+	for want, masks := range map[string][]host.Share{
+		"stream: 1 way (was 11)": {{Mask: 0x1}, {Mask: 0x1}},
+		"stream: 1 way (was 11) in domain 0, 2 ways (was 11) in domain 1": {{Mask: 0x1}, {Mask: 0x3}},
+	} {
+		next := model.Grants{Of: map[model.WorkloadID]model.Grant{1: {Spread: []float64{1, 1}, Shares: masks}}}
+		if got := Changes(s.Snapshot, model.Grants{}, next); len(got) != 1 || got[0].Text != want {
+			t.Errorf("got %v, want %q", got, want)
 		}
 	}
 }
