@@ -16,11 +16,15 @@ func reportCommand(client *api.Client) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "report -o FILE.html",
 		Short: "Write the history as one web page, to send to a colleague",
-		Long: `Write one page that needs no network: the verdict, the gain over time with its bounds,
-who had which ways of each cache, each workload's curve, and the decisions.
-The page names the host's workloads and cgroups. It works with the daemon stopped.`,
-		Example: `  cachepartctl report --since 7d -o week.html`,
-		Args:    cobra.NoArgs,
+		Long: `Write one page that needs no network. It begins with the host, the CPUs won and by
+whom, what that cost, and a recommendation. Then come the gain over time, the workloads
+with the most at stake, who had which ways of each cache, and the decisions.
+
+The page names the host, its workloads and their cgroups. --since and --until take
+times as journalctl does. It works with the daemon stopped.`,
+		Example: `  cachepartctl report --since 7d -o week.html
+  cachepartctl report --since "yesterday 22:00" --until 06:00 -o night.html`,
+		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			answer, err := f.read(command.Context(), *client)
 			if err != nil {

@@ -32,8 +32,9 @@ const style = getComputedStyle(page.body);
 document.body.textContent = 'FOUND' + JSON.stringify({
 	Foreign: all('script, img, iframe, a, link, [onerror], [onload], [src], [href]').length, Title: page.title,
 	Overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-	Headings: all('h1, h2').map(e => e.textContent), Names: all('.card h3').map(e => e.textContent),
+	Headings: all('h1, h2').map(e => e.textContent), Names: all('.card h3, .wide td:first-child').map(e => e.textContent),
 	Drawn: ['.band', '.measured', '.block', 'polyline', '.granted'].filter(s => all(s).some(e => e.getBBox().width > 0)).length,
+	Smallest: Math.min(...all('.chart text:not(.minor)').map(e => e.getBoundingClientRect().height)),
 	Paper: shade(style.backgroundColor), Ink: shade(style.color),
 })"></iframe>`
 
@@ -53,8 +54,9 @@ func hostileHistory(t *testing.T) history.Answer {
 	recorder := history.Record(dir, history.Limits{Age: time.Hour, Bytes: 1e6}, history.Identity{Name: hostileNames()[0], CPUModel: hostileNames()[2]}, "started", slog.New(slog.DiscardHandler))
 	for i, name := range hostileNames() {
 		s.Workloads = append(s.Workloads, status.Workload{
-			Name: name, Cgroup: name, CPUs: float64(9 - i), Domains: []status.Part{{Mask: new(cbm.Run(2*i, 3))}},
-			Curve: &status.Curve{Source: name, IPC: slices.Repeat([]float64{1}, 11)},
+			Name: name, Cgroup: name, CPUs: float64(9 - i), MeasuredGain: new(0.05), Low: new(0.04), High: new(0.06),
+			Domains: []status.Part{{Mask: new(cbm.Run(2*i, 3))}},
+			Curve:   &status.Curve{Source: name, IPC: slices.Repeat([]float64{1}, 11)},
 		})
 		recorder.Event(status.Event{Kind: status.EventTrial, Workloads: []string{name}, Reason: name})
 	}
@@ -72,7 +74,7 @@ type findings struct {
 	Foreign, Overflow, Drawn int
 	Title                    string
 	Headings, Names          []string
-	Paper, Ink               float64
+	Paper, Ink, Smallest     float64
 }
 
 // inspect returns what Chromium found, and the paths that it asked for.
@@ -120,7 +122,7 @@ func TestInChromiumNamesStayTextAndThePageReads(t *testing.T) {
 		if got.Foreign > 0 || !strings.HasPrefix(got.Title, "cachepartd") || !slices.Equal(got.Names, names) || !slices.Equal(asked, []string{"/", "/report"}) {
 			t.Errorf("a name is not text: %+v; it asked for %v", got, asked)
 		}
-		if !strings.HasPrefix(got.Headings[0], "Partitioning gained +5.0%") || got.Drawn != 5 || got.Overflow > 0 {
+		if !strings.HasPrefix(got.Headings[0], "Partitioning gained 1.8 CPUs, or +5.0%") || got.Drawn != 5 || got.Overflow > 0 || got.Smallest < 10 {
 			t.Errorf("at %d pixels: %+v", width, got)
 		}
 		if contrast := got.Paper - got.Ink; dark && contrast > -0.7 || !dark && contrast < 0.7 {

@@ -6,9 +6,8 @@ import (
 	"fmt"
 	"html/template"
 	"io"
-	"slices"
-	"strconv"
 	"strings"
+	"time"
 
 	"github.com/cachepartd/cachepartd/internal/cli/curvesvg"
 	"github.com/cachepartd/cachepartd/internal/cli/printable"
@@ -19,92 +18,108 @@ import (
 //go:embed page.html
 var layout string
 
-// These keep the page of a busy month small enough to mail.
-const mostCards, mostEvents = 300, 200
+// mostRows keeps the page of a busy month small enough to mail.
+const mostRows = 300
 
-// colours is how many the style sheet has for workloads. The quieter workloads share one more.
-const colours = 8
+// content is what the layout shows, from the top down.
+type content struct {
+	Host, Hardware, Period string
+	Caveat                 string
+	Notes                  []string
+	Verdict                verdict
+	Gains, Prospects       []item
+	Losses, Costs          []item
+	Measured               bool // some plan was compared with the baseline
+	Samples                int
 
-// card is one workload.
-type card struct {
-	Name, Cgroup string
-	Colour       int
-	Grant, Gain  string
-	Source       string
-	Curve        template.HTML
+	Baseline, Measure string
+	Gain              *gainChart
+	Strip             strip
+
+	Cards    []card
+	Axis     curvesvg.Axis
+	Rows     []row
+	Planned  bool // a plan has touched one of the rows
+	RowCount int  // some may be left out
+
+	Maps, Pins folded
+	Decisions  decisions
 }
-
-type event struct{ Time, Kind, Text string }
 
 // Write takes a history with at least one sample.
 func Write(out io.Writer, a history.Answer) error {
-	line := newTimeline(a)
-	byPlacement, byMasks := a.Means()
-	axis := curvesvg.Occupancy
-	if byMasks {
-		axis = curvesvg.Ways
+	s := summaryOf(a)
+	c := content{
+		Host: s.hostName(), Hardware: hardwareOf(a.Machine), Period: periodOf(s.line.span), Caveat: view.Caveat(a.Host), Notes: a.Notes,
+		Verdict: s.verdict(), Gains: s.gains(), Prospects: s.prospects(), Losses: s.losses(), Costs: costsOf(a.Host),
+		Measured: s.won.measured, Samples: len(a.Host),
+		Baseline: a.Baseline(), Measure: s.measure(), Gain: gainChartOf(s.line), Strip: stripOf(s.line),
+		Axis: curvesvg.Occupancy, Maps: s.fold(s.cacheMaps()), Pins: s.fold(s.pinMaps()), Decisions: decisionsOf(a.Events),
 	}
-	cards := make([]card, min(len(a.Workloads), mostCards))
-	for i := range cards {
-		var err error
-		if cards[i], err = cardOf(a.Workloads[i], min(i, colours), axis); err != nil {
+	if _, byMasks := a.Means(); byMasks {
+		c.Axis = curvesvg.Ways
+	}
+	if err := c.addWorkloads(s.workloads); err != nil {
+		return err
+	}
+	page := template.New("").Funcs(template.FuncMap{
+		"text": printable.Text, "count": view.Count, "times": func() []tick { return s.line.ticks(time.Local) },
+		"px": func(x float64) string { return fmt.Sprintf("%.2f", x) },
+	})
+	return template.Must(page.Parse(layout)).Execute(out, c)
+}
+
+func (c *content) addWorkloads(all []workload) error {
+	cards := cardCount(all)
+	for _, w := range all[:cards] {
+		next, err := cardOf(w, c.Axis)
+		if err != nil {
 			return err
 		}
+		c.Cards = append(c.Cards, next)
 	}
-	var events []event
-	for _, e := range slices.Backward(a.Events[max(len(a.Events)-mostEvents, 0):]) {
-		events = append(events, event{e.Time.Local().Format(view.TimeLayout), e.Kind, view.EventText(e)})
+	c.RowCount = len(all) - cards
+	for _, w := range all[cards:][:min(c.RowCount, mostRows)] {
+		c.Rows = append(c.Rows, rowOf(w))
+		c.Planned = c.Planned || len(w.held) > 0 || w.predicted.known() || w.measured.known()
 	}
-	page := template.New("").Funcs(template.FuncMap{"text": printable.Text, "px": func(x float64) string { return fmt.Sprintf("%.1f", x) }})
-	const date = "2006-01-02 15:04 MST"
-	return template.Must(page.Parse(layout)).Execute(out, map[string]any{
-		"From": line.from.Local().Format(date), "To": line.to.Local().Format(date), "Caveat": view.Caveat(a.Host), "Notes": a.Notes, "Baseline": a.Baseline(),
-		"Verdict": verdictOf(a, line), "Gain": gainChartOf(a, line), "Maps": cacheMapsOf(a, line), "Times": line.ticks(), "Width": plotWidth,
-		"ByMasks": byMasks, "ByPlacement": byPlacement, "Pins": pinMapsOf(a, line),
-		"Cards": cards, "MoreCards": len(a.Workloads) - len(cards), "Events": events, "MoreEvents": len(a.Events) - len(events),
-	})
+	return nil
 }
 
-// cardOf shows the last ways or pin that the workload had, and its last measured gain.
-func cardOf(w history.Workload, colour int, axis curvesvg.Axis) (c card, err error) {
-	c = card{Name: w.Name, Colour: colour, Grant: "It had no ways of its own.", Gain: "No gain was measured."}
-	if axis == curvesvg.Occupancy {
-		c.Grant = "It had no pin."
+// hostName is "" where the history has none.
+func (s summary) hostName() string {
+	switch {
+	case s.Machine != nil && s.Machine.Name != "":
+		return s.Machine.Name
+	case s.simulated():
+		return "A simulated host"
 	}
-	if w.Cgroup != nil {
-		c.Cgroup = *w.Cgroup
-	}
-	granted := 0
-	for _, p := range w.Samples {
-		if p.Ways != nil {
-			verb := "It was proposed"
-			if granted = 0; p.Host.InForce() {
-				verb, granted = "It last had", *p.Ways
-			}
-			c.Grant = fmt.Sprintf("%s %s, for %.1f CPUs.", verb, view.Count(*p.Ways, "way"), p.CPUs)
-		}
-		if p.Pinned && len(p.PlacedOn) > 0 {
-			c.Grant, granted = pinOf(p), 0
-		}
-		if p.Measured != nil {
-			c.Gain = "Measured: " + view.Interval(p.Measured, p.Low, p.High)
-		}
-	}
-	if w.Curve != nil && len(w.Curve.IPC) > 0 {
-		c.Source = w.Curve.Source
-		c.Curve, err = curvesvg.Inline(*w.Curve, granted, axis)
-	}
-	return c, err
+	return ""
 }
 
-func pinOf(p history.Point) string {
-	verb := "It was proposed"
-	if p.Host.InForce() {
-		verb = "It last had"
+func hardwareOf(m *history.Machine) string {
+	if m == nil {
+		return ""
 	}
-	var domains []string
-	for _, id := range p.PlacedOn {
-		domains = append(domains, "domain "+strconv.Itoa(id))
+	var parts []string
+	if m.CPUModel != "" {
+		parts = append(parts, m.CPUModel)
 	}
-	return fmt.Sprintf("%s a pin to %s, for %.1f CPUs.", verb, strings.Join(domains, " and "), p.CPUs)
+	if m.CPUs > 0 {
+		parts = append(parts, view.Count(m.CPUs, "CPU"), view.Count(m.L3s, "L3 cache"))
+	}
+	if m.L3Bytes > 0 {
+		parts = append(parts, fmt.Sprintf("%.0f MiB of L3", float64(m.L3Bytes)/(1<<20)))
+	}
+	return strings.Join(parts, " · ")
+}
+
+func periodOf(s span) string {
+	const date = "Mon 2006-01-02 15:04"
+	from, to := s.from.Local(), s.to.Local()
+	end := to.Format(date + " MST")
+	if from.Format(time.DateOnly) == to.Format(time.DateOnly) {
+		end = to.Format("15:04 MST")
+	}
+	return fmt.Sprintf("%s to %s (%s)", from.Format(date), end, view.Duration(s.length()))
 }
