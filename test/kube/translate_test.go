@@ -76,7 +76,10 @@ func (p *pod) containerConfig() *cri.ContainerConfig {
 		},
 	}
 	for _, variable := range c.Env {
-		require.Nil(p.t, variable.ValueFrom, untranslated)
+		if variable.ValueFrom != nil {
+			require.Equal(p.t, "spec.nodeName", value(variable.ValueFrom.FieldRef).FieldPath, untranslated)
+			variable.Value = nodeName
+		}
 		config.Envs = append(config.Envs, &cri.KeyValue{Key: variable.Name, Value: []byte(variable.Value)})
 	}
 	for _, mount := range c.VolumeMounts {
