@@ -112,7 +112,7 @@ func TestARecordRightBehindNULsIsRead(t *testing.T) {
 
 func TestTheHostAndWhatWasSpentAreKept(t *testing.T) {
 	dir, identity := t.TempDir(), Identity{"db-7", "EPYC 9654"}
-	synctest.Test(t, func(t *testing.T) {
+	synctest.Test(t, func(*testing.T) {
 		r, current := Record(dir, defaults(), identity, "started", slog.New(slog.DiscardHandler)), crowd(1)
 		current.Domains = slices.Repeat([]status.Domain{{CPUs: cpuset.Of(0, 1, 2), WayBytes: new(int64(100))}}, 2)
 		for seconds, activity := range []string{status.Watching, status.Probing, status.Verifying, status.Throttling, status.Trying, status.Watching, status.Watching} {

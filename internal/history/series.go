@@ -52,7 +52,7 @@ func (f file) each(take func(stored)) (damaged int64) {
 	}
 	defer in.Close()
 	damaged, _ = eachRecord(io.MultiReader(in, strings.NewReader("\n")), take) // The next append ends a torn line too.
-	return max(damaged-1, 0) // That end of line is not the file's.
+	return max(damaged-1, 0)                                                   // That end of line is not the file's.
 }
 
 // list returns the history's files, oldest first, and passes over any other.

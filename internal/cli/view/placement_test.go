@@ -89,9 +89,9 @@ func TestHistoryShowsWaysOrDomains(t *testing.T) {
 		samples      []history.Point
 		heading, row string
 	}{
-		"masks":     {[]history.Point{masked}, "   CPUS   WAYS PIN  HOLDS MiB   MODEL  MEASURED", "    2.0      4 no         3.0       -  +5.0% ±1.0%"},
-		"placement": {[]history.Point{proposed}, "   CPUS    ON L3 PIN   MODEL  MEASURED", "    2.0      (1) yes       -  -"},
-		"both":      {[]history.Point{proposed, masked}, "   CPUS   WAYS    ON L3 PIN   MODEL  MEASURED", "    2.0      -      (1) yes       -  -"},
+		"masks":     {[]history.Point{masked}, " DEMAND   WAYS PIN  OCCUPANCY PREDICTED  MEASURED", "    2.0      4 no     3.0 MiB         -  +5.0% ±1.0%"},
+		"placement": {[]history.Point{proposed}, " DEMAND    ON L3 PIN PREDICTED  MEASURED", "    2.0      (1) yes         -  -"},
+		"both":      {[]history.Point{proposed, masked}, " DEMAND   WAYS    ON L3 PIN PREDICTED  MEASURED", "    2.0      -      (1) yes         -  -"},
 	} {
 		table := sampleTable(c.samples)
 		heading, row := table.Heading()[len(TimeLayout):], table.Row(c.samples[0])[len(TimeLayout):]
