@@ -63,8 +63,8 @@ func (s summary) action() string {
 }
 
 func (s summary) howToMeasure() string {
-	if obstacle := s.obstacle(); obstacle != "" && s.line.last().sample.Mode != status.DryRun {
-		return "Count on no gain until one is measured, for which cachepartd must manage this host. It did not, for this reason: " + obstacle + "."
+	if obstacle := s.obstacle(); obstacle != "" {
+		return "Count on no gain until one is measured, for which cachepartd must manage this host. It cannot yet, for this reason: " + obstacle + "."
 	}
 	return "Count on no gain until one is measured. Let cachepartd manage this host for a day, or run 'cachepartctl survey --probe'."
 }

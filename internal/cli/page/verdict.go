@@ -154,7 +154,7 @@ func (s summary) details() (details []string) {
 	if s.won.measured {
 		details = s.gainDetails()
 	} else if s.won.demand > 0 {
-		details = []string{fmt.Sprintf("The workloads wanted %s CPUs on average.", amount(s.won.demand))}
+		details = []string{fmt.Sprintf("The workloads kept %s CPUs busy on average.", amount(s.won.demand))}
 	}
 	switch s.finding() {
 	case onlyProposed:
@@ -193,7 +193,7 @@ func (s summary) gainDetails() []string {
 
 func (s summary) inCPUs() string {
 	cpus := s.won.cpus
-	text := fmt.Sprintf("On a demand of %s CPUs, it is the work of %.2f CPUs (%.2f to %.2f)", amount(s.won.demand), cpus.Gain, cpus.Low, cpus.High)
+	text := fmt.Sprintf("With %s CPUs busy, it is the work of %.2f CPUs (%.2f to %.2f)", amount(s.won.demand), cpus.Gain, cpus.Low, cpus.High)
 	if s.line.length() >= time.Hour {
 		text += fmt.Sprintf(", or %s CPU hours in all", amount(cpus.Gain*s.line.length().Hours()))
 	}
