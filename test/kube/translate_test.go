@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -78,7 +79,9 @@ func (p *pod) containerConfig() *cri.ContainerConfig {
 	for _, variable := range c.Env {
 		if variable.ValueFrom != nil {
 			require.Equal(p.t, "spec.nodeName", value(variable.ValueFrom.FieldRef).FieldPath, untranslated)
-			variable.Value = nodeName
+			node, err := os.Hostname() // as a kubelet names it
+			require.NoError(p.t, err)
+			variable.Value = node
 		}
 		config.Envs = append(config.Envs, &cri.KeyValue{Key: variable.Name, Value: []byte(variable.Value)})
 	}
