@@ -1,6 +1,7 @@
 package report
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/cachepartd/cachepartd/internal/api/status"
@@ -37,6 +38,14 @@ func TestTheStatusSaysWhyAPlanIsNotApplied(t *testing.T) {
 		got := reporter{Report: model.Report{Plan: c.plan}}.plan()
 		if got.State != c.state || got.ExceedsMaxLoss != c.exceeds {
 			t.Errorf("%s: got %s and %v, want %s and %v", name, got.State, got.ExceedsMaxLoss, c.state, c.exceeds)
+		}
+	}
+}
+
+func TestATrialWithoutPairsHasOneReason(t *testing.T) {
+	for want, plan := range map[string]model.Plan{"there is no plan": {}, "too little time": {Outlook: map[model.WorkloadID]model.Outlook{}}} {
+		if notes := Trial(model.Trial{}, model.Report{Plan: plan}).Notes; !strings.Contains(strings.Join(notes, " "), want) {
+			t.Errorf("got %q, want %q in it", notes, want)
 		}
 	}
 }

@@ -29,7 +29,7 @@ func Trial(in model.Trial, r model.Report) status.Trial {
 		t.SecondsNeeded = new(t.Seconds * float64(in.PairsNeeded) / float64(lead.Pairs))
 	}
 	if lead.Pairs == 0 {
-		t.Notes = append(t.Notes, "no pair was measured: there was no plan, or no time for one; see 'cachepartctl status'")
+		t.Notes = append(t.Notes, whyNoPairs(r))
 	}
 	if in.Plans > 1 {
 		t.Notes = append(t.Notes, fmt.Sprintf("the plan changed during the trial, so the figures are an average over %d plans", in.Plans))
@@ -49,4 +49,11 @@ func estimate(i model.Interval) status.Estimate {
 		return status.Estimate{}
 	}
 	return status.Estimate{Gain: &i.Gain, Low: &i.Low, High: &i.High}
+}
+
+func whyNoPairs(r model.Report) string {
+	if !r.Plan.Exists() {
+		return "nothing was measured, because there is no plan; 'cachepartctl status' says why"
+	}
+	return "there was too little time to measure the plan; give a longer --for"
 }

@@ -46,7 +46,7 @@ func cardOf(w workload, axis curvesvg.Axis) (c card, err error) {
 	case !ok:
 		c.Held = fmt.Sprintf("No plan gave it ways or a pin. It ran for %s", ran)
 	case h.proposed:
-		c.Held = fmt.Sprintf("It was proposed %v, which it never got. It ran for %s", h, ran)
+		c.Held = fmt.Sprintf("The plans proposed %v for it, and were not applied. It ran for %s", h, ran)
 	default:
 		granted = h.ways
 		c.Held = fmt.Sprintf("It held %v for %s of the %s that it ran", h, portion(w.held[h].Seconds()/w.ran.Seconds()), ran)

@@ -161,7 +161,7 @@ func TestCardsAreOfThoseWithMostAtStake(t *testing.T) {
 	ran(&a, "db", 0, 101, history.Point{CPUs: 2, Ways: new(10), Outcome: measured(0.3)})
 	page := render(t, a)
 	wantCounts(t, page, map[string]int{
-		`<section class="card`: 2, "7 other workloads, with less": 1, "It held 10 ways for 80% of the 100 min": 1, "It was proposed": 0,
+		`<section class="card`: 2, "7 other workloads, with less": 1, "It held 10 ways for 80% of the 100 min": 1, "The plans proposed": 0,
 		"0.60 CPUs": 1, "0.20 CPUs": 1, "2.0% slower": 5, "2 other workloads<": 1, "It was paused at the end": 1,
 	})
 	if strings.Index(page, "<h3>db<") > strings.Index(page, "<h3>cache<") {

@@ -16,7 +16,7 @@ const TimeLayout = "Jan 02 15:04:05"
 
 // History is the screen of 'cachepartctl history'. In detail it has more rows for each workload.
 func History(a history.Answer, detail bool) string {
-	const mostEvents, mostWorkloads = 60, 20
+	const mostWorkloads = 20
 	var out strings.Builder
 	for _, note := range a.Notes {
 		out.WriteString(printable.Wrap("note: ", note))
@@ -30,14 +30,7 @@ func History(a history.Answer, detail bool) string {
 	if last := len(a.Host) - 1; last >= 0 && a.Host[last].Recent != nil {
 		out.WriteString(printable.Wrap("recent: ", Recent(*a.Host[last].Recent)+", as of "+a.Host[last].Time.Local().Format(TimeLayout)))
 	}
-	if len(a.Events) == 0 {
-		out.WriteString("no events in that time\n")
-	} else if len(a.Events) > mostEvents {
-		fmt.Fprintf(&out, "the last %d of %d events; --json has them all\n", mostEvents, len(a.Events))
-	}
-	for _, e := range a.Events[max(len(a.Events)-mostEvents, 0):] {
-		out.WriteString(printable.Wrap(e.Time.Local().Format(TimeLayout)+"  "+kindCell(e.Kind), EventText(e)))
-	}
+	out.WriteString(eventLines(a.Events))
 	rows := 5
 	if detail {
 		rows = 48
@@ -57,12 +50,6 @@ func History(a history.Answer, detail bool) string {
 	return out.String()
 }
 
-// kindCell leaves room for a kind of a later release that is longer than any of this one.
-func kindCell(kind string) string {
-	const usual, longest = 12, 24
-	return printable.Cell(kind, min(max(len(kind), usual), longest)) + " "
-}
-
 // Title is the workload's name, with its cgroup where another of the history has that name too.
 func Title(w history.Workload, all []history.Workload) string {
 	namesake := func(other history.Workload) bool { return other.Name == w.Name && other.Cgroup != w.Cgroup }
@@ -70,14 +57,6 @@ func Title(w history.Workload, all []history.Workload) string {
 		return w.Name + " in " + *w.Cgroup
 	}
 	return w.Name
-}
-
-// EventText is the reason, behind the workloads that it concerns unless it names them.
-func EventText(e status.Event) string {
-	if len(e.Workloads) == 0 || strings.Contains(e.Reason, e.Workloads[0]) {
-		return e.Reason
-	}
-	return Some(e.Workloads) + ": " + e.Reason
 }
 
 // Caveat says if the figures are not those of a managed host, or is "".
