@@ -182,7 +182,7 @@ func TestAnOlderDaemonGetsNoTimedPause(t *testing.T) {
 }
 
 func TestAReaderMayChangeNothing(t *testing.T) {
-	for _, user := range []int{os.Geteuid() + 1, unknown} {
+	for _, user := range []int{os.Geteuid() + 1, unknownUser} {
 		daemon, answer := &fakeDaemon{}, httptest.NewRecorder()
 		request := httptest.NewRequestWithContext(context.WithValue(t.Context(), userKey{}, user), http.MethodPost, pauseRoute, nil)
 		if ownersOnly(servePause(daemon))(answer, request); answer.Code != http.StatusForbidden || daemon.paused.Load() {

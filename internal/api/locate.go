@@ -44,7 +44,8 @@ func (c Client) path() string {
 		return named
 	}
 	p := places{config: config.DefaultPath, link: systemLink, system: systemSocket}
-	if own := ownSocket(); own != systemSocket && ownFolder(filepath.Dir(own)) == nil {
+	own := ownSocket()
+	if own != systemSocket && ownFolder(filepath.Dir(own)) == nil {
 		p.own = own
 	}
 	return p.find()
@@ -53,7 +54,8 @@ func (c Client) path() string {
 // find returns the first socket that exists, or else the one that the system's daemon would make.
 func (p places) find() string {
 	configured, err := config.SocketIn(p.config)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	unreadable := err != nil && !errors.Is(err, fs.ErrNotExist)
+	if unreadable {
 		configured, _ = os.Readlink(p.link) // there is none unless a socket is configured
 	}
 	for _, path := range []string{p.own, configured, p.system} {

@@ -8,18 +8,19 @@ import (
 )
 
 const (
-	maxPerUser = 16
-	unknown    = -1 // the user of every TCP connection
+	maxPerUser  = 16
+	unknownUser = -1
 )
 
-// rationed drops a connection whose user has too many open, so that no reader can lock root out.
+// rationed is a listener on the control socket. It drops a connection whose user has too many open,
+// so that no reader can lock root out.
 type rationed struct {
 	net.Listener
 	mu   sync.Mutex
 	open map[int]int // by UID
 }
 
-type connection struct {
+type userConnection struct {
 	net.Conn
 	user    int
 	release func()
@@ -32,39 +33,53 @@ func (r *rationed) Accept() (net.Conn, error) {
 			return nil, err
 		}
 		user := userOf(accepted)
-		c := &connection{accepted, user, sync.OnceFunc(func() { r.count(user, -1) })}
-		if r.count(user, 1) <= maxPerUser {
-			return c, nil
+		if r.reserve(user) {
+			return &userConnection{Conn: accepted, user: user, release: sync.OnceFunc(func() { r.release(user) })}, nil
 		}
-		c.Close()
+		accepted.Close()
 	}
 }
 
-func (r *rationed) count(user, more int) int {
+// reserve is false if the user may open no more.
+func (r *rationed) reserve(user int) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.open[user] += more; r.open[user] == 0 {
-		delete(r.open, user)
+	if r.open[user] >= maxPerUser {
+		return false
 	}
-	return r.open[user]
+	r.open[user]++
+	return true
 }
 
-func (c *connection) Close() error {
+func (r *rationed) release(user int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.open[user]--
+	if r.open[user] == 0 {
+		delete(r.open, user)
+	}
+}
+
+func (c *userConnection) Close() error {
 	c.release()
 	return c.Conn.Close()
 }
 
-// userOf is the peer's effective UID, as the kernel vouches for it.
+// userOf is the peer's effective UID, as the kernel vouches for it, or unknownUser.
 func userOf(c net.Conn) int {
-	user := unknown
-	if local, ok := c.(*net.UnixConn); ok {
-		if raw, err := local.SyscallConn(); err == nil {
-			_ = raw.Control(func(fd uintptr) { // on failure the user stays unknown
-				if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-					user = int(peer.Uid)
-				}
-			})
-		}
+	local, ok := c.(*net.UnixConn)
+	if !ok {
+		return unknownUser
 	}
+	raw, err := local.SyscallConn()
+	if err != nil {
+		return unknownUser
+	}
+	user := unknownUser
+	_ = raw.Control(func(fd uintptr) { // on failure the user stays unknown
+		if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
+			user = int(peer.Uid)
+		}
+	})
 	return user
 }

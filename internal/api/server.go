@@ -79,7 +79,7 @@ func Serve(socket Socket, daemon Daemon, monitoring Monitoring) (io.Closer, erro
 		routes.Handle("POST "+trialRoute, ownersOnly(serveTrial(trier)))
 		routes.Handle("POST "+scoreRoute, ownersOnly(serveScore(trier)))
 	}
-	return serve(listener, routes), nil
+	return serve(&rationed{Listener: listener, open: map[int]int{}}, routes), nil
 }
 
 // ServeMetrics offers the metrics and the probes, and nothing else, on a TCP address.
@@ -88,7 +88,7 @@ func ServeMetrics(address string, monitoring Monitoring) (io.Closer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; give metrics_address a free port of this host", err)
 	}
-	return serve(listener, monitoring.routes()), nil
+	return serve(&evicting{Listener: listener}, monitoring.routes()), nil
 }
 
 type userKey struct{}
@@ -96,7 +96,9 @@ type userKey struct{}
 // ownersOnly admits root, and the user whose own dry run or simulation this is.
 func ownersOnly(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if user := r.Context().Value(userKey{}); user != 0 && user != os.Geteuid() {
+		user := r.Context().Value(userKey{})
+		isOwner := user == 0 || user == os.Geteuid()
+		if !isOwner {
 			http.Error(w, "only root may change anything; use sudo", http.StatusForbidden)
 			return
 		}
@@ -119,13 +121,19 @@ type server struct {
 func serve(listener net.Listener, routes http.Handler) server {
 	s := server{listener: listener, http: &http.Server{
 		Handler: withoutBody(routes), ReadTimeout: patience, WriteTimeout: patience, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(slog.DiscardHandler, slog.LevelError), // clients must not fill the log
-		ConnContext: func(ctx context.Context, c net.Conn) context.Context {
-			return context.WithValue(ctx, userKey{}, c.(*connection).user)
-		},
+		ErrorLog:    slog.NewLogLogger(slog.DiscardHandler, slog.LevelError), // clients must not fill the log
+		ConnContext: withUser,
 	}}
-	go func() { _ = s.http.Serve(&rationed{Listener: listener, open: map[int]int{}}) }() // ends with Close
+	go func() { _ = s.http.Serve(listener) }() // ends with Close
 	return s
+}
+
+// withUser lets the handlers know who has connected to the control socket.
+func withUser(ctx context.Context, c net.Conn) context.Context {
+	if local, ok := c.(*userConnection); ok {
+		return context.WithValue(ctx, userKey{}, local.user)
+	}
+	return ctx
 }
 
 func (s server) Close() error {

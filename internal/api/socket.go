@@ -35,7 +35,8 @@ func ownSocket() string {
 	if os.Geteuid() == 0 {
 		return systemSocket
 	}
-	if dir := os.Getenv("XDG_RUNTIME_DIR"); dir != "" && ownFolder(dir) == nil {
+	dir := os.Getenv("XDG_RUNTIME_DIR")
+	if dir != "" && ownFolder(dir) == nil {
 		return filepath.Join(dir, "cachepartd/control.sock")
 	}
 	return filepath.Join(os.TempDir(), "cachepartd-"+strconv.Itoa(os.Geteuid()), "control.sock")
@@ -47,7 +48,9 @@ func ownFolder(dir string) error {
 	if err != nil {
 		return err
 	}
-	if owner, ok := info.Sys().(*syscall.Stat_t); !ok || !info.IsDir() || int(owner.Uid) != os.Geteuid() || info.Mode()&0o022 != 0 {
+	isOurs := int(info.Sys().(*syscall.Stat_t).Uid) == os.Geteuid()
+	othersMayWrite := info.Mode()&0o022 != 0
+	if !info.IsDir() || !isOurs || othersMayWrite {
 		return fmt.Errorf("%s is not a folder that only this user can write to; remove it, or choose another place with --socket", dir)
 	}
 	return nil
@@ -55,28 +58,39 @@ func ownFolder(dir string) error {
 
 func (s Socket) listen() (net.Listener, error) {
 	path, err := s.prepareFolder()
-	if err == nil {
-		err = clearStale(path)
-	}
 	if err != nil {
 		return nil, err
 	}
-	// The file takes the descriptor's mode, so it is never open to others, whatever the umask.
-	private := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-		controlErr := raw.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), 0o600) })
-		return errors.Join(controlErr, err)
-	}}
+	if err := clearStale(path); err != nil {
+		return nil, err
+	}
+	private := net.ListenConfig{Control: keepToOwner}
 	listener, err := private.Listen(context.Background(), "unix", path)
-	if err != nil || s.Group == NoGroup {
-		return listener, err
-	}
-	if err = os.Lchown(path, -1, s.Group); err == nil {
-		err = os.Chmod(path, 0o660)
-	}
 	if err != nil {
+		return nil, err
+	}
+	if err := s.admitGroup(path); err != nil {
 		return nil, errors.Join(fmt.Errorf("%w; socket_group needs root, or a group of this user", err), listener.Close())
 	}
 	return listener, nil
+}
+
+// keepToOwner runs before the socket is bound. The file takes the descriptor's mode, so it is never open to others,
+// whatever the umask.
+func keepToOwner(_, _ string, raw syscall.RawConn) error {
+	var chmodErr error
+	controlErr := raw.Control(func(fd uintptr) { chmodErr = syscall.Fchmod(int(fd), 0o600) })
+	return errors.Join(controlErr, chmodErr)
+}
+
+func (s Socket) admitGroup(path string) error {
+	if s.Group == NoGroup {
+		return nil
+	}
+	if err := os.Lchown(path, -1, s.Group); err != nil {
+		return err
+	}
+	return os.Chmod(path, 0o660)
 }
 
 // prepareFolder returns the socket's path. It changes no existing folder but the default one.
@@ -89,8 +103,11 @@ func (s Socket) prepareFolder() (string, error) {
 		return "", fmt.Errorf("%s is no file name; give --socket a path", path)
 	}
 	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, folderMode); err != nil || s.Path != "" {
-		return path, err
+	if err := os.MkdirAll(dir, folderMode); err != nil {
+		return "", err
+	}
+	if s.Path != "" {
+		return path, nil
 	}
 	if err := ownFolder(dir); err != nil {
 		return "", err

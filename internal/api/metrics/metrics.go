@@ -16,8 +16,10 @@ import (
 func Handler(current func() status.Status) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector(current))
-	// A compressor for each connection would take more memory than the rest of the daemon.
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{
+		DisableCompression:  true, // A compressor for each connection would take more memory than the rest of the daemon.
+		MaxRequestsInFlight: 16,   // Each holds all of its samples until the client has read them.
+	})
 }
 
 type collector func() status.Status
