@@ -60,28 +60,34 @@ type database map[string]promql.Series
 // scrape stores what the daemon's own handler serves for each node, with the labels that the PodMonitor asks for.
 func scrape(t *testing.T, r release, fleet map[string]node) database {
 	t.Helper()
-	db, endpoint, syntax := database{}, r.podMonitor.Spec.PodMetricsEndpoints[0], parser.NewParser(parser.Options{})
+	db := database{}
 	for name, change := range fleet {
-		target := targetLabels(t, r, name)
-		for i := range int(scrapedFor/scrapeEvery) + 1 {
-			for _, line := range exposition(change, i) {
-				cut := strings.LastIndexByte(line, ' ')
-				served, err := syntax.ParseMetric(line[:cut])
-				check(t, err)
-				value, err := strconv.ParseFloat(line[cut+1:], 64)
-				check(t, err)
-				all := served.Map()
-				maps.Copy(all, target)
-				if endpoint.HonorLabels {
-					maps.Copy(all, served.Map())
-				}
-				set := labels.FromMap(all)
-				point := promql.FPoint{T: int64(i) * scrapeEvery.Milliseconds(), F: value}
-				db[set.String()] = promql.Series{Metric: set, Floats: append(db[set.String()].Floats, point)}
-			}
-		}
+		db.add(t, change, targetLabels(t, r, name), r.podMonitor.Spec.PodMetricsEndpoints[0].HonorLabels)
 	}
 	return db
+}
+
+// add stores all scrapes of one target.
+func (db database) add(t *testing.T, change node, target map[string]string, honorLabels bool) {
+	t.Helper()
+	syntax := parser.NewParser(parser.Options{})
+	for i := range int(scrapedFor/scrapeEvery) + 1 {
+		for _, line := range exposition(change, i) {
+			cut := strings.LastIndexByte(line, ' ')
+			served, err := syntax.ParseMetric(line[:cut])
+			check(t, err)
+			value, err := strconv.ParseFloat(line[cut+1:], 64)
+			check(t, err)
+			all := served.Map()
+			maps.Copy(all, target)
+			if honorLabels {
+				maps.Copy(all, served.Map())
+			}
+			set := labels.FromMap(all)
+			point := promql.FPoint{T: int64(i) * scrapeEvery.Milliseconds(), F: value}
+			db[set.String()] = promql.Series{Metric: set, Floats: append(db[set.String()].Floats, point)}
+		}
+	}
 }
 
 // exposition returns the samples of one scrape, and the series "up" that Prometheus adds.
@@ -113,16 +119,25 @@ func targetLabels(t *testing.T, r release, node string) map[string]string {
 	return target
 }
 
-// query runs Prometheus' engine at the last scrape. It fails if any selector matches no series, or if the result lacks
-// a label that it is grouped by, since either means a metric or a label that the daemon does not export.
+// query is evaluate, but fails if any selector matches no series, which means a metric that the daemon does not export.
 func (db database) query(t *testing.T, expression string) promql.Vector {
+	t.Helper()
+	result, unmatched := db.evaluate(t, expression)
+	if len(unmatched) > 0 {
+		t.Errorf("%s: no series matches %v", expression, unmatched)
+	}
+	return result
+}
+
+// evaluate runs Prometheus' engine at the last scrape. It fails if the result lacks a label that it is grouped by.
+func (db database) evaluate(t *testing.T, expression string) (result promql.Vector, unmatched [][]*labels.Matcher) {
 	t.Helper()
 	source := &storage.MockQuerier{SelectMockFunction: func(_ bool, _ *storage.SelectHints, matchers ...*labels.Matcher) storage.SeriesSet {
 		found := slices.DeleteFunc(slices.Collect(maps.Values(db)), func(s promql.Series) bool {
 			return slices.ContainsFunc(matchers, func(m *labels.Matcher) bool { return !m.Matches(s.Metric.Get(m.Name)) })
 		})
 		if len(found) == 0 {
-			t.Errorf("%s: no series matches %v", expression, matchers)
+			unmatched = append(unmatched, matchers)
 		}
 		return &seriesSet{rest: found}
 	}}
@@ -130,7 +145,7 @@ func (db database) query(t *testing.T, expression string) promql.Vector {
 	query, err := engine.NewInstantQuery(t.Context(), &storage.MockQueryable{MockQuerier: source}, nil, expression, time.Unix(0, 0).Add(scrapedFor))
 	check(t, err)
 	t.Cleanup(query.Close)
-	result, err := query.Exec(t.Context()).Vector()
+	result, err = query.Exec(t.Context()).Vector()
 	check(t, err)
 	parser.Inspect(query.Statement(), func(part parser.Node, _ []parser.Node) error {
 		if aggregate, ok := part.(*parser.AggregateExpr); ok {
@@ -138,7 +153,7 @@ func (db database) query(t *testing.T, expression string) promql.Vector {
 		}
 		return nil
 	})
-	return result
+	return result, unmatched
 }
 
 func requireLabels(t *testing.T, user string, result promql.Vector, names []string) {

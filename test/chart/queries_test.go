@@ -13,24 +13,30 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 )
 
-func TestEachAlertFiresForItsOwnFaultAlone(t *testing.T) {
-	faults := map[string]node{ // each node has the name of its alert
+// faults has a node for each alert, under its name.
+func faults() map[string]node {
+	return map[string]node{
 		"CachepartdDown":                nil,
 		"CachepartdNotEnforcing":        func(s *status.Status, _ int) { s.Mode = status.Observing },
 		"CachepartdNRIDisconnected":     func(s *status.Status, _ int) { s.NRI = new(status.Disconnected) },
 		"CachepartdErrors":              func(s *status.Status, scrape int) { s.Totals.Errors = scrape },
 		"CachepartdPlansWithdrawn":      func(s *status.Status, scrape int) { s.Totals.Rollbacks = scrape / 6 },
-		"CachepartdPaused":              func(s *status.Status, _ int) { s.Paused = true },
+		"CachepartdPaused":              func(s *status.Status, _ int) { s.Paused, s.Mode = true, status.Observing },
 		"CachepartdStaleSettings":       func(s *status.Status, _ int) { s.Stale = true },
 		"CachepartdCacheContention":     losing(0.36),
 		"CachepartdAnnotationFaults":    misannotated,
 		"CachepartdGuaranteeNotKept":    func(s *status.Status, _ int) { s.Guarantees[0].Kept = false },
 		"CachepartdPodGuaranteeNotKept": func(s *status.Status, _ int) { s.Guarantees[1].Kept = false },
 	}
+}
+
+func TestEachAlertFiresForItsOwnFaultAlone(t *testing.T) {
+	faults := faults()
 	fleet := map[string]node{"healthy": healthy, "below-the-threshold": losing(0.34), "without-masks": placing}
 	maps.Copy(fleet, faults)
 	r := render(t, everything)
 	db := scrape(t, r, fleet)
+	db.add(t, nil, map[string]string{"instance": "of-another-release", "job": "other-cachepartd"}, false)
 	for _, rule := range r.rules.Spec.Groups[0].Rules {
 		firing := db.query(t, rule.Expr.String())
 		if len(firing) != 1 || firing[0].Metric.Get("instance") != rule.Alert {
@@ -54,18 +60,25 @@ func TestNoAlertForWhatIsTurnedOff(t *testing.T) {
 	}
 }
 
-func TestEveryPanelAndVariableHasData(t *testing.T) {
-	var dashboard struct {
-		Templating struct {
-			List []struct{ Name, Type, Query string }
-		}
-		Panels []struct {
-			Title, Type string
-			Targets     []struct{ Expr, LegendFormat string }
-		}
+type grafanaDashboard struct {
+	Templating struct {
+		List []struct{ Name, Type, Query string }
 	}
+	Panels []struct {
+		Title, Type string
+		Targets     []struct{ Expr, LegendFormat string }
+	}
+}
+
+func parseDashboard(t *testing.T, text []byte) (dashboard grafanaDashboard) {
+	t.Helper()
+	check(t, json.Unmarshal(text, &dashboard))
+	return dashboard
+}
+
+func TestEveryPanelAndVariableHasData(t *testing.T) {
 	r := render(t, monitoring)
-	check(t, json.Unmarshal([]byte(r.dashboard.Data["cachepartd.json"]), &dashboard))
+	dashboard := parseDashboard(t, []byte(r.dashboard.Data["cachepartd.json"]))
 	db := scrape(t, r, map[string]node{"node-1": misannotated})
 	chosen := map[string]string{"node": "node-1", "namespace": "shop"}
 	expand := strings.NewReplacer("$node", chosen["node"], "$namespace", chosen["namespace"]).Replace

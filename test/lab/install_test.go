@@ -14,6 +14,7 @@ func TestInstallAndUninstall(t *testing.T) {
 	shell(t, `mkdir -p "$1/etc/cachepartd"; echo 'pin: core' >"$1/etc/cachepartd/config.yaml"; make -C ../.. install`+target, root)
 	shell(t, `cd "$1/opt/cp"; bin/cachepartd --version; bash -n share/bash-completion/completions/cachepartctl
 		zgrep -q SIGHUP share/man/man8/cachepartd.8.gz; test -s share/man/man1/cachepartctl-top.1.gz
+		grep -q CachepartdDown share/cachepartd/prometheus/cachepartd.yaml; grep -q cachepartd_mode share/cachepartd/grafana/cachepartd.json
 		grep -qx ExecStart=/opt/cp/bin/cachepartd lib/systemd/system/cachepartd.service`, root)
 	shell(t, `cd "$1/opt/cp/share/doc/cachepartd"; ../../../bin/cachepartctl plan docs/samples/made-up-host.json`, root)
 	faults := shell(t, `cd "$1/opt/cp"; go version -m bin/cachepartd | grep md2man || true; find share/man -name '*completion*'
