@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/fixed"
 	"github.com/cachepartd/cachepartd/internal/model"
 )
 
@@ -45,7 +46,10 @@ func (s State) guarantees(now time.Time) []model.Guarantee {
 
 func (s State) minWaysBreach(w model.Workload, ways int, now time.Time) string {
 	outlook := s.plan.Outlook[w.ID]
+	oversized := fixed.Oversized(s.snapshot.WithoutFixed().Machine, ways)
 	switch {
+	case oversized != "":
+		return oversized
 	case w.Reserved:
 		return cmp.Or(s.whyNotFixing(now), s.unfixed, s.reservedShortfall(w, ways))
 	case s.orders.Settings.DryRun:

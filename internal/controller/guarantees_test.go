@@ -148,6 +148,30 @@ func TestACrowdIsKeptOutOfMinWays(t *testing.T) {
 	}
 }
 
+func TestAMinWaysBeyondTheCacheIsCalledThat(t *testing.T) {
+	t.Parallel()
+	for _, domains := range []int{1, 4} {
+		build := jobs(shape(domains, 4), service(sim.Hungry("api", ways), "a"), service(sim.Streaming("backup", ways), "a"))
+		r := newRig(t, build)
+		r.run(10 * time.Second)
+		next := config.Default()
+		next.Rules = []config.Rule{{Unit: "api", MinWays: 40}}
+		r.loop.inbox.leave(func() { r.loop.reload(next) })
+		r.each = func() {
+			for _, note := range r.status.Notes {
+				if strings.Contains(note, "min_ways") && !strings.Contains(note, "more than the cache has") {
+					t.Fatalf("with %d domains: %s", domains, note)
+				}
+			}
+		}
+		r.run(10 * time.Second)
+		const want = "40 ways is more than the cache has, which is 11"
+		if !strings.Contains(r.status.Notes[0], want) || !strings.Contains(r.log.String(), want) {
+			t.Errorf("with %d domains:\n%s", domains, r)
+		}
+	}
+}
+
 func TestMinWaysEndsABackOff(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, jobs(shape(1, 4), service(sim.Streaming("backup", ways), "a")), rules(config.Rule{Unit: "api", MinWays: 4}))

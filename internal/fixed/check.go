@@ -34,11 +34,31 @@ func Check(m host.Machine, settings config.Config) error {
 		}
 	}
 	for i, r := range settings.Rules {
-		if r.MinWays > 0 && r.ReservedCache == (config.CacheSize{}) {
+		needsPlannedWays := r.MinWays > 0 && r.ReservedCache == (config.CacheSize{})
+		if needsPlannedWays && Oversized(m, r.MinWays) == "" {
 			errs = append(errs, checkMinWays(m, division.Left, i+1, r.MinWays))
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// Oversized says that a guarantee of so many ways is more than the cache has. It is "" if not, or if the ways are unknown.
+func Oversized(m host.Machine, ways int) string {
+	if m.Ways == 0 || m.NoMasks != "" || ways <= m.Ways {
+		return ""
+	}
+	return fmt.Sprintf("%d ways is more than the cache has, which is %d; lower it", ways, m.Ways)
+}
+
+// OversizedMinWays has a line for each rule whose min_ways is more than the cache has.
+func OversizedMinWays(m host.Machine, settings config.Config) []string {
+	var lines []string
+	for i, r := range settings.Rules {
+		if why := Oversized(m, r.MinWays); why != "" {
+			lines = append(lines, fmt.Sprintf("rule %d: min_ways cannot be kept here: %s", i+1, why))
+		}
+	}
+	return lines
 }
 
 // checkMinWays refuses one for which the reservations leave no room.

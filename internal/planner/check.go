@@ -86,6 +86,8 @@ func (t Thread) checkWishes(m Machine) error {
 		return fmt.Errorf("its headroom is %v; give a number of CPUs from 0 to %v", t.Headroom, maxDemand)
 	case !within(t.MinSpeed, 0, 1):
 		return fmt.Errorf("its least speed is %v; give a number from 0 to 1", t.MinSpeed)
+	case t.MinWays > float64(m.Ways):
+		return fmt.Errorf("it cannot be guaranteed %v ways, which is more than the cache has; give 0 to %d", t.MinWays, m.Ways)
 	case !within(t.MinWays, 0, float64(m.Ways)):
 		return fmt.Errorf("it cannot be guaranteed %v ways; give 0 to %d", t.MinWays, m.Ways)
 	case t.MinWays > 1 && t.MinWays != math.Trunc(t.MinWays):

@@ -124,6 +124,10 @@ func (s *search) meetGuarantees() error {
 		return nil
 	}
 	t := slices.MaxFunc(d.threads, func(a, b *thread) int { return cmp.Or(a.minWays-b.minWays, a.index-b.index) })
+	if t.minWays > d.width {
+		return fmt.Errorf("thread %q cannot be guaranteed %d ways, which is more than the %d usable ways of domain %d; lower the minimum ways",
+			s.problem.Threads[t.index].Name, t.minWays, d.width, d.index)
+	}
 	return fmt.Errorf("found no plan that guarantees thread %q its %d ways: domain %d has %d ways and %d classes for %d threads; lower the minimum ways",
 		s.problem.Threads[t.index].Name, t.minWays, d.index, d.width, len(d.classes), len(d.threads))
 }

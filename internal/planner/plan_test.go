@@ -257,3 +257,16 @@ func TestBadProblemsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestAGuaranteeBeyondTheCacheIsCalledThat(t *testing.T) {
+	for ways, want := range map[float64]string{
+		40: "guaranteed 40 ways, which is more than the cache has; give 0 to 4",
+		4:  "guaranteed 4 ways, which is more than the 3 usable ways of domain 0",
+	} {
+		p := Problem{machine(1, 2, 4, 2), []Thread{hungry(4)}}
+		p.Machine.Domains[0].Ways, p.Threads[0].MinWays = 0x7, ways
+		if _, err := Plan(p, refined()); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

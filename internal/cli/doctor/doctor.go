@@ -146,6 +146,9 @@ func (e *examination) limits() {
 
 // allotments has nothing to check on a host where no mask can be written.
 func (e *examination) allotments() {
+	for _, finding := range fixed.OversizedMinWays(e.machine, e.settings) {
+		e.lack(Limited, "min_ways", finding, "change that rule; until then its workloads are planned without the guarantee")
+	}
 	if !e.settings.HasAllotments() {
 		return
 	}

@@ -56,7 +56,7 @@ func (t *task) divideAmong(all spreads, pinned func(model.WorkloadID) bool, opti
 	plan := t.predicted(grants, all, least)
 	plan.Decision = t.decision(problem, options, parts)
 	if unkept != nil && slices.ContainsFunc(parts, func(p part) bool { return t.ruledWays(p.Workload) > 0 }) {
-		plan.HasMinWays, plan.Binding, plan.Trouble = false, false, "min_ways is not kept: "+unkept.Error()
+		plan.HasMinWays, plan.Binding, plan.Trouble = false, false, "min_ways is not kept: "+t.whyUnkept(parts, unkept)
 	}
 	return plan, nil
 }

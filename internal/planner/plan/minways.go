@@ -104,6 +104,16 @@ func (t *task) unfitting() waivers {
 	return waived
 }
 
+// whyUnkept is the planner's reason, unless a min_ways exceeds the cache. The planner sees such a one cut to size.
+func (t *task) whyUnkept(parts []part, unkept error) string {
+	for _, p := range parts {
+		if ways := t.ruledWays(p.Workload); ways > t.Machine.Ways {
+			return fmt.Sprintf("%s asks for %d ways, which is more than the cache has; lower it", p.Name, ways)
+		}
+	}
+	return unkept.Error()
+}
+
 func (t *task) capOf(p part) int {
 	if class, capped := t.Snapshot.FixedClassOf(p.Owner); capped {
 		return cmp.Or(t.Snapshot.Fixed[class].Domains[p.domain].MaxWays, cbm.MaxWays)
