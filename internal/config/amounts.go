@@ -27,7 +27,15 @@ func (s CacheSize) InWays(ways int, wayBytes float64) (float64, bool) {
 
 // exceeds is false for sizes in different units, which only a host can compare.
 func (s CacheSize) exceeds(other CacheSize) bool {
-	return other.Ways > 0 && s.Ways > other.Ways || other.Bytes > 0 && s.Bytes > other.Bytes || other.Share > 0 && s.Share > other.Share
+	switch {
+	case other.Ways > 0:
+		return s.Ways > other.Ways
+	case other.Bytes > 0:
+		return s.Bytes > other.Bytes
+	case other.Share > 0:
+		return s.Share > other.Share
+	}
+	return false
 }
 
 // String is a form that ParseCacheSize reads.

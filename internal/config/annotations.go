@@ -39,7 +39,7 @@ func (p *Policy) annotate(annotations map[string]string, r Rule, l limits) {
 	p.faults = strings.Join(faults, "\n")
 }
 
-// take returns what the pod's owner should know: that the annotation is ignored, or cut to a limit.
+// take returns what the pod's owner should know: that the annotation is ignored, cut to a limit, or likely a mistake.
 func (p *Policy) take(name, text string, r Rule, l limits) error {
 	allotted := r.Allotment().Exists() // A pod that took a class of its own would escape its rule's.
 	ruled := map[string]bool{
@@ -49,7 +49,7 @@ func (p *Policy) take(name, text string, r Rule, l limits) error {
 	_, known := ruled[name]
 	switch {
 	case !known:
-		return fmt.Errorf("is unknown, and is ignored; did you mean %s%s?", host.AnnotationPrefix, nearest(name, slices.Sorted(maps.Keys(ruled))))
+		return unknownAnnotation(name, slices.Sorted(maps.Keys(ruled)))
 	case ruled[name]:
 		return fmt.Errorf("is ignored, because rule %d sets that", r.number)
 	case name == reservedCacheAnnotation, name == maxCacheAnnotation, name == maxBandwidthAnnotation:
@@ -61,14 +61,32 @@ func (p *Policy) take(name, text string, r Rule, l limits) error {
 	case name == minWaysAnnotation:
 		return ask(&p.AskedWays, text, 0, math.MaxInt, "annotation_max_ways", func(ways int) int { return min(ways, l.maxWays) })
 	case name == maxLossAnnotation:
-		loss := Share(p.MaxLoss)
-		err := ask(&loss, text, 0, 1, "annotation_min_loss", func(asked Share) Share { return max(asked, min(l.minLoss, loss)) })
-		p.MaxLoss = float64(loss)
-		return err
+		return p.askLoss(text, l)
 	}
 	ignore, err := annotationValue[bool](text)
-	if p.OptedOut = ignore && l.ignore; ignore && !l.ignore {
+	if ignore && !l.ignore {
 		return errors.New("is ignored, because annotation_ignore is false")
+	}
+	p.OptedOut = ignore
+	return err
+}
+
+func unknownAnnotation(name string, known []string) error {
+	meant := meantKey(name, known)
+	if meant == "" {
+		return errors.New("is unknown, and is ignored; remove it")
+	}
+	return fmt.Errorf("is unknown, and is ignored; did you mean %s%s?", host.AnnotationPrefix, meant)
+}
+
+func (p *Policy) askLoss(text string, l limits) error {
+	loss := Share(p.MaxLoss)
+	least := min(l.minLoss, loss)
+	err := ask(&loss, text, 0, 1, "annotation_min_loss", func(asked Share) Share { return max(asked, least) })
+	p.MaxLoss = float64(loss)
+	doubt := doubtShare(text)
+	if err == nil && doubt != "" {
+		return errors.New(doubt)
 	}
 	return err
 }
@@ -99,11 +117,12 @@ func ask[T int | ~float64](setting *T, text string, low, high T, key string, lim
 	case err != nil:
 		return err
 	case !within && high == 1:
-		return fmt.Errorf("is ignored: it is %v; give a share from 0 to 100%%", asked)
+		return fmt.Errorf("is ignored: it is %v; give a share from 0 to 100%%, with its percent sign", asked)
 	case !within:
 		return fmt.Errorf("is ignored: it is %v; give a number from %v up", asked, low)
 	}
-	if *setting = limit(asked); *setting != asked {
+	*setting = limit(asked)
+	if *setting != asked {
 		return fmt.Errorf("asks for %v, and %s holds it to %v", asked, key, *setting)
 	}
 	return nil

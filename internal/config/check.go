@@ -23,10 +23,10 @@ func (c *Config) check() error {
 		between("history_days", c.HistoryDays, 1, 366),
 		between("history_megabytes", c.HistoryMegabytes, 1, 1000),
 		between("max_classes", c.MaxClasses, 0, 1024),
-		between("max_loss", c.MaxLoss, 0, 1),
+		checkShare("max_loss", c.MaxLoss, 0),
 		between("interval", c.Interval, 100*time.Millisecond, time.Minute),
-		between("busy_share", c.BusyShare, 0.05, 1),
-		between("probe_budget", c.ProbeBudget, 0, 1),
+		checkShare("busy_share", c.BusyShare, 0.05),
+		checkShare("probe_budget", c.ProbeBudget, 0),
 		between("probe_window", c.ProbeWindow, 10*time.Millisecond, 5*time.Second),
 		between("verify_interval", c.VerifyInterval, 10*time.Second, 24*time.Hour),
 		between("guaranteed_weight", c.GuaranteedWeight, leastWeight, mostWeight),
@@ -52,7 +52,8 @@ func (c *Config) check() error {
 
 func oneOf(key string, value *string, choices ...string) error {
 	given := *value
-	if *value = strings.ToLower(strings.TrimSpace(given)); !slices.Contains(choices, *value) {
+	*value = strings.ToLower(strings.TrimSpace(given))
+	if !slices.Contains(choices, *value) {
 		return fmt.Errorf("%s is %q; give one of %s", key, given, strings.Join(choices, ", "))
 	}
 	return nil
@@ -66,8 +67,12 @@ func between[T int | ~float64 | time.Duration](key string, value, low, high T) e
 }
 
 func address(key, text string) error {
-	_, port, err := net.SplitHostPort(text)
-	if _, portErr := strconv.ParseUint(port, 10, 16); text != "" && (err != nil || portErr != nil) {
+	if text == "" {
+		return nil
+	}
+	_, port, splitErr := net.SplitHostPort(text)
+	_, portErr := strconv.ParseUint(port, 10, 16)
+	if splitErr != nil || portErr != nil {
 		return fmt.Errorf("%s is %q; give a host and a port, such as localhost:9464", key, text)
 	}
 	return nil

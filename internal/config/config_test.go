@@ -101,6 +101,7 @@ func TestMistakesAreRefusedByName(t *testing.T) {
 		"rules:\n- name: CPU\u00a00":               "line 2 has a non-breaking space",
 		"rules:\n\u00a0\u00a0- name: a":            "line 2 has a non-breaking space",
 		"# a\u00a0b\npin:\u00a0core":               "line 2 has a non-breaking space",
+		"pin:\u00a0core\n# a\nrefine: no":          "line 1 has a non-breaking space",
 		"\u200bpin: core":                          "line 1 has the invisible character U+200B",
 		"```yaml\npin: core\n```":                  "line 1 is a code fence",
 		"pin: core\n~~~":                           "line 2 is a code fence",

@@ -15,6 +15,11 @@ import (
 // The YAML parser's own messages name neither the cause nor, often, the right line. The functions here
 // look for the usual causes in a file that has been refused, and return nil if they find none.
 
+// diagnose explains why the parser has refused the text.
+func diagnose(text []byte, err error) error {
+	return cmp.Or(pasteFault(text), syntaxFault(text), parserFault(err))
+}
+
 // pasteFault finds what a copy from a web page or a word processor brings along.
 func pasteFault(text []byte) error {
 	for number, line := range codeLines(text) {
@@ -118,7 +123,11 @@ func codeLines(text []byte) iter.Seq2[int, string] {
 	comment := regexp.MustCompile(`(^|[ \t])#.*`)
 	return func(yield func(int, string) bool) {
 		for i, line := range strings.Split(string(text), "\n") {
-			if line = strings.TrimRight(comment.ReplaceAllString(line, ""), " \t"); line != "" && !yield(i+1, line) {
+			code := strings.TrimRight(comment.ReplaceAllString(line, ""), " \t")
+			if code == "" {
+				continue
+			}
+			if !yield(i+1, code) {
 				return
 			}
 		}

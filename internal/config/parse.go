@@ -17,14 +17,14 @@ import (
 // in silence: an unknown key without a value, a key repeated in another letter case, and a second document.
 func parse(text []byte) (settings map[string]any, err error) {
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	var document, second yaml.Node
+	var document yaml.Node
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 		return nil, nil
 	} else if err != nil {
-		return nil, cmp.Or(pasteFault(text), syntaxFault(text), parserFault(err))
+		return nil, diagnose(text, err)
 	}
-	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
-		return nil, cmp.Or(err, fmt.Errorf("line %d: a second YAML document; remove the '---'", second.Line))
+	if err := checkEnd(decoder, text); err != nil {
+		return nil, err
 	}
 	if document.Content[0].Tag == "!!null" {
 		return nil, nil
@@ -34,6 +34,21 @@ func parse(text []byte) (settings map[string]any, err error) {
 	}
 	err = document.Decode(&settings)
 	return settings, err
+}
+
+// checkEnd allows a closing '---', but no document after it.
+func checkEnd(decoder *yaml.Decoder, text []byte) error {
+	var next yaml.Node
+	err := decoder.Decode(&next)
+	switch {
+	case errors.Is(err, io.EOF):
+		return nil
+	case err != nil:
+		return diagnose(text, err)
+	case next.Content[0].Tag == "!!null":
+		return nil
+	}
+	return fmt.Errorf("line %d: a second YAML document; remove the '---'", next.Line)
 }
 
 // readMapping checks a mapping against the fields of T, and marks the values that are text.

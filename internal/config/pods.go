@@ -91,7 +91,7 @@ func (r Rule) limits(c Config) limits {
 func (l limits) check(rule string) error {
 	return errors.Join(
 		between(rule+"annotation_max_weight", l.maxWeight, leastWeight, mostWeight),
-		between(rule+"annotation_max_ways", l.maxWays, 0, cbm.MaxWays), between(rule+"annotation_min_loss", l.minLoss, 0, 1),
+		between(rule+"annotation_max_ways", l.maxWays, 0, cbm.MaxWays), checkShare(rule+"annotation_min_loss", l.minLoss, 0),
 		between(rule+"annotation_max_reserved_ways", l.maxReservedWays, 0, cbm.MaxWays),
 	)
 }

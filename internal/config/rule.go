@@ -140,11 +140,12 @@ func (r *Rule) prepare(number int) error {
 		errs = append(errs, oneOf(rule+"pin", &r.Pin, PinAuto, PinDomain, PinCore, PinNone))
 	}
 	if r.MaxLoss != nil {
-		errs = append(errs, between(rule+"max_loss", *r.MaxLoss, 0, 1))
+		errs = append(errs, checkShare(rule+"max_loss", *r.MaxLoss, 0))
 	}
 	for _, name := range r.User.list() {
 		uid, err := userID(rule+"user", name)
-		r.uids, errs = r.uids+Patterns(fmt.Sprintln(uid)), append(errs, err)
+		errs = append(errs, err)
+		r.uids += Patterns(fmt.Sprintln(uid))
 	}
 	switch {
 	case r.Unit+r.Cgroup+r.Command+r.Name+r.User+r.Args+r.VM+r.Job == "" && !r.namesPods():
