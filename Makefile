@@ -83,7 +83,7 @@ tables:
 
 install:
 	packaging/install '$(DESTDIR)' '$(PREFIX)' '$(UNITDIR)'
-	$(if $(DESTDIR),,$(as_root) packaging/postinstall)
+	$(if $(DESTDIR),,$(as_root) PATH='$(PREFIX)/bin':"$$PATH" packaging/postinstall)
 
 uninstall:
 	$(if $(DESTDIR),,$(as_root) PATH='$(PREFIX)/bin':"$$PATH" packaging/preremove remove)

@@ -2,12 +2,17 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
+	"strings"
 
+	"github.com/prometheus/procfs"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cachepartd/cachepartd/internal/cli/exit"
+	"github.com/cachepartd/cachepartd/internal/cli/printable"
 	"github.com/cachepartd/cachepartd/internal/config"
 	"github.com/cachepartd/cachepartd/internal/fixed"
 	"github.com/cachepartd/cachepartd/internal/host"
@@ -22,47 +27,102 @@ func checkConfigCommand() *cobra.Command {
 		Short: "Check the configuration, and name any key at fault",
 		Long: `Read FILE, the environment and the flags as the daemon would, and change nothing.
 FILE is ` + config.DefaultPath + ` unless it is given.
-The exit status is 2 if the daemon would refuse them, or if their reservations and limits
-would not all fit this host at once.`,
+
+The exit status is 2 if the daemon would refuse them, or if their reservations and
+limits would not all fit this host at once. A value that is allowed but is likely
+a mistake gets a warning, and the exit status stays 0.`,
 		Args: cobra.MaximumNArgs(1),
-		RunE: func(command *cobra.Command, args []string) error {
-			path := command.Flag("config").Value
-			if len(args) > 0 {
-				_ = path.Set(args[0]) // takes any text
-			}
-			settings, err := config.Load(command.Flags(), os.Environ())
-			if err != nil {
-				return exit.BadInput(err)
-			}
-			caveat, err := checkFit(settings)
-			if err != nil {
-				return exit.BadInput(err)
-			}
-			verdict := fmt.Sprintf("%s is valid; rules: %d", cmp.Or(path.String(), config.DefaultPath), len(settings.Rules))
-			if _, err := os.Stat(config.DefaultPath); path.String() == "" && err != nil {
-				verdict = "there is no " + config.DefaultPath + ", so the defaults apply"
-			}
-			_, err = fmt.Fprintln(command.OutOrStdout(), verdict+caveat)
-			return err
-		},
+		RunE: func(command *cobra.Command, args []string) error { return exit.BadInput(checkConfig(command, args)) },
 	}
 	config.AddFlags(command.Flags())
+	command.Flags().Int("pid", 0, "Take the flags and the environment from the running daemon with this process ID.")
 	return command
 }
 
-// checkFit holds the reservations and limits against this host. Where that cannot tell, it returns a line that says so.
-func checkFit(settings config.Config) (caveat string, err error) {
-	if !settings.HasAllotments() {
-		return "", nil
+func checkConfig(command *cobra.Command, args []string) error {
+	flags := command.Flags()
+	environ, err := adoptDaemon(flags)
+	if err != nil {
+		return err
+	}
+	if len(args) > 0 {
+		_ = flags.Set("config", args[0]) // takes any text
+	}
+	settings, warnings, err := config.LoadWithWarnings(flags, environ)
+	if err != nil {
+		return err
+	}
+	found, err := checkFit(settings)
+	if err != nil {
+		return err
+	}
+	for _, warning := range append(warnings, found.warnings...) {
+		command.PrintErrln("warning:", printable.Text(warning))
+	}
+	path, _ := flags.GetString("config")
+	fmt.Fprintln(command.OutOrStdout(), verdict(path, settings))
+	if found.unknown != "" {
+		fmt.Fprintln(command.OutOrStdout(), "whether its reservations and limits fit cannot be told here:", found.unknown)
+	}
+	return nil
+}
+
+// adoptDaemon returns the environment to check. With --pid that is the daemon's, whose flags it also sets, since
+// a drop-in of the unit may have changed both.
+func adoptDaemon(flags *pflag.FlagSet) (environ []string, err error) {
+	if !flags.Changed("pid") {
+		return os.Environ(), nil
+	}
+	pid, _ := flags.GetInt("pid")
+	daemon, err := procfs.NewProc(pid)
+	if err != nil {
+		return nil, fmt.Errorf("there is no process %d; give --pid that of a running cachepartd", pid)
+	}
+	arguments, argumentsErr := daemon.CmdLine()
+	environ, environErr := daemon.Environ()
+	if err := errors.Join(argumentsErr, environErr); err != nil {
+		return nil, fmt.Errorf("%w; --pid needs root", err)
+	}
+	isDaemon := len(arguments) > 0 && strings.Contains(arguments[0], "cachepartd")
+	if !isDaemon {
+		return nil, fmt.Errorf("process %d is no cachepartd; give --pid that of the daemon", pid)
+	}
+	return environ, flags.Parse(arguments[1:])
+}
+
+func verdict(path string, settings config.Config) string {
+	_, err := os.Stat(config.DefaultPath)
+	if path == "" && err != nil {
+		return "there is no " + config.DefaultPath + ", so the defaults apply"
+	}
+	return fmt.Sprintf("%s is valid; rules: %d", cmp.Or(path, config.DefaultPath), len(settings.Rules))
+}
+
+// fit is what this host says of settings that it does not rule out.
+type fit struct {
+	warnings []string
+	unknown  string // why the reservations and limits could not be held against it
+}
+
+// checkFit holds the guarantees against this host. A min_ways that is too large is only a warning, since one
+// file may serve hosts with different caches, and the daemon plans without it.
+func checkFit(settings config.Config) (fit, error) {
+	if !settings.HasAllotments() && !settings.HasMinWays() {
+		return fit{}, nil
 	}
 	machine, err := readCaches()
 	if err != nil {
 		machine.Obstacle = err.Error()
 	}
-	if machine.Obstacle != "" {
-		return "\nwhether its reservations and limits fit cannot be told here: " + machine.Obstacle, nil
+	found := fit{warnings: fixed.OversizedMinWays(machine, settings)}
+	switch {
+	case !settings.HasAllotments():
+		return found, nil
+	case machine.Obstacle != "":
+		found.unknown = machine.Obstacle
+		return found, nil
 	}
-	return "", fixed.Check(machine, settings)
+	return found, fixed.Check(machine, settings)
 }
 
 func readCaches() (host.Machine, error) {

@@ -7,6 +7,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -34,8 +35,13 @@ workloads on L3 domains, and give them cache masks through resctrl. A plan that
 measures slower than no partitioning is withdrawn. With --masks optional, a host
 without resctrl is managed by placement alone; --simulate then shows such a host.
 
-SIGTERM undoes every change, and SIGHUP reloads the configuration. Settings come
-from /etc/cachepartd/config.yaml, then CACHEPARTD_KEY variables, then flags.
+SIGTERM undoes every change, and SIGHUP reloads the configuration. The systemd unit
+sends SIGUSR1 when 'check-config' has refused a reload, so that the status says so.
+
+Settings come from /etc/cachepartd/config.yaml, then CACHEPARTD_KEY variables, then
+flags, and the later source wins. Each flag but --config is also a key of that file,
+with _ for -. The example file explains those keys that have no flag.
+
 'cachepartctl doctor' says what this host can do, and 'cachepartctl status' what
 the daemon does.
 
@@ -48,6 +54,8 @@ Exit status: 0 done, 1 failed, 2 bad usage or configuration.`,
 	}
 	config.AddFlags(root.Flags())
 	root.AddCommand(cleanupCommand(), checkConfigCommand())
+	// Cobra does not wrap the meanings of flags.
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages", ".FlagUsagesWrapped 100"))
 	addManual(root)
 	os.Exit(exit.Run(root))
 }

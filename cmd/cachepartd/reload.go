@@ -25,9 +25,10 @@ const (
 
 // reload is the outcome of reading the configuration again.
 type reload struct {
-	refusal error
-	changed []string // the keys that have taken effect
-	kept    []string // the keys that need a restart
+	refusal  error
+	changed  []string // the keys that have taken effect
+	kept     []string // the keys that need a restart
+	warnings []string
 }
 
 // staleNote says why the settings in force are not those of the file. It is "" if they are.
@@ -62,6 +63,7 @@ func (r reload) log(log *slog.Logger) {
 	default:
 		log.Info("configuration reloaded", "changed", r.changed)
 	}
+	logWarnings(log, r.warnings)
 }
 
 // lastReload keeps a stream of signals from filling the log and the history.
@@ -140,14 +142,14 @@ func (s *service) configChanged() bool {
 
 // reload takes on the configuration, unless it is bad.
 func (s *service) reload() reload {
-	next, err := config.Load(s.flags, os.Environ())
+	next, warnings, err := config.LoadWithWarnings(s.flags, os.Environ())
 	if err != nil {
 		return reload{refusal: err}
 	}
 	next, kept := s.Config.Reloaded(next)
 	changed := s.Config.Changes(next)
 	s.take(next)
-	return reload{changed: changed, kept: kept}
+	return reload{changed: changed, kept: kept, warnings: warnings}
 }
 
 // whyRefused repeats the checks of check-config, since the signal that tells of its refusal cannot carry the reason.

@@ -45,17 +45,26 @@ func newService(flags *pflag.FlagSet) (*service, error) {
 	signal.Notify(s.hangups, syscall.SIGHUP)
 	signal.Notify(s.refusals, syscall.SIGUSR1)
 	s.configChanged()
-	settings, err := config.Load(flags, os.Environ())
+	settings, warnings, err := config.LoadWithWarnings(flags, os.Environ())
 	if err == nil && (settings.DryRun || settings.Simulate) && flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir {
 		err = errors.New("that --history-dir is the service's; give a dry run or a simulation another folder")
 	}
 	s.Log, s.logs = logs.New(os.Stderr, &s.level)
 	s.Watch = func(model.Report) {}
 	s.take(settings)
+	if err == nil {
+		logWarnings(s.Log, warnings)
+	}
 	if !settings.Simulate { // A simulation repeats.
 		s.Seed = rand.Uint64()
 	}
 	return s, err
+}
+
+func logWarnings(log *slog.Logger, warnings []string) {
+	for _, warning := range warnings {
+		log.Warn("a setting may not be what was meant", "reason", warning)
+	}
 }
 
 func (s *service) take(settings config.Config) {
@@ -84,14 +93,17 @@ func (s *service) run(ctx context.Context, undo func()) (*controller.Controller,
 	if err != nil {
 		return nil, err
 	}
-	scrapes := api.Monitoring{Metrics: metrics.Handler(offered.Daemon.Status), Alive: alive}
-	socket, err := api.Serve(api.Socket{Path: s.Config.Socket, Group: group}, offered, scrapes)
+	// Each listener has a handler of its own, so that slow scrapes of one do not count against the other.
+	scrapes := func() api.Monitoring {
+		return api.Monitoring{Metrics: metrics.Handler(offered.Daemon.Status), Alive: alive}
+	}
+	socket, err := api.Serve(api.Socket{Path: s.Config.Socket, Group: group}, offered, scrapes())
 	if err != nil {
 		return nil, err
 	}
 	defer socket.Close()
 	if address := s.Config.MetricsAddress; address != "" {
-		endpoint, err := api.ServeMetrics(address, scrapes)
+		endpoint, err := api.ServeMetrics(address, scrapes())
 		if err != nil {
 			return nil, err
 		}

@@ -43,6 +43,10 @@ func TestDoctorAgreesWithTheDaemon(t *testing.T) {
 		before := snapshot(t)
 		wantAnswer(t, doctor, 0, "3 of 3 are free", "can partition this host")
 		wantAnswer(t, asUser(1000)+doctor, 1, "sudo cachepartctl doctor", "perf_event_open is refused", "limited bpf")
+		write(t, "/run/wide.yaml", "rules: [{unit: api, min_ways: 40}]")
+		const oversized = "40 ways is more than the cache has, which is 11"
+		wantAnswer(t, cachepartd+" check-config /run/wide.yaml", 0, oversized, "is valid")
+		wantAnswer(t, doctor+" --own-rights --daemon-flag=--config=/run/wide.yaml", 0, oversized)
 		before.wantUnchanged(t)
 		d := launch(t)
 		guest.AwaitPlan(t)

@@ -13,6 +13,7 @@ import (
 	"github.com/cachepartd/cachepartd/internal/api/status"
 	"github.com/cachepartd/cachepartd/internal/cli/view"
 	"github.com/cachepartd/cachepartd/internal/config"
+	"github.com/cachepartd/cachepartd/internal/controller/pausestore"
 	"github.com/cachepartd/cachepartd/test/lab/guest"
 )
 
@@ -70,11 +71,27 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 		}
 		wantGain(t, unmanaged, mixGain)
 
-		first := unit(t, "MainPID")
-		if shell(t, "dpkg -i /run/bin/dist/*.deb"); unit(t, "MainPID") == first || unit(t, "UnitFileState") != "enabled" {
+		first, good := unit(t, "MainPID"), read(t, config.DefaultPath)
+		write(t, config.DefaultPath, good+"\nobjectiv: fairness")
+		wantAnswer(t, "dpkg -i /run/bin/dist/*.deb", 1, `did you mean "objective"`, "The old version is still running")
+		guest.Await(t, "stale settings", func(s status.Status) bool { return s.Stale })
+		if unit(t, "MainPID") != first {
+			t.Error("an upgrade must not stop the service for a bad configuration")
+		}
+		write(t, config.DefaultPath, good)
+		shell(t, "cachepartctl pause --for 2h")
+		paused := snapshot(t)
+		shell(t, "dpkg --configure cachepartd")
+		if unit(t, "MainPID") == first || unit(t, "UnitFileState") != "enabled" {
 			t.Error("an upgrade must restart the service, and keep it enabled")
 		}
-		if s = guest.Await(t, "a plan after the upgrade", applied); threadIn(s, pids[0]).Curve.Origin != status.FromSaved {
+		s = guest.Await(t, "the workloads", func(s status.Status) bool { return len(s.Workloads) > 0 })
+		if !s.Paused || !s.PauseSaved || s.PausedUntil == nil {
+			t.Errorf("the upgrade lost the pause:\n%s", view.Status(s, true))
+		}
+		paused.wantUnchanged(t)
+		shell(t, "cachepartctl pause --for 100ms")
+		if s = guest.Await(t, "a plan once the pause has run out", applied); threadIn(s, pids[0]).Curve.Origin != status.FromSaved {
 			t.Errorf("the upgrade lost the curves:\n%s", view.Status(s, true))
 		}
 
@@ -92,26 +109,44 @@ func TestThePackageDoesItsJobAndLeavesNothing(t *testing.T) {
 	})
 }
 
-func TestRemovalLeavesResctrlToOthers(t *testing.T) {
-	underSystemd(t, 1, 2, "", func() {
-		const ours = "systemctl start sys-fs-resctrl.mount; "
-		for _, use := range []string{
-			"mount -t resctrl resctrl /sys/fs/resctrl", ours + "mkdir /sys/fs/resctrl/vm", ours + "mkdir /sys/fs/resctrl/mon_groups/watcher",
-			ours + "echo L3:0=ff >/sys/fs/resctrl/schemata", ours + "echo MB:0=50 >/sys/fs/resctrl/schemata",
-		} {
-			shell(t, use)
-			before := snapshot(t)
-			shell(t, "/var/lib/dpkg/info/cachepartd.prerm remove")
-			before.wantUnchanged(t)
-			shell(t, "systemctl stop sys-fs-resctrl.mount")
-		}
+// The two share a guest, since booting one and installing the package takes longer than either.
+func TestServiceSharesTheMountWithOthers(t *testing.T) {
+	underSystemd(t, 1, 3, "", func() {
+		wantRemovalToLeaveResctrlToOthers(t)
+		wantTheSandboxToFollowTheMount(t)
 	})
+}
+
+func wantRemovalToLeaveResctrlToOthers(t *testing.T) {
+	const ours = "systemctl start sys-fs-resctrl.mount; "
+	for _, use := range []string{
+		"mount -t resctrl resctrl /sys/fs/resctrl", ours + "mkdir /sys/fs/resctrl/vm", ours + "mkdir /sys/fs/resctrl/mon_groups/watcher",
+		ours + "echo L3:0=ff >/sys/fs/resctrl/schemata", ours + "echo MB:0=50 >/sys/fs/resctrl/schemata",
+	} {
+		shell(t, use)
+		before := snapshot(t)
+		shell(t, "/var/lib/dpkg/info/cachepartd.prerm remove")
+		before.wantUnchanged(t)
+		shell(t, "systemctl stop sys-fs-resctrl.mount")
+	}
+}
+
+func wantTheSandboxToFollowTheMount(t *testing.T) {
+	startPair(t)
+	shell(t, "systemctl start cachepartd")
+	guest.Await(t, "a plan", applied)
+	eventually(t, "resctrl to unmount", func() bool { return exec.Command("umount", resctrlDir).Run() == nil })
+	awaitObserving(t, "not mounted")
+	mount(t, "cdp")
+	wantEnforced(t, guest.AwaitPlan(t))
 }
 
 func TestServiceReloadsAndOutlivesKillsAndHangs(t *testing.T) {
 	underSystemd(t, 2, 3, "", func() {
-		overrideUnit(t, "WatchdogSec=4\nRestartSec=4\nLimitCORE=0\nEnvironment=CACHEPARTD_INTERVAL=500ms")
-		write(t, config.DefaultPath, "socket_group: nogroup\nmetrics_address: 127.0.0.1:9464")
+		const path = "/etc/cachepartd/other.yaml" // The check before a reload must read the file that the daemon reads.
+		overrideUnit(t, "WatchdogSec=4\nRestartSec=4\nLimitCORE=0\nEnvironment=CACHEPARTD_INTERVAL=500ms\n"+
+			"ExecStart=\nExecStart=/usr/bin/cachepartd --config "+path)
+		write(t, path, "socket_group: nogroup\nmetrics_address: 127.0.0.1:9464")
 		shell(t, "systemctl start sys-fs-resctrl.mount")
 		pids := startMix(t, 11)
 		shell(t, fmt.Sprintf("mkdir /sys/fs/cgroup/batch.service; echo %d >/sys/fs/cgroup/batch.service/cgroup.procs", pids[4]))
@@ -120,19 +155,23 @@ func TestServiceReloadsAndOutlivesKillsAndHangs(t *testing.T) {
 		guest.Await(t, "a plan", applied)
 		shell(t, `busybox wget -qO- http://127.0.0.1:9464/metrics | grep 'cachepartd_mode{mode="enforcing"} 1'`)
 
-		shell(t, "echo 'rules: [{unit: batch, ignore: true}]' >>"+config.DefaultPath+"; systemctl reload cachepartd")
+		shell(t, "echo 'rules: [{unit: batch, ignore: true}]' >>"+path+"; systemctl reload cachepartd")
 		ignored := func(s status.Status) bool {
 			return threadIn(s, pids[4]).Rule != nil && groupOf(t, pids[4]) == defaultGroup
 		}
 		guest.Await(t, "the rule", ignored)
-		good := read(t, config.DefaultPath)
-		write(t, config.DefaultPath, "rulez: []")
-		if exec.Command("systemctl", "reload", "cachepartd").Run() == nil {
-			t.Error("reloading a bad file must fail")
+		good := read(t, path)
+		for bad, note := range map[string]string{"rulez: []": "rulez", "rules: [{unit: a, reserved_cache: 12 ways}]": "reserved_cache is 12 ways"} {
+			write(t, path, bad)
+			if exec.Command("systemctl", "reload", "cachepartd").Run() == nil {
+				t.Errorf("reloading %q must fail", bad)
+			}
+			guest.Await(t, "the old settings to stay", func(s status.Status) bool {
+				return ignored(s) && s.Stale && strings.Contains(fmt.Sprint(s.Notes), note)
+			})
 		}
-		shell(t, "systemctl kill --kill-whom=main --signal=HUP cachepartd")
-		guest.Await(t, "the old settings to stay", func(s status.Status) bool { return ignored(s) && strings.Contains(fmt.Sprint(s.Notes), "rulez") })
-		write(t, config.DefaultPath, good)
+		wantAnswer(t, "systemctl status --lines=50 --full cachepartd", 0, `cachepartd: `+path+`: line 1: unknown key "rulez"`)
+		write(t, path, good)
 
 		for restarts, signal := range []string{"KILL", "STOP"} {
 			if guest.Await(t, "a plan", applied); unit(t, "NRestarts") != fmt.Sprint(restarts) {
@@ -150,18 +189,6 @@ func TestServiceReloadsAndOutlivesKillsAndHangs(t *testing.T) {
 	})
 }
 
-func TestServiceFollowsTheMountFromItsSandbox(t *testing.T) {
-	underSystemd(t, 1, 3, "", func() {
-		startPair(t)
-		shell(t, "systemctl start cachepartd")
-		guest.Await(t, "a plan", applied)
-		eventually(t, "resctrl to unmount", func() bool { return exec.Command("umount", resctrlDir).Run() == nil })
-		awaitObserving(t, "not mounted")
-		mount(t, "cdp")
-		wantEnforced(t, guest.AwaitPlan(t))
-	})
-}
-
 func TestServiceObservesWhereRDTIsMissing(t *testing.T) {
 	underSystemd(t, 1, 2, "lab.ways=0 lab.counters=0", func() {
 		overrideUnit(t, "WatchdogSec=4")
@@ -172,6 +199,17 @@ func TestServiceObservesWhereRDTIsMissing(t *testing.T) {
 		}
 		if failed := shell(t, "systemctl --failed"); strings.Contains(failed, "resctrl") {
 			t.Errorf("the mount unit must be skipped:\n%s", failed)
+		}
+
+		shell(t, "cachepartctl pause")
+		overrideUnit(t, "Environment=CACHEPARTD_PIN=socket") // Only the next daemon gets this, so the check passes.
+		wantAnswer(t, "/var/lib/dpkg/info/cachepartd.postinst configure", 1, "its service has failed")
+		if !exists(pausestore.Path) {
+			t.Error("ExecStopPost has ended the pause")
+		}
+		shell(t, "/var/lib/dpkg/info/cachepartd.prerm remove")
+		if exists(pausestore.Path) {
+			t.Error("the pause outlasts the package")
 		}
 	})
 }
