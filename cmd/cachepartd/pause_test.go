@@ -46,7 +46,7 @@ func TestAPauseOutlastsTheDaemonUntilItIsResumed(t *testing.T) {
 			t.Fatal(err)
 		}
 		second := startSaving(t, path)
-		if r := second.Report(); !r.Paused || !r.PauseSaved || !r.Until.Equal(until) {
+		if r := second.Report(); !r.Paused || !r.PauseSaved || !r.PausedUntil.Equal(until) {
 			t.Errorf("the second daemon has %+v, want an end of %v", r.Pause, until)
 		}
 		if err := second.Resume(t.Context()); err != nil || startSaving(t, path).Report().Paused {

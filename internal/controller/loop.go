@@ -69,8 +69,8 @@ func (c *Controller) Start() error {
 	}
 	c.state = NewState(c.Host.Now(), c.orders, c.Curves, c.Obstacle, c.Seed)
 	if pause := c.orders.Pause; pause.Paused {
-		c.Log.Warn("starting paused, as an operator ordered earlier", "until", pause.End())
-		c.Announce(model.EventPause, "the daemon started under an earlier pause, which lasts until "+pause.End())
+		c.Log.Warn("starting paused, as an operator ordered earlier", "until", pause.PauseEnd())
+		c.Announce(model.EventPause, "the daemon started under an earlier pause, which lasts until "+pause.PauseEnd())
 	}
 	ctx := context.Background()
 	if err := c.step(ctx, Observation{}); err != nil {

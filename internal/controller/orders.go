@@ -11,7 +11,7 @@ import (
 // Pause undoes every change to the host, and holds that until Resume, or until that time unless it is zero.
 // It returns once all is undone.
 func (c *Controller) Pause(ctx context.Context, until time.Time) error {
-	return c.inbox.post(ctx, func() { c.orders.Pause = model.Pause{Paused: true, Until: until} })
+	return c.inbox.post(ctx, func() { c.orders.Pause = model.Pause{Paused: true, PausedUntil: until} })
 }
 
 // Resume ends a pause. The next plan starts from where the threads are by then.
@@ -21,7 +21,7 @@ func (c *Controller) Resume(ctx context.Context) error {
 
 // expirePause ends a pause that has run out, and reports whether it did.
 func (c *Controller) expirePause() bool {
-	if !c.orders.Pause.RunOut(time.Now()) {
+	if !c.orders.PauseIsOver(time.Now()) {
 		return false
 	}
 	c.orders.Pause, c.orders.Expired = model.Pause{}, true
@@ -31,7 +31,7 @@ func (c *Controller) expirePause() bool {
 // untilWake is the time to the end of the window, or to that of the pause if it comes first.
 func (c *Controller) untilWake() time.Duration {
 	window := c.action.Wake.Sub(c.Host.Now())
-	if end := c.orders.Pause.Until; !end.IsZero() {
+	if end := c.orders.PausedUntil; !end.IsZero() {
 		return min(window, time.Until(end))
 	}
 	return window

@@ -58,7 +58,7 @@ func TestADaemonThatStartsPausedChangesNothingUntilThePauseRunsOut(t *testing.T)
 		until := time.Now().Add(2 * time.Hour)
 		var events []string
 		r := newRig(t, mix(shape(2, 3)), rules(config.Rule{Name: "cliff", ReservedCache: config.CacheSize{Ways: 3}}), func(o *Options) {
-			o.Paused, o.Config.MonitorGroups = model.Pause{Paused: true, Until: until}, true
+			o.Paused, o.Config.MonitorGroups = model.Pause{Paused: true, PausedUntil: until}, true
 			o.Record = func(e model.Event) { events = append(events, e.Kind+": "+e.Reason) }
 		})
 		r.wantUntouched()

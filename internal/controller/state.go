@@ -163,7 +163,7 @@ const (
 // lacksAccess is why no mask can be written just now, whatever the settings, or "".
 func (s State) lacksAccess() string {
 	if s.orders.Paused {
-		return "paused until " + s.orders.Pause.End()
+		return "paused until " + s.orders.PauseEnd()
 	}
 	return cmp.Or(s.obstacle, s.snapshot.Machine.Obstacle)
 }

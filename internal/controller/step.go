@@ -139,11 +139,11 @@ func (t *turn) tellOfPause(was Orders) {
 	switch now := t.orders; {
 	case now.Pause == was.Pause:
 	case now.Paused && was.Paused:
-		t.log(slog.LevelInfo, "paused", "until", now.Pause.End())
-		t.record(model.EventPause, "an operator changed the pause, which now lasts until "+now.Pause.End(), nil)
+		t.log(slog.LevelInfo, "paused", "until", now.PauseEnd())
+		t.record(model.EventPause, "an operator changed the pause, which now lasts until "+now.PauseEnd(), nil)
 	case now.Paused:
-		t.log(slog.LevelInfo, "paused", "until", now.Pause.End())
-		t.record(model.EventPause, "an operator paused the daemon, so the plan is lifted until "+now.Pause.End(), nil)
+		t.log(slog.LevelInfo, "paused", "until", now.PauseEnd())
+		t.record(model.EventPause, "an operator paused the daemon, so the plan is lifted until "+now.PauseEnd(), nil)
 	case now.Expired:
 		t.log(slog.LevelInfo, "resumed, since the pause has run out")
 		t.record(model.EventResume, "the pause has run out", nil)

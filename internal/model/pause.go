@@ -4,17 +4,19 @@ import "time"
 
 // Pause is an operator's order to leave the host alone. The zero value is none.
 type Pause struct {
-	Paused bool
-	Until  time.Time // by the wall clock, on a simulated host too; zero if only resume ends it
+	Paused      bool
+	PausedUntil time.Time // by the wall clock, on a simulated host too; zero if only resume ends it
 }
 
-// RunOut reports whether the pause has an end, and has reached it.
-func (p Pause) RunOut(now time.Time) bool { return !p.Until.IsZero() && !now.Before(p.Until) }
+// PauseIsOver reports whether the pause has an end, and has reached it.
+func (p Pause) PauseIsOver(now time.Time) bool {
+	return !p.PausedUntil.IsZero() && !now.Before(p.PausedUntil)
+}
 
-// End says what ends the pause, in words that can follow "until".
-func (p Pause) End() string {
-	if p.Until.IsZero() {
+// PauseEnd says what ends the pause, in words that can follow "until".
+func (p Pause) PauseEnd() string {
+	if p.PausedUntil.IsZero() {
 		return "'cachepartctl resume'"
 	}
-	return p.Until.Local().Format(time.DateTime + " MST")
+	return p.PausedUntil.Local().Format(time.DateTime + " MST")
 }

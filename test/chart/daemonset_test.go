@@ -2,6 +2,7 @@ package chart
 
 import (
 	"maps"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/labels"
 
+	"github.com/cachepartd/cachepartd/internal/controller/pausestore"
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
 )
 
@@ -55,6 +57,14 @@ func TestNodeNeverHasTwoDaemons(t *testing.T) {
 	}
 	if mount, volume := r.mountAt(t, journal.Dir); volume.HostPath.Path != journal.Dir || mount.ReadOnly {
 		t.Errorf("the lock and the journal are not the service's: %v, %v", &mount, &volume)
+	}
+}
+
+func TestAPauseOutlastsThePod(t *testing.T) {
+	dir := filepath.Dir(pausestore.Path)
+	mount, volume := render(t).mountAt(t, dir)
+	if volume.HostPath.Path != dir || mount.ReadOnly {
+		t.Errorf("the pause is not kept on the node: %v, %v", &mount, &volume)
 	}
 }
 

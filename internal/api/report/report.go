@@ -21,7 +21,7 @@ func Status(r model.Report) status.Status {
 		Mode: Mode(r), Reason: unlessZero(r.Reason), NoMasks: unlessZero(m.NoMasks), Steal: in.steal(r.Snapshot.Busy), Paused: r.Paused, Activity: r.Activity, Objective: r.Settings.Objective,
 		Counters: unlessZero(m.Counters), Ways: unlessZero(m.Ways), Classes: unlessZero(m.Classes), BusyShare: r.Settings.BusyShare,
 		Notes: append([]string{}, r.Notes...), Stale: r.Stale, Plan: in.plan(), Recent: recent(r.Recent), Totals: status.Totals(r.Totals),
-		PausedUntil: unlessZero(r.Pause.Until), PauseSaved: r.PauseSaved,
+		PausedUntil: unlessZero(r.PausedUntil), PauseSaved: r.PauseSaved,
 		Baseline: Baseline(r), Guarantees: in.guarantees(),
 		ContentionLoss: in.contentionLoss(), Domains: []status.Domain{}, Workloads: []status.Workload{}, Threads: []status.Thread{},
 	}

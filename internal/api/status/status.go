@@ -115,9 +115,9 @@ type Status struct {
 func (s Status) PauseEnd() string {
 	pause := model.Pause{Paused: s.Paused}
 	if s.PausedUntil != nil {
-		pause.Until = *s.PausedUntil
+		pause.PausedUntil = *s.PausedUntil
 	}
-	return pause.End()
+	return pause.PauseEnd()
 }
 
 // Find returns the busy thread with that TID.

@@ -39,8 +39,8 @@ func Load(path string, now time.Time) (model.Pause, error) {
 	if err != nil {
 		return model.Pause{Paused: true}, fmt.Errorf("cannot tell when the pause in %s ends: %w", path, err)
 	}
-	pause := model.Pause{Paused: true, Until: saved.Until}
-	if pause.RunOut(now) {
+	pause := model.Pause{Paused: true, PausedUntil: saved.Until}
+	if pause.PauseIsOver(now) {
 		return model.Pause{}, nil
 	}
 	return pause, nil
@@ -66,7 +66,7 @@ func Save(path string, pause model.Pause) error {
 	if !pause.Paused {
 		return atomicfile.Remove(path)
 	}
-	content, err := json.Marshal(file{Version: version, Until: pause.Until.UTC()})
+	content, err := json.Marshal(file{Version: version, Until: pause.PausedUntil.UTC()})
 	if err != nil {
 		return err
 	}

@@ -20,7 +20,7 @@ func TestLoad(t *testing.T) {
 		want  model.Pause
 		fault string
 	}{
-		{"testdata/version-1.json", end.Add(-time.Second), model.Pause{Paused: true, Until: end}, ""},
+		{"testdata/version-1.json", end.Add(-time.Second), model.Pause{Paused: true, PausedUntil: end}, ""},
 		{"testdata/version-1.json", end, model.Pause{}, ""},
 		{"testdata/version-1-endless.json", end.AddDate(9, 0, 0), model.Pause{Paused: true}, ""},
 		{dir + "/missing", end, model.Pause{}, ""},
@@ -38,7 +38,7 @@ func TestLoad(t *testing.T) {
 
 func TestEachSaveReplacesTheLast(t *testing.T) {
 	path, now := filepath.Join(t.TempDir(), "new/pause.json"), time.Unix(1e9, 0).UTC()
-	for _, want := range []model.Pause{{}, {Paused: true}, {Paused: true, Until: now.Add(time.Hour)}, {Paused: true}, {}} {
+	for _, want := range []model.Pause{{}, {Paused: true}, {Paused: true, PausedUntil: now.Add(time.Hour)}, {Paused: true}, {}} {
 		saveErr := Save(path, want)
 		got, loadErr := Load(path, now)
 		if err := errors.Join(saveErr, loadErr); err != nil || got != want {
