@@ -106,11 +106,11 @@ func measuredCurves(b *testing.B) []curvecsv.Program {
 	if err != nil {
 		b.Fatal(err)
 	}
-	programs, err := curvecsv.Parse(text)
+	table, err := curvecsv.Read(text, nil)
 	if err != nil {
 		b.Fatal(err)
 	}
-	return programs
+	return table.Programs
 }
 
 // drawMix fills the cores with programs drawn at random, or with synthetic ones if there are none.

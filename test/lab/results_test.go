@@ -59,7 +59,7 @@ func (c scenario) start(t testing.TB) (pids map[string]int, measure func(time.Du
 	if c.noCacheEvents {
 		poseAs(t, "AuthenticAMD", 0x1a, 0x30)
 	}
-	table := must(curvecsv.Parse([]byte(read(t, guest.Bin+"/curves.csv"))))
+	table := must(curvecsv.Read([]byte(read(t, guest.Bin+"/curves.csv")), nil)).Programs
 	for i := range c.jobs {
 		j := &c.jobs[i]
 		j.program = measuredProgram(t, table, j.program.Name)

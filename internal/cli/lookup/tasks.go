@@ -15,7 +15,7 @@ import (
 
 // Task is a living thread as procfs shows it to this user. A status lists only some of those that have just run.
 type Task struct {
-	PID, TID int
+	PID      int
 	Cgroup   string
 	Command  string // the name of its process
 	Program  string // "" if this user may not see it
@@ -50,7 +50,7 @@ func (t Tasks) Thread(tid int) (Task, bool) {
 		return Task{}, false
 	}
 	cgroups, _ := t.cgroups.Read(stat.PID, tid) // empty if it has just exited
-	task := Task{PID: stat.PID, TID: tid, Cgroup: cgroups.Path, Command: t.proc.ProcessName(stat.PID), Program: t.proc.Program(stat.PID), Excluded: stat.Excluded}
+	task := Task{PID: stat.PID, Cgroup: cgroups.Path, Command: t.proc.ProcessName(stat.PID), Program: t.proc.Program(stat.PID), Excluded: stat.Excluded}
 	task.Group, _, _ = t.proc.Group(stat.PID, tid)
 	if _, vm := host.VM(cgroups.Path); vm != "" {
 		task.Unit = host.VMPrefix + cmp.Or(host.QEMUName(t.proc.Arguments(stat.PID)), vm)

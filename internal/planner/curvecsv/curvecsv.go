@@ -38,12 +38,6 @@ type Table struct {
 	Unused   []string // the headings of the columns that were not read
 }
 
-// Parse is Read for the curves alone.
-func Parse(text []byte) ([]Program, error) {
-	table, err := Read(text, nil)
-	return table.Programs, err
-}
-
 // Read takes UTF-8 text, as package textfile returns it. Programs come in the order of their
 // first rows, and all have a point at each way count from 1 to the same largest one.
 //
@@ -88,7 +82,8 @@ func (c *collection) add(r row, line int) error {
 	if !(count >= 1 && count <= cbm.MaxWays) || count != math.Trunc(count) {
 		return fmt.Errorf("ways is %.40q; give a whole number from 1 to %d", r[waysColumn], cbm.MaxWays)
 	}
-	ways, ipc, mpki := int(count), Number(r[ipcColumn]), Number(r[mpkiColumn])
+	ways := int(count)
+	ipc, mpki := Number(r[ipcColumn]), Number(r[mpkiColumn])
 	if !(ipc > 0) {
 		return fmt.Errorf("ipc is %.40q; give a number above 0, such as 1.25", r[ipcColumn])
 	}
@@ -104,12 +99,14 @@ func (c *collection) add(r row, line int) error {
 	}
 	p := &c.programs[c.index[name]]
 	for len(p.IPC) < ways {
-		p.IPC, p.MPKI = append(p.IPC, 0), append(p.MPKI, 0)
+		p.IPC = append(p.IPC, 0)
+		p.MPKI = append(p.MPKI, 0)
 	}
 	if p.IPC[ways-1] != 0 {
 		return fmt.Errorf("%.40q has a second row for %d ways; keep one", name, ways)
 	}
-	p.IPC[ways-1], p.MPKI[ways-1], c.ways = ipc, mpki, max(c.ways, ways)
+	p.IPC[ways-1], p.MPKI[ways-1] = ipc, mpki
+	c.ways = max(c.ways, ways)
 	for i, text := range r[columnCount:] {
 		if err := p.set(Cell{c.settings[i], text, line}); err != nil {
 			return err

@@ -16,7 +16,7 @@ func TestFormsOfOneTableReadAlike(t *testing.T) {
 		"tabs":          "note\tmpki\tipc\tways\tname\n\t12\t.5\t1\tb\n\t2.5\t1\t2\tb\n\t0\t2\t1\ta\n\t0\t2\t2\ta\n",
 		"title, spaces": "The \"curves\"\n\nprogram, ways, ipc, mpki\n# measured\n \"b\", 1, 5e-1, 12\nb , 2, 1, \"2,5\"\n\na,1,2,0\na,2,2,0\n",
 	} {
-		if got, err := Parse([]byte(text)); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := programsIn([]byte(text)); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %v, %v", name, got, err)
 		}
 	}
@@ -44,21 +44,21 @@ func TestErrorsNameTheCause(t *testing.T) {
 		header + "a,2,1,1\n":                   `"a" has a row for only one of the 2 way counts`,
 		header + "a,1,1,1\nb,1,1,1\nb,2,1,1\n": `"a" has a row for only one of the 2 way counts`,
 	} {
-		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := programsIn([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
 	}
 }
 
 func TestAccentsMatchInEitherSpelling(t *testing.T) {
-	got, err := Parse([]byte("program,ways,ipc,mpki\ncafe\u0301,1,1,1\ncaf\u00e9,2,1,1\n"))
+	got, err := programsIn([]byte("program,ways,ipc,mpki\ncafe\u0301,1,1,1\ncaf\u00e9,2,1,1\n"))
 	if err != nil || len(got) != 1 || got[0].Name != "caf\u00e9" {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
 
 func TestGapsAreFitted(t *testing.T) {
-	got, err := Parse([]byte("program,ways,ipc,mpki\ninside,1,1,9\ninside,4,2.5,3\ninside,5,3,2\nends,3,0.5,4\nends,4,1,1\n"))
+	got, err := programsIn([]byte("program,ways,ipc,mpki\ninside,1,1,9\ninside,4,2.5,3\ninside,5,3,2\nends,3,0.5,4\nends,4,1,1\n"))
 	want := []Program{
 		{Name: "inside", IPC: []float64{1, 1.5, 2, 2.5, 3}, MPKI: []float64{9, 7, 5, 3, 2}, Fitted: true},
 		{Name: "ends", IPC: []float64{1.0 / 4, 1.0 / 3, 0.5, 1, 1}, MPKI: []float64{10, 7, 4, 1, 1}, Fitted: true},
@@ -66,4 +66,9 @@ func TestGapsAreFitted(t *testing.T) {
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, %v", got, err)
 	}
+}
+
+func programsIn(text []byte) ([]Program, error) {
+	table, err := Read(text, nil)
+	return table.Programs, err
 }
