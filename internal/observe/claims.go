@@ -35,9 +35,9 @@ func ownerOf(policy config.Policy, container *host.Container) model.Owner {
 // setPolicy also notes whether the workload has a guarantee, since those are followed whether or not they run.
 func (o *Observer) setPolicy(w *workload, policy config.Policy) {
 	w.Policy, w.Owner, w.guaranteed = policy, ownerOf(policy, w.Container), false
-	delete(o.guaranteed, w)
+	delete(o.withGuarantees, w)
 	if w.isAllotted() || w.asksForWays() {
-		o.guaranteed[w] = true
+		o.withGuarantees[w] = true
 	}
 }
 
@@ -51,7 +51,7 @@ func (o *Observer) reviewClaims() {
 	for _, c := range o.claims {
 		c.members = model.Members{}
 	}
-	for _, w := range oldestFirst(o.guaranteed) {
+	for _, w := range oldestFirst(o.withGuarantees) {
 		if !w.isAllotted() {
 			continue
 		}

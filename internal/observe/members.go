@@ -250,7 +250,7 @@ func (o *Observer) moved(workloads ...*workload) {
 		}
 		if w.gone = len(w.processes)+len(w.threads) == 0; w.gone {
 			o.unlist(w)
-			delete(o.guaranteed, w)
+			delete(o.withGuarantees, w)
 			if o.families[w.key] = slices.DeleteFunc(o.families[w.key], func(other *workload) bool { return other == w }); len(o.families[w.key]) == 0 {
 				delete(o.families, w.key)
 			}

@@ -33,7 +33,7 @@ func (o *Observer) reviewGuaranteed(length time.Duration) {
 		rule int
 	}
 	busiest := map[unit]*workload{}
-	for _, w := range oldestFirst(o.guaranteed) {
+	for _, w := range oldestFirst(o.withGuarantees) {
 		if w.guaranteed = false; !w.asksForWays() {
 			continue
 		}
@@ -54,7 +54,7 @@ func (o *Observer) reviewGuaranteed(length time.Duration) {
 	for _, w := range busiest {
 		w.guaranteed = true
 	}
-	for w := range o.guaranteed {
+	for w := range o.withGuarantees {
 		if w.guaranteed {
 			o.live[w] = true
 		}

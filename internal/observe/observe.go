@@ -35,11 +35,11 @@ type Observer struct {
 	// These two are asked for every thread, so the rules are searched for them only once.
 	rulesAllot, rulesNameThreads bool
 
-	guaranteed map[*workload]bool // those with an allotment or a min_ways, listed or not
-	claims     []*claim           // oldest first
-	classes    []model.FixedClass
-	strays     []host.ThreadID
-	crowdedAt  time.Time
+	withGuarantees map[*workload]bool // those with an allotment or a min_ways, listed or not
+	claims         []*claim           // oldest first
+	classes        []model.FixedClass
+	strays         []host.ThreadID
+	crowdedAt      time.Time
 
 	containers   host.Containers
 	predecessors map[lineage]*predecessor
@@ -72,7 +72,7 @@ func New(h host.Host, settings config.Config) *Observer {
 		host: h, settings: settings, matched: make([]bool, len(settings.Rules)), inspections: maxInspections,
 		processes: map[int]*process{}, threads: map[int]*thread{}, byCgroup: map[uint64]*process{}, families: map[key][]*workload{},
 		names: map[string]*workload{}, live: map[*workload]bool{}, exited: &workload{}, predecessors: map[lineage]*predecessor{},
-		guaranteed: map[*workload]bool{}, rulesAllot: settings.HasAllotments(), rulesNameThreads: settings.NamesThreads(),
+		withGuarantees: map[*workload]bool{}, rulesAllot: settings.HasAllotments(), rulesNameThreads: settings.NamesThreads(),
 	}
 }
 

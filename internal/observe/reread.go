@@ -59,7 +59,7 @@ func (o *Observer) forgetStrays() {
 // rereadQuiet notices the changes that no sample shows, such as of a process's user or arguments. Those mostly come
 // just after its start. Where only busy threads are counted, it also finds the new processes.
 func (o *Observer) rereadQuiet() {
-	if !o.hasAllotments() && len(o.guaranteed) == 0 && !o.settings.HasMinWays() {
+	if !o.hasAllotments() && len(o.withGuarantees) == 0 && !o.settings.HasMinWays() {
 		return
 	}
 	quiet := slices.Clone(o.ranProcesses)

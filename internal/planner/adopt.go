@@ -10,8 +10,12 @@ type outcome struct {
 }
 
 func (o *outcome) add(other outcome) {
-	o.work, o.slowdown, o.cost = o.work+other.work, max(o.slowdown, other.slowdown), o.cost+other.cost
+	o.work += other.work
+	o.slowdown = max(o.slowdown, other.slowdown)
+	o.cost += other.cost
 }
+
+func (o outcome) netWork() float64 { return o.work - o.cost }
 
 // outcomes lists each domain's outcome, and then that of all.
 func (r *replanning) outcomes(assignments []Assignment) (byDomain []outcome, all outcome) {
@@ -20,7 +24,7 @@ func (r *replanning) outcomes(assignments []Assignment) (byDomain []outcome, all
 		for _, s := range sharers {
 			t := r.threads[s.index]
 			speed := t.speed(s.holds)
-			byDomain[d].add(outcome{s.cpu * t.worth(speed), t.slowdown(speed) / s.cpu, r.moveCost(t, r.domains[d])})
+			byDomain[d].add(outcome{work: s.cpu * t.worth(speed), slowdown: t.slowdown(speed) / s.cpu, cost: r.moveCost(t, r.domains[d])})
 		}
 		all.add(byDomain[d])
 	}
@@ -44,7 +48,8 @@ func (r *replanning) paysInFairness(assignments []Assignment) bool {
 	worst := slices.IndexFunc(byDomain, func(o outcome) bool { return o.slowdown == before.slowdown })
 	moves := 0.0
 	for i, t := range r.threads {
-		if from, to := r.repaired[i].Domain, assignments[i].Domain; from == worst || to == worst {
+		from, to := r.repaired[i].Domain, assignments[i].Domain
+		if from == worst || to == worst {
 			moves += r.moveCost(t, r.domains[to]) - r.moveCost(t, r.domains[from])
 		}
 	}
@@ -67,10 +72,12 @@ func (r *replanning) adopt(proposal []Assignment) []Assignment {
 	assignments := slices.Clone(r.repaired)
 	for i, assignment := range proposal {
 		p := part[assignment.Domain]
-		pays := after[p].work-after[p].cost-(before[p].work-before[p].cost) > r.leastGain(intact[p])
+		pays := after[p].netWork()-before[p].netWork() > r.leastGain(intact[p])
 		if r.fair() {
-			const tie = 1e-3
-			pays = pays && after[p].slowdown <= allRepaired.slowdown+tie || r.fairer && before[p].slowdown > allProposed.slowdown
+			const tie = 1e-3 // slowdowns that differ by less count as equal
+			keepsWorst := after[p].slowdown <= allRepaired.slowdown+tie
+			lowersWorst := r.fairer && before[p].slowdown > allProposed.slowdown
+			pays = (pays && keepsWorst) || lowersWorst
 		}
 		if pays {
 			assignments[i] = assignment
@@ -86,11 +93,13 @@ func (r *replanning) parts(proposal []Assignment) []int {
 		part[d] = d
 	}
 	for i, assignment := range proposal {
-		if from, to := part[r.repaired[i].Domain], part[assignment.Domain]; from != to {
-			for d := range part {
-				if part[d] == from {
-					part[d] = to
-				}
+		from, to := part[r.repaired[i].Domain], part[assignment.Domain]
+		if from == to {
+			continue
+		}
+		for d := range part {
+			if part[d] == from {
+				part[d] = to
 			}
 		}
 	}

@@ -3,9 +3,12 @@ package planner
 import (
 	"math"
 	"slices"
+
+	"github.com/cachepartd/cachepartd/internal/host/cbm"
 )
 
-// Temperatures, as shares of a thread's work or as slowdowns.
+// Temperatures, as shares of a thread's work or as slowdowns. A move that loses as much as the
+// temperature is taken with probability 1/e.
 const (
 	hot      = 0.008
 	hotWorst = 0.02
@@ -20,7 +23,8 @@ func (s *search) anneal(group []*domain, effort int) {
 		return
 	}
 	const stages = 16
-	bestTotal, temperature, last := s.total(group), hot*s.unit, cold*s.unit
+	bestTotal := s.total(group)
+	temperature, last := hot*s.unit, cold*s.unit
 	if s.goal.worstOnly {
 		temperature, last = hotWorst, cold
 	}
@@ -29,7 +33,8 @@ func (s *search) anneal(group []*domain, effort int) {
 		// Moves that cannot be made count too, so that a group without any ends.
 		for end := s.effort + effort/stages; s.effort < end; s.effort++ {
 			t := best.threads[s.random.IntN(len(best.threads))]
-			if !s.tryRandom(group, t, -temperature*s.random.ExpFloat64()) {
+			threshold := -temperature * s.random.ExpFloat64()
+			if !s.tryRandom(group, t, threshold) {
 				continue
 			}
 			if total := s.total(group); total > bestTotal+s.noGain() {
@@ -42,32 +47,58 @@ func (s *search) anneal(group []*domain, effort int) {
 	s.restore(best, group)
 }
 
+// tryRandom draws a move or a swap of t, and makes it if it changes the group's total by more than threshold.
 func (s *search) tryRandom(group []*domain, t *thread, threshold float64) bool {
-	d := t.domain
-	if len(group) > 1 && s.random.IntN(4) == 0 {
-		to := group[(slices.Index(group, d)+1+s.random.IntN(len(group)-1))%len(group)]
-		if len(to.threads) == 0 || to.takes(t.load) && s.random.IntN(2) == 0 {
-			return s.tryAcross(group, t, s.nobody, to, threshold)
-		}
-		return s.tryAcross(group, t, to.threads[s.random.IntN(len(to.threads))], to, threshold)
+	if len(group) > 1 && s.oneIn(4) {
+		return s.tryOtherDomain(group, t, threshold)
 	}
-	if s.random.IntN(4) == 0 {
-		other := d.threads[s.random.IntN(len(d.threads))]
-		alone := len(t.class.members) == 1 && len(other.class.members) == 1
-		return other.class != t.class && !alone && s.tryWithin(group, t, other, other.class, threshold)
+	if s.oneIn(4) {
+		return s.trySwapInDomain(group, t, threshold)
 	}
 	to := s.otherClass(t)
-	return to != nil && s.tryWithin(group, t, s.nobody, to, threshold)
+	if to == nil {
+		return false
+	}
+	return s.tryWithin(group, t, s.nobody, to, threshold)
+}
+
+func (s *search) oneIn(n int) bool { return s.random.IntN(n) == 0 }
+
+// tryOtherDomain swaps t with a thread of another domain. Where that has room, half of the tries only move t.
+func (s *search) tryOtherDomain(group []*domain, t *thread, threshold float64) bool {
+	ahead := 1 + s.random.IntN(len(group)-1)
+	to := group[(slices.Index(group, t.domain)+ahead)%len(group)]
+	onlyMoves := len(to.threads) == 0 || (to.takes(t.load) && s.oneIn(2))
+	other := s.nobody
+	if !onlyMoves {
+		other = to.threads[s.random.IntN(len(to.threads))]
+	}
+	return s.tryAcross(group, t, other, to, threshold)
+}
+
+func (s *search) trySwapInDomain(group []*domain, t *thread, threshold float64) bool {
+	other := t.domain.threads[s.random.IntN(len(t.domain.threads))]
+	bothAlone := len(t.class.members) == 1 && len(other.class.members) == 1
+	if other.class == t.class || bothAlone { // The grouping would stay the same.
+		return false
+	}
+	return s.tryWithin(group, t, other, other.class, threshold)
 }
 
 // otherClass draws a class of t's domain that t could move to, a new one included, or returns nil.
 func (s *search) otherClass(t *thread) *class {
-	var choices [64]*class
-	count, wantsSpare := 0, len(t.class.members) > 1
+	var choices [cbm.MaxWays]*class
+	count := 0
+	wantsEmpty := len(t.class.members) > 1 // All empty classes are alike, so one is enough.
 	for _, c := range t.domain.classes {
-		if c != t.class && (len(c.members) > 0 || wantsSpare) {
-			choices[count], count = c, count+1
-			wantsSpare = wantsSpare && len(c.members) > 0
+		empty := len(c.members) == 0
+		if c == t.class || (empty && !wantsEmpty) {
+			continue
+		}
+		choices[count] = c
+		count++
+		if empty {
+			wantsEmpty = false
 		}
 	}
 	if count == 0 {
@@ -76,7 +107,8 @@ func (s *search) otherClass(t *thread) *class {
 	return choices[s.random.IntN(count)]
 }
 
-// groupAround is d and up to size-1 domains that it can exchange threads with.
+// groupAround is d and up to size-1 domains that it can exchange threads with. It draws in turn a
+// domain that one of d's threads may go to, and the domain of a thread that may come to d.
 func (s *search) groupAround(d *domain, size int) []*domain {
 	group := []*domain{d}
 	for try := 0; try < 8*size && len(group) < min(size, len(s.domains)); try++ {

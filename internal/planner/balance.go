@@ -10,9 +10,9 @@ const (
 	// Slack is the CPU demand by which a domain may exceed its cores and still count as fitting.
 	Slack = 0.2
 
-	fullDemand = 0.9 // a thread that wants this much counts for a whole CPU
-	minCores   = 0.1 // what the threads of a domain without free cores still get
-	loadNoise  = 1e-9
+	fullDemand = 0.9  // a thread that wants this much counts for a whole CPU
+	minCores   = 0.1  // what the threads of a domain without free cores still get
+	loadNoise  = 1e-9 // keeps rounding from deciding whether a thread fits
 )
 
 // loadOf rounds up a demand that is within 0.1 below a whole number. That keeps the measuring errors
@@ -28,8 +28,14 @@ func loadOf(demand float64) float64 {
 func cpuShare(cores, demand float64) float64 { return min(max(cores, minCores)/demand, 1) }
 
 func (d *domain) fits(load float64) bool {
-	return load <= loadNoise || d.Cores > 0 && load <= d.Cores+Slack+loadNoise
+	if d.Cores <= 0 {
+		return load <= loadNoise
+	}
+	return load <= d.Cores+Slack+loadNoise
 }
+
+// hasRoomFor reports whether t may use d, and would fit beside its threads.
+func (d *domain) hasRoomFor(t *thread) bool { return t.mayUse(d) && d.fits(d.load+t.load) }
 
 func (d *domain) loadPerCore(load float64) float64 { return load / max(d.Cores, minCores) }
 
@@ -78,24 +84,37 @@ func (s *search) placeWithFamily(t *thread, d *domain) {
 		s.place(t, d)
 		return
 	}
+	d = domainForFamily(t, d)
+	s.place(t, d)
+	for _, relative := range t.family.members {
+		if relative.domain == nil && d.hasRoomFor(relative) {
+			s.place(relative, d)
+		}
+	}
+}
+
+// domainForFamily looks for room for all of t's family that has no domain yet: first beside a relative, then
+// in the preferred domain, and then anywhere. Without such room it gives the preferred one.
+func domainForFamily(t *thread, preferred *domain) *domain {
 	load := 0.0
 	for _, relative := range t.family.members {
 		if relative.domain == nil {
 			load += relative.load
 		}
 	}
-	suits := func(d *domain) bool { return d != nil && t.mayUse(d) && d.fits(d.load+load) }
-	if i := slices.IndexFunc(t.family.members, func(r *thread) bool { return suits(r.domain) }); i >= 0 {
-		d = t.family.members[i].domain
-	} else if i := slices.IndexFunc(t.choices, suits); i >= 0 && !suits(d) {
-		d = t.choices[i]
-	}
-	s.place(t, d)
+	suits := func(d *domain) bool { return t.mayUse(d) && d.fits(d.load+load) }
 	for _, relative := range t.family.members {
-		if relative.domain == nil && relative.mayUse(d) && d.fits(d.load+relative.load) {
-			s.place(relative, d)
+		if relative.domain != nil && suits(relative.domain) {
+			return relative.domain
 		}
 	}
+	if suits(preferred) {
+		return preferred
+	}
+	if i := slices.IndexFunc(t.choices, suits); i >= 0 {
+		return t.choices[i]
+	}
+	return preferred
 }
 
 // balance moves threads out of overfull domains until all fit or load is in proportion to cores,
@@ -108,12 +127,20 @@ func (s *search) balance() {
 			return cmp.Compare(b.loadPerCore(b.load), a.loadPerCore(a.load))
 		})
 		for _, d := range overfull {
-			for !d.fits(d.load) && (s.relieve(d) || s.trade(d)) {
+			for !d.fits(d.load) && s.shedLoad(d) {
 				moved = true
 			}
 		}
 	}
 	s.setLimits()
+}
+
+// shedLoad moves a thread out of the overfull d, or else swaps one, and reports whether it could.
+func (s *search) shedLoad(d *domain) bool {
+	if s.relieve(d) {
+		return true
+	}
+	return s.trade(d)
 }
 
 func (s *search) setLimits() {
@@ -135,7 +162,7 @@ func relieves(from, to *domain, load float64) bool {
 // relieve moves one thread out of from. Where the domains that it may use are full, it pushes
 // others on, along the shortest chain that ends in a domain with room.
 func (s *search) relieve(from *domain) bool {
-	arrival := make([]*thread, len(s.domains))
+	arrival := make([]*thread, len(s.domains)) // by domain, the thread that the chain would push into it
 	for queue := []*domain{from}; len(queue) > 0; queue = queue[1:] {
 		d := queue[0]
 		leavers := slices.Clone(d.threads)
@@ -145,14 +172,16 @@ func (s *search) relieve(from *domain) bool {
 		slices.SortStableFunc(leavers, byReadinessToMove)
 		unseen := func(to *domain) bool { return to != from && arrival[to.index] == nil }
 		for _, t := range leavers {
-			if ends := filter(t.choices, func(to *domain) bool { return unseen(to) && relieves(from, to, to.load+t.load) }); ends != nil {
+			ends := filter(t.choices, func(to *domain) bool { return unseen(to) && relieves(from, to, to.load+t.load) })
+			if ends != nil {
 				s.pushAlong(t, emptiest(ends, t), arrival)
 				return true
 			}
 		}
 		for _, t := range leavers {
 			for _, to := range filter(t.choices, unseen) {
-				arrival[to.index], queue = t, append(queue, to)
+				arrival[to.index] = t
+				queue = append(queue, to)
 			}
 		}
 	}
@@ -170,28 +199,34 @@ func (s *search) pushAlong(t *thread, to *domain, arrival []*thread) {
 
 // byReadinessToMove puts first the threads that are bound by no guarantee, home or family, and then the busiest.
 func byReadinessToMove(a, b *thread) int {
-	ties := func(t *thread) (n int) {
-		for _, tied := range []bool{t.minWays > 0, t.domain == t.home, t.family != nil} {
-			n *= 2
-			if tied {
-				n++
-			}
-		}
-		return n
+	return cmp.Or(a.reluctance()-b.reluctance(), cmp.Compare(b.load, a.load))
+}
+
+// reluctance ranks a guarantee above being at home, and that above having a family.
+func (t *thread) reluctance() (rank int) {
+	if t.minWays > 0 {
+		rank += 4
 	}
-	return cmp.Or(ties(a)-ties(b), cmp.Compare(b.load, a.load))
+	if t.domain == t.home {
+		rank += 2
+	}
+	if t.family != nil {
+		rank++
+	}
+	return rank
 }
 
 // trade swaps a thread of the overfull from for a less busy one.
 func (s *search) trade(from *domain) bool {
-	const worthwhile = 0.05
+	const worthwhile = 0.05 // CPUs; a swap must shed at least this much
 	for _, t := range from.threads {
 		for _, to := range t.choices {
 			if to == from || !relieves(from, to, to.load+worthwhile) {
 				continue
 			}
 			for _, other := range to.threads {
-				if extra := t.load - other.load; extra >= worthwhile && relieves(from, to, to.load+extra) && other.mayUse(from) {
+				extra := t.load - other.load
+				if extra >= worthwhile && relieves(from, to, to.load+extra) && other.mayUse(from) {
 					s.leave(t)
 					s.leave(other)
 					s.place(t, to)

@@ -36,8 +36,10 @@ func (s *search) addFamilies() {
 		members[spec.Family] = append(members[spec.Family], s.threads[i])
 	}
 	for i, spec := range s.problem.Threads {
-		if kin := members[spec.Family]; spec.Family != 0 && len(kin) > 1 && s.threads[i] == kin[0] {
-			s.addFamily(kin)
+		relatives := members[spec.Family]
+		isFirst := s.threads[i] == relatives[0]
+		if spec.Family != 0 && len(relatives) > 1 && isFirst {
+			s.addFamily(relatives)
 		}
 	}
 }

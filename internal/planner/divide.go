@@ -49,7 +49,7 @@ func (s *search) divide(d *domain, ratings []*rating) float64 {
 	}
 	slices.SortStableFunc(ratings, func(a, b *rating) int { return cmp.Compare(a.ioSensitivity, b.ioSensitivity) })
 	score := s.divideInOrder(d, ratings)
-	// A guarantee may be met only if a class that minds more takes the I/O ways.
+	// It may be that a guarantee is met only if a more sensitive class takes the I/O ways.
 	for next := 1; next < len(ratings) && s.broken(score) && !math.IsInf(score, -1); next++ {
 		ratings[0], ratings[next] = ratings[next], ratings[0]
 		score = s.divideInOrder(d, ratings)
@@ -100,13 +100,17 @@ func (s *search) bestEnding(before, worth []float64, first, end int) float64 {
 // widths sets the width in the rating of each class of d, and returns the classes from the lowest way up.
 func (s *search) widths(d *domain) []*class {
 	s.rescore(d)
-	ratings, classes, end := s.scratch.ratings, d.used(), d.width
+	ratings, classes := s.scratch.ratings, d.used()
+	end := d.width // The knapsack's stages are read back from the last class.
 	for i := len(ratings) - 1; i > 0; i-- {
-		before, worth, start := s.scratch.stages[i-1], ratings[i].worth, end-s.minBits
-		for best := s.bestEnding(before, worth, i*s.minBits, end); s.bestEnding(before, worth, start, end) < best; {
+		before, worth := s.scratch.stages[i-1], ratings[i].worth
+		start := end - s.minBits
+		best := s.bestEnding(before, worth, i*s.minBits, end)
+		for s.bestEnding(before, worth, start, end) < best {
 			start--
 		}
-		ratings[i].width, end = end-start, start
+		ratings[i].width = end - start
+		end = start
 	}
 	if len(ratings) > 0 {
 		ratings[0].width = end

@@ -33,7 +33,8 @@ func spareLightAmong(members []int, p Problem, assignments []Assignment) {
 	}
 	for _, i := range members {
 		thread, was := p.Threads[i], assignments[i].Mask
-		if !thread.Light || thread.MinWays > 0 || was.Count() >= wide.Count() || size[was] == 1 {
+		wantsWider := thread.Light && thread.MinWays == 0 && was.Count() < wide.Count()
+		if !wantsWider || size[was] == 1 {
 			continue
 		}
 		before := WorthAmong(members, p, assignments)
@@ -65,17 +66,17 @@ func widestOpenClass(members []int, p Problem, assignments []Assignment) cbm.Mas
 // WorthAmong is the work that the threads with those indices do in their one domain, less a penalty for each that
 // runs below its least speed.
 func WorthAmong(members []int, all Problem, allAssignments []Assignment) float64 {
-	const shortfallCost = 50 // A point of speed below the least one outweighs that many points of work.
 	p, assignments := Problem{Machine: all.Machine}, make([]Assignment, len(members))
 	for at, i := range members {
-		p.Threads, assignments[at].Mask = append(p.Threads, all.Threads[i]), allAssignments[i].Mask
+		p.Threads = append(p.Threads, all.Threads[i])
+		assignments[at].Mask = allAssignments[i].Mask
 	}
 	p.Machine.Domains = []Domain{all.Machine.Domains[allAssignments[members[0]].Domain]}
 	p.Machine.Domains[0].Cores = math.Inf(1)
 	prediction := Predict(p, assignments)
 	worth := prediction.Throughput
 	for at, thread := range p.Threads {
-		worth -= shortfallCost * max(thread.MinSpeed-prediction.Speeds[at], 0)
+		worth -= shortfallFactor * max(thread.MinSpeed-prediction.Speeds[at], 0)
 	}
 	return worth
 }

@@ -29,7 +29,8 @@ func (s *search) arrange(d *domain, order []*class) []*class {
 		merit := s.merit(d, trial)
 		better := merit > best+1e-9
 		if better {
-			order, best = slices.Clone(trial), merit
+			order = slices.Clone(trial)
+			best = merit
 		}
 		return better
 	}
@@ -42,7 +43,9 @@ func (s *search) arrange(d *domain, order []*class) []*class {
 			for to := range order {
 				copy(trial, order)
 				trial = slices.Insert(slices.Delete(trial, from, from+1), to, order[from])
-				improved = consider(trial) || improved
+				if consider(trial) {
+					improved = true
+				}
 			}
 		}
 	}
@@ -52,6 +55,8 @@ func (s *search) arrange(d *domain, order []*class) []*class {
 // merit ranks orders: first by who gets the longest run of I/O ways, then by the ways and masks
 // that classes keep, then by who gets the other I/O ways.
 func (s *search) merit(d *domain, order []*class) float64 {
+	// The weights set that ranking. A way that a class keeps counts 1.
+	const longestRunWeight, sameMaskWeight, otherIOWeight = 1e4, 0.5, 0.01
 	merit, low := 0.0, d.Ways.Low()
 	for _, c := range order {
 		mask := cbm.Run(low, c.rating.width)
@@ -61,12 +66,12 @@ func (s *search) merit(d *domain, order []*class) float64 {
 		low += c.rating.width
 		merit += float64((mask & c.was).Count())
 		if mask == c.was {
-			merit += 0.5
+			merit += sameMaskWeight
 		}
 		if mask&d.io.run != 0 {
-			merit -= 1e4 * c.rating.ioSensitivity / s.unit
+			merit -= longestRunWeight * c.rating.ioSensitivity / s.unit
 		}
-		merit -= 0.01 * c.rating.ioSensitivity / s.unit * float64((mask & d.Shareable).Count())
+		merit -= otherIOWeight * c.rating.ioSensitivity / s.unit * float64((mask & d.Shareable).Count())
 	}
 	return merit
 }
@@ -74,5 +79,6 @@ func (s *search) merit(d *domain, order []*class) float64 {
 // mayHold reports whether mask is a run of d's ways that splits no run of shareable ones.
 func (d *domain) mayHold(mask cbm.Mask) bool {
 	inside, outside := mask&d.Shareable, d.Ways&^mask&d.Shareable
-	return mask.Contiguous() && mask&^d.Ways == 0 && (inside<<1|inside>>1)&outside == 0
+	splitsRun := (inside<<1|inside>>1)&outside != 0
+	return mask.Contiguous() && mask&^d.Ways == 0 && !splitsRun
 }

@@ -1,13 +1,18 @@
 package planner
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // tryWithin moves t to the class to of its domain, and other (or nobody) the opposite way,
 // if that changes the group's total by more than threshold.
 func (s *search) tryWithin(group []*domain, t, other *thread, to *class, threshold float64) bool {
 	d, from := t.domain, t.class
 	before, score := s.total(group), d.score
-	d.score = s.scoreWith(d, from, s.rate(&s.scratch.trial[0], from, t, other), to, s.rate(&s.scratch.trial[1], to, other, t))
+	fromRating := s.rate(&s.scratch.trial[0], from, t, other)
+	toRating := s.rate(&s.scratch.trial[1], to, other, t)
+	d.score = s.scoreWith(d, from, fromRating, to, toRating)
 	if s.total(group)-before <= threshold {
 		d.score = score
 		return false
@@ -23,19 +28,24 @@ func (s *search) tryWithin(group []*domain, t, other *thread, to *class, thresho
 // tryAcross moves t to the domain to, and other (or nobody) the opposite way, each into the class
 // that suits best, if that changes the group's total by more than threshold.
 func (s *search) tryAcross(group []*domain, t, other *thread, to *domain, threshold float64) bool {
-	from, extra, swap := t.domain, t.load-other.load, other != s.nobody
-	if !to.takes(extra) || !from.takes(-extra) || !t.mayUse(to) || swap && !other.mayUse(from) {
+	from := t.domain
+	extra := t.load - other.load
+	if !to.takes(extra) || !from.takes(-extra) {
+		return false
+	}
+	swap := other != s.nobody
+	if !t.mayUse(to) || (swap && !other.mayUse(from)) {
 		return false
 	}
 	before := s.total(group)
-	cost := s.charge(t, from, to) + s.charge(other, to, from)
-	s.charge(other, from, to)
-	s.charge(t, to, from)
+	cost := s.costOfSwap(t, other, to)
 	classThere, scoreThere := s.bestClass(to, other, t)
 	classHere, scoreHere := s.bestClass(from, t, other)
 
 	wasHere, wasThere := *from, *to
-	from.score, from.load, to.score, to.load = scoreHere, from.load-extra, scoreThere, to.load+extra
+	from.score, to.score = scoreHere, scoreThere
+	from.load -= extra
+	to.load += extra
 	change := s.total(group) - cost - before
 	from.load, to.load = wasHere.load, wasThere.load
 	if change <= threshold {
@@ -49,6 +59,16 @@ func (s *search) tryAcross(group []*domain, t, other *thread, to *domain, thresh
 	s.rerate(from)
 	s.rerate(to)
 	return true
+}
+
+// costOfSwap is the change in cost if t went to that domain, and other (or nobody) to t's. It changes nothing.
+func (s *search) costOfSwap(t, other *thread, to *domain) float64 {
+	from := t.domain
+	cost := s.charge(t, from, to)
+	cost += s.charge(other, to, from)
+	s.charge(other, from, to)
+	s.charge(t, to, from)
+	return cost
 }
 
 // bestClass is where in should go when out leaves d, and the score of d then. Either may be nobody.
@@ -90,20 +110,21 @@ func (s *search) joinBestClass(t *thread) {
 }
 
 // tryMerge empties one class into another of its domain, if that raises the score.
-func (s *search) tryMerge(from, to *class) bool {
+func (s *search) tryMerge(from, to *class) {
 	d := from.domain
-	before, members := d.score, append([]*thread(nil), from.members...)
+	before := d.score
+	members := slices.Clone(from.members)
 	for _, t := range members {
 		s.join(t, to)
 	}
-	if s.rescore(d); d.score > before+s.noGain() {
-		return true
+	s.rescore(d)
+	if d.score > before+s.noGain() {
+		return
 	}
 	for _, t := range members {
 		s.join(t, from)
 	}
 	s.rescore(d)
-	return false
 }
 
 // noGain is the largest change that counts as none.
@@ -120,12 +141,21 @@ func (s *search) descend(d *domain) {
 				return
 			}
 			for _, c := range d.classes {
-				if c != t.class && (len(c.members) > 0 || len(t.class.members) > 1 && c == d.spare()) {
-					improved = s.tryWithin(group, t, s.nobody, c, s.noGain()) || improved
+				if t.couldMoveTo(c) && s.tryWithin(group, t, s.nobody, c, s.noGain()) {
+					improved = true
 				}
 			}
 		}
 	}
+}
+
+// couldMoveTo reports whether moving t to that class of its domain would give a new grouping.
+// Of the empty classes only the first counts.
+func (t *thread) couldMoveTo(c *class) bool {
+	if len(c.members) > 0 {
+		return c != t.class
+	}
+	return len(t.class.members) > 1 && c == c.domain.spare()
 }
 
 // mergeClasses joins classes of d that gain nothing from being apart.

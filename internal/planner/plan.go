@@ -13,8 +13,11 @@ import (
 // or disjoint, cover all of its ways and split no run of shareable ways. A domain's demand is
 // within Slack of its cores, or else, where the threads do not fit, in proportion to them.
 func Plan(p Problem, o Options) ([]Assignment, error) {
-	if err := cmp.Or(p.Check(), o.check()); err != nil || len(p.Threads) == 0 {
+	if err := cmp.Or(p.Check(), o.check()); err != nil {
 		return nil, err
+	}
+	if len(p.Threads) == 0 {
+		return nil, nil
 	}
 	s := newSearch(p, o)
 	s.tabulate()
@@ -77,20 +80,29 @@ func (s *search) start() error {
 	if err := s.startByAANC(); err != nil {
 		return err
 	}
-	if s.options.Refine && slices.ContainsFunc(s.threads, func(t *thread) bool { return t.home != nil && t.home != t.domain }) {
-		moved := s.total(s.domains)
-		err := s.startAtHome()
-		if err == nil && s.total(s.domains) < moved {
-			err = s.startByAANC()
-		}
-		if err != nil {
+	if s.options.Refine {
+		if err := s.undoUnpaidMoves(); err != nil {
 			return err
 		}
-	}
-	if s.options.Refine {
 		s.forgetMasks()
 	}
 	return s.meetGuarantees()
+}
+
+// undoUnpaidMoves starts again with every thread at home, unless AANC's placement is better after its costs.
+func (s *search) undoUnpaidMoves() error {
+	hasMoved := func(t *thread) bool { return t.home != nil && t.home != t.domain }
+	if !slices.ContainsFunc(s.threads, hasMoved) {
+		return nil
+	}
+	withMoves := s.total(s.domains)
+	if err := s.startAtHome(); err != nil {
+		return err
+	}
+	if s.total(s.domains) < withMoves {
+		return s.startByAANC()
+	}
+	return nil
 }
 
 func (s *search) forgetMasks() {
@@ -104,7 +116,10 @@ func (s *search) forgetMasks() {
 
 // meetGuarantees searches around the domains with an unmet guarantee until there is none.
 func (s *search) meetGuarantees() error {
-	const patience, effort = 40, 4000
+	const (
+		patience = 40   // searches in a row that may bring a guarantee no nearer
+		effort   = 4000 // domains rated in each
+	)
 	for _, d := range s.domains {
 		if s.broken(d.score) {
 			s.descend(d)
@@ -112,9 +127,10 @@ func (s *search) meetGuarantees() error {
 	}
 	d := s.worstDomain()
 	for failures := 0; s.broken(d.score) && failures < patience; d = s.worstDomain() {
-		group := s.groupAround(d, 2+failures%3)
+		group := s.groupAround(d, 2+failures%3) // Groups of two, three and four domains take turns.
 		before := s.total(group)
-		if s.anneal(group, effort); s.total(group) > before+s.penalty {
+		s.anneal(group, effort)
+		if s.total(group) > before+s.penalty {
 			failures = 0
 		} else {
 			failures++

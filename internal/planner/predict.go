@@ -28,7 +28,8 @@ func (o Objective) Score(threads []Thread, speeds []float64) float64 {
 	var sum, weights, worst float64
 	for i, t := range threads {
 		weight, demand := cmp.Or(t.Weight, 1), cmp.Or(t.Demand, 1)
-		sum, weights = sum+weight*demand*speeds[i], weights+weight*demand
+		sum += weight * demand * speeds[i]
+		weights += weight * demand
 		worst = max(worst, WeightedSlowdown(weight, min(speeds[i], 1)))
 	}
 	if o == Fairness {
@@ -44,7 +45,7 @@ type sharer struct {
 	mask     cbm.Mask
 	cpu      float64 // share of its demand that it gets
 	lifetime float64 // mean over its ways
-	holds    float64
+	holds    float64 // its occupancy, in ways
 }
 
 // shareDomains lists each domain's threads with the ways that they come to hold.
@@ -127,6 +128,7 @@ func zonesOf(sharers []*sharer) []*zone {
 // settle finds the lifetime that fills z while the other zones keep theirs,
 // and returns the largest change in a sharer's ways.
 func (z *zone) settle() (change float64) {
+	// Bisecting the logarithm of this range that often finds the lifetime to within a millionth.
 	const shortest, longest, bisections = 1e-13, 1e9, 26
 	holds := func(s *sharer, lifetime float64) float64 {
 		part := z.ways / float64(s.mask.Count())

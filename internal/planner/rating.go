@@ -50,7 +50,7 @@ func (s *search) rate(r *rating, c *class, out, in *thread) *rating {
 		return nil
 	case size > 1:
 		read(points, c.table, out.table, in.table, s.fair())
-	case in != s.nobody:
+	case in != s.nobody: // From here on the class has one member, whose own curve is exact.
 		points = in.alone[:d.width+1]
 	case c.members[0] != out:
 		points = c.members[0].alone[:d.width+1]
@@ -65,6 +65,7 @@ func (s *search) rate(r *rating, c *class, out, in *thread) *rating {
 		}
 	}
 	if c.guaranteed > 0 || in.minWays > 0 {
+		// The penalty grows with the ways that are missing, which leads the search towards the guarantee.
 		need := s.need(c, out, in)
 		for width := 1; width <= d.width && float64(width) < need; width++ {
 			r.worth[width] -= s.guaranteePenalty() * (1 + math.Log1p(need-float64(width)))
@@ -114,9 +115,12 @@ func (s *search) need(c *class, out, in *thread) float64 {
 			visit(in)
 		}
 	}
-	lifetime, need, size, most := 0.0, 0.0, 0, 0
+	var lifetime, need float64
+	var size, most int
 	each(func(t *thread) {
-		lifetime, size, most = max(lifetime, t.lifetimeFor(t.minHeld)), size+1, max(most, t.minWays)
+		lifetime = max(lifetime, t.lifetimeFor(t.minHeld))
+		most = max(most, t.minWays)
+		size++
 	})
 	if size == 1 || most == 0 {
 		return float64(most)
@@ -178,7 +182,8 @@ func (s *search) scoreWith(d *domain, a *class, ratingA *rating, b *class, ratin
 func (s *search) total(group []*domain) float64 {
 	sum, least := 0.0, math.Inf(1)
 	for _, d := range group {
-		sum, least = sum+d.score, min(least, d.score)
+		sum += d.score
+		least = min(least, d.score)
 	}
 	if s.goal.worstOnly {
 		// The other domains count a little, so that they make room for the worst one's threads.

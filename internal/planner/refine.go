@@ -57,7 +57,11 @@ func (s *search) worstDomain() *domain {
 
 // ceiling is the worst slowdown of the present state, plus what counts as a tie.
 // The goal must be the worst slowdown.
-func (s *search) ceiling() float64 { return 5e-4 - s.worstDomain().score }
+func (s *search) ceiling() float64 {
+	const tie = 5e-4
+	worstSlowdown := -s.worstDomain().score
+	return worstSlowdown + tie
+}
 
 // moveFamilies tries each family that is together in d in a few other domains. Single moves would
 // have to pass through a split.
@@ -84,7 +88,7 @@ func (s *search) tryFamily(f *family, from, to *domain) {
 		return
 	}
 	candidates := filter(to.threads, func(t *thread) bool { return t.family != f && t.mayUse(from) })
-	if len(candidates) > 0 && s.random.IntN(2) == 0 {
+	if len(candidates) > 0 && s.oneIn(2) {
 		slices.Reverse(candidates)
 	}
 	extra := 0.0
@@ -93,9 +97,10 @@ func (s *search) tryFamily(f *family, from, to *domain) {
 	}
 	for len(candidates) > 0 && !to.takes(extra) {
 		first := candidates[0]
-		related := func(t *thread) bool { return t == first || t.family != nil && t.family == first.family }
+		related := func(t *thread) bool { return t == first || (t.family != nil && t.family == first.family) }
 		for _, t := range filter(candidates, related) {
-			movers, extra = append(movers, t), extra-t.load
+			movers = append(movers, t)
+			extra -= t.load
 		}
 		candidates = slices.DeleteFunc(candidates, related)
 	}
@@ -106,7 +111,11 @@ func (s *search) tryFamily(f *family, from, to *domain) {
 	before, shot := s.total(group), snapshotOf(group)
 	for _, t := range movers {
 		s.leave(t)
-		s.place(t, group[1-slices.Index(group, t.domain)])
+		if t.domain == from {
+			s.place(t, to)
+		} else {
+			s.place(t, from)
+		}
 	}
 	for _, t := range movers {
 		s.joinBestClass(t)

@@ -15,8 +15,11 @@ import (
 // Each set of domains that would exchange threads is then judged alone. If it is still legal, it
 // changes only where that wins o.MinGain after the costs of the moves.
 func Replan(p Problem, o Options) ([]Assignment, error) {
-	if err := cmp.Or(p.Check(), o.check()); err != nil || len(p.Threads) == 0 {
+	if err := cmp.Or(p.Check(), o.check()); err != nil {
 		return nil, err
+	}
+	if len(p.Threads) == 0 {
+		return nil, nil
 	}
 	r := &replanning{search: newSearch(p, o)}
 	r.tabulate()
@@ -43,6 +46,7 @@ func Solve(p Problem, o Options) ([]Assignment, error) {
 	return assignments, nil
 }
 
+// replanning is a search that starts from a present plan.
 type replanning struct {
 	*search
 	repaired   []Assignment // the present plan, made legal
@@ -62,11 +66,8 @@ func (r *replanning) repair() error {
 	}
 	r.aim(goal{wayCost: r.unit})
 	for _, d := range r.domains {
-		for used := d.used(); r.broken(d.score) && !r.intact[d.index] && len(used) > 0; used = used[1:] {
-			for _, t := range slices.Clone(used[0].members) {
-				r.leave(t)
-			}
-			r.rescore(d)
+		if !r.intact[d.index] {
+			r.dissolveUntilLegal(d)
 		}
 	}
 	for _, t := range r.threads {
@@ -95,24 +96,42 @@ func (r *replanning) repair() error {
 	return nil
 }
 
+// dissolveUntilLegal empties one class of d after another, until the rest can have legal masks.
+func (r *replanning) dissolveUntilLegal(d *domain) {
+	for _, c := range d.used() {
+		if !r.broken(d.score) {
+			return
+		}
+		for _, t := range slices.Clone(c.members) {
+			r.leave(t)
+		}
+		r.rescore(d)
+	}
+}
+
+func (r *replanning) presentMask(t *thread) cbm.Mask { return r.problem.Threads[t.index].Now.Mask }
+
 // keepClasses rebuilds the legal classes that d has now, and reports whether they are a whole plan.
 func (r *replanning) keepClasses(d *domain) bool {
 	var covered cbm.Mask
 	whole := true
 	for _, t := range d.threads {
-		mask := r.problem.Threads[t.index].Now.Mask
-		i := slices.IndexFunc(d.classes, func(c *class) bool { return c.was == mask || c.was == 0 && mask&covered == 0 })
-		if i < 0 || t.home != d || !d.mayHold(mask) || mask.Count() < r.minBits {
+		mask := r.presentMask(t)
+		legal := t.home == d && d.mayHold(mask) && mask.Count() >= r.minBits
+		overlaps := mask&covered != 0
+		i := slices.IndexFunc(d.classes, func(c *class) bool { return c.was == mask || (c.was == 0 && !overlaps) })
+		if !legal || i < 0 {
 			whole = false
 			continue
 		}
-		d.classes[i].was, covered = mask, covered|mask
+		d.classes[i].was = mask
+		covered |= mask
 		r.join(t, d.classes[i])
 	}
 	for _, c := range d.used() {
 		whole = whole && r.need(c, r.nobody, r.nobody) <= float64(c.was.Count())
 	}
-	return whole && covered == d.Ways || len(d.threads) == 0
+	return len(d.threads) == 0 || (whole && covered == d.Ways)
 }
 
 // explore leaves a better state than the repaired one, if it finds any. If the repair had to find a
@@ -135,7 +154,8 @@ func (r *replanning) explore() error {
 		shot := snapshotOf(r.domains)
 		r.improveChanged(afresh)
 		worst := r.ceiling()
-		if r.fairer = r.paysInFairness(r.assignments()); !r.fairer && !afresh {
+		r.fairer = r.paysInFairness(r.assignments())
+		if !r.fairer && !afresh {
 			r.restore(shot, r.domains)
 			worst = r.ceiling()
 		}
@@ -150,38 +170,44 @@ func (r *replanning) explore() error {
 // improveChanged spends its effort on the domains that needed repair, and on those where a quick
 // look finds a gain, as it does after a curve has changed.
 func (r *replanning) improveChanged(everywhere bool) {
-	const fewThreads = 8
-	focus, threads := r.domains, len(r.threads)
-	if !everywhere {
-		worst := r.worstDomain()
-		focus = filter(r.domains, func(d *domain) bool {
-			if r.goal.worstOnly {
-				return !r.intact[d.index] || d == worst
-			}
+	if everywhere {
+		r.improve(r.domains, r.effortFor(len(r.threads)))
+		return
+	}
+	worst := r.worstDomain()
+	var focus []*domain
+	for _, d := range r.domains {
+		promising := d == worst
+		if !r.goal.worstOnly {
 			before := d.score
 			r.descend(d)
-			return !r.intact[d.index] || d.score > before+r.leastGain(true)/2
-		})
-		threads = max(fewThreads, 4*r.reassigned, 2*len(focus))
-		if len(focus) == 0 {
-			focus = r.domains
+			promising = d.score > before+r.leastGain(true)/2
+		}
+		if promising || !r.intact[d.index] {
+			focus = append(focus, d)
 		}
 	}
-	r.improve(focus, r.effortFor(threads))
+	const fewThreads = 8 // even the smallest change gets the effort of planning this many
+	effort := r.effortFor(max(fewThreads, 4*r.reassigned, 2*len(focus)))
+	if len(focus) == 0 {
+		focus = r.domains
+	}
+	r.improve(focus, effort)
 }
 
 // resemblePresent undoes the changes that win next to nothing. Each present class is succeeded by
 // the class with most of its members; that one tries to keep its ways and to get the others back.
 func (r *replanning) resemblePresent() {
-	heirs := make([]*class, len(r.threads))
+	successors := make([]*class, len(r.threads))
 	for _, d := range r.domains {
-		r.findHeirs(d, heirs)
+		r.findSuccessors(d, successors)
 	}
 	r.aim(goal{ceiling: r.goal.ceiling, wayCost: tieBreak * r.unit})
 	r.tidy(r.changedDomains())
 	for i, t := range r.threads {
-		if heir := heirs[i]; heir != nil && heir != t.class && len(heir.members) > 0 {
-			r.tryWithin([]*domain{t.domain}, t, r.nobody, heir, -2*tieBreak*r.unit)
+		successor := successors[i]
+		if successor != nil && successor != t.class && len(successor.members) > 0 {
+			r.tryWithin([]*domain{t.domain}, t, r.nobody, successor, -2*tieBreak*r.unit)
 		}
 	}
 }
@@ -192,16 +218,18 @@ func (r *replanning) changedDomains() []*domain {
 	})
 }
 
-func (r *replanning) findHeirs(d *domain, heirs []*class) {
+// findSuccessors gives each present mask of d to at most one class. For each thread that stays in d, it notes
+// the class that got its mask.
+func (r *replanning) findSuccessors(d *domain, successors []*class) {
 	type claim struct {
 		class *class
 		mask  cbm.Mask
 	}
 	var claims []claim
 	ways := map[claim]int{}
-	stayers := filter(d.threads, func(t *thread) bool { return t.home == d && r.problem.Threads[t.index].Now.Mask != 0 })
+	stayers := filter(d.threads, func(t *thread) bool { return t.home == d && r.presentMask(t) != 0 })
 	for _, t := range stayers {
-		c := claim{t.class, r.problem.Threads[t.index].Now.Mask}
+		c := claim{t.class, r.presentMask(t)}
 		if ways[c] == 0 {
 			claims = append(claims, c)
 		}
@@ -211,13 +239,14 @@ func (r *replanning) findHeirs(d *domain, heirs []*class) {
 	for _, c := range d.classes {
 		c.was = 0
 	}
-	heirOf := map[cbm.Mask]*class{}
+	classOf := map[cbm.Mask]*class{}
 	for _, c := range claims {
-		if c.class.was == 0 && heirOf[c.mask] == nil {
-			c.class.was, heirOf[c.mask] = c.mask, c.class
+		if c.class.was == 0 && classOf[c.mask] == nil {
+			c.class.was = c.mask
+			classOf[c.mask] = c.class
 		}
 	}
 	for _, t := range stayers {
-		heirs[t.index] = heirOf[r.problem.Threads[t.index].Now.Mask]
+		successors[t.index] = classOf[r.presentMask(t)]
 	}
 }

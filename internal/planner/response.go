@@ -8,7 +8,8 @@ import (
 const (
 	// idlePressure, in misses per kilocycle, lets a thread that never misses fill an empty class.
 	idlePressure = 1e-3
-	minDemand    = 0.01
+	// minDemand, in CPUs, keeps the lifetimes of a thread that hardly runs within the model's range.
+	minDemand = 0.01
 	// shortfallFactor makes a point of speed below a thread's least one outweigh that many points of the
 	// busiest thread's. No measured curve gains that much from what costs another thread one point.
 	shortfallFactor = 50
@@ -104,7 +105,8 @@ func (r *response) held(lifetime float64) float64 {
 		if c <= 0 {
 			return float64(low)
 		}
-		return float64(low) + min(max(2*c/(math.Sqrt(max(b*b-4*a*c, 0))-b), 0), 1)
+		root := 2 * c / (math.Sqrt(max(b*b-4*a*c, 0)) - b) // This form also holds where a is 0.
+		return float64(low) + min(max(root, 0), 1)
 	}
 	return lifetime * r.pressure(r.ways())
 }

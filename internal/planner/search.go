@@ -34,6 +34,7 @@ type goal struct {
 	wayCost   float64 // for each way that a class is wider or narrower than it was
 }
 
+// thread is a Thread in the search.
 type thread struct {
 	response
 	index   int
@@ -50,20 +51,22 @@ type thread struct {
 	class  *class
 }
 
+// domain is a Domain in the search.
 type domain struct {
 	Domain
 	index   int
 	node    int // numbered from 0
-	width   int
+	width   int // its number of ways
 	io      ioWays
-	load    float64
+	load    float64 // CPUs that its threads count for
 	limit   float64 // load that the search may not exceed
 	cpu     float64 // share of their demand that its threads get
 	threads []*thread
 	classes []*class // as many as it may use; some are empty
-	score   float64
+	score   float64  // the worth of its classes at their best widths
 }
 
+// class is the threads of one domain that share a mask.
 type class struct {
 	domain     *domain
 	members    []*thread
@@ -106,7 +109,7 @@ func (s *search) addThreads() {
 	for _, d := range s.domains {
 		byNode[d.node] = append(byNode[d.node], d)
 	}
-	logWork, mostWork, mostWeight := 0.0, 0.0, 0.0
+	var logWork, mostWork, mostWeight float64
 	for i, spec := range s.problem.Threads {
 		t := &thread{response: newResponse(spec), index: i, minWays: int(math.Ceil(spec.MinWays)), minHeld: spec.MinWays}
 		t.load = loadOf(t.demand) + spec.Headroom
@@ -116,13 +119,15 @@ func (s *search) addThreads() {
 		t.choices = s.choicesOf(spec, t.home, byNode)
 		s.threads = append(s.threads, t)
 		logWork += math.Log(t.work(1))
-		mostWork, mostWeight = max(mostWork, t.work(1)), max(mostWeight, t.weight)
+		mostWork = max(mostWork, t.work(1))
+		mostWeight = max(mostWeight, t.weight)
 		s.penalty += 1e3 * (t.weight*max(t.demand, 1) + 1 + s.options.MoveCost + s.options.CrossNodeCost)
 	}
 	for _, t := range s.threads {
-		t.shortfallCost, t.shortfallSlowdown = shortfallFactor*mostWork, shortfallFactor*mostWeight
+		t.shortfallCost = shortfallFactor * mostWork
+		t.shortfallSlowdown = shortfallFactor * mostWeight
 	}
-	s.unit = math.Exp(logWork / float64(len(s.threads)))
+	s.unit = math.Exp(logWork / float64(len(s.threads))) // the geometric mean
 }
 
 // choicesOf lists, in order, the domains that a thread may use.
@@ -141,12 +146,14 @@ func (s *search) choicesOf(spec Thread, home *domain, byNode [][]*domain) []*dom
 			allowed[d] = true
 		}
 		isAllowed := func(d *domain) bool { return allowed[d.index] }
-		if choices = filter(choices, isAllowed); choices == nil {
+		choices = filter(choices, isAllowed)
+		if choices == nil {
 			choices = filter(s.domains, isAllowed)
 		}
 	}
 	if spec.MinWays > 0 {
-		if wide := filter(choices, func(d *domain) bool { return float64(d.width) >= spec.MinWays }); wide != nil {
+		wide := filter(choices, func(d *domain) bool { return float64(d.width) >= spec.MinWays })
+		if wide != nil {
 			return wide
 		}
 	}
@@ -179,7 +186,8 @@ func (s *search) place(t *thread, d *domain) {
 		from.threads = without(from.threads, t)
 		from.load -= t.load
 	}
-	if t.domain = d; d != nil {
+	t.domain = d
+	if d != nil {
 		d.threads = append(d.threads, t)
 		d.load += t.load
 	}
@@ -191,7 +199,9 @@ func (s *search) leave(t *thread) {
 	if c == nil {
 		return
 	}
-	t.class, c.members, c.stale = nil, without(c.members, t), true
+	t.class = nil
+	c.members = without(c.members, t)
+	c.stale = true
 	c.guaranteed -= min(t.minWays, 1)
 	c.removeTable(t, s.fair())
 }
@@ -206,7 +216,9 @@ func (s *search) join(t *thread, c *class) {
 	if c.table == nil {
 		c.table = make([]point, len(t.table))
 	}
-	t.class, c.members, c.stale = c, append(c.members, t), true
+	t.class = c
+	c.members = append(c.members, t)
+	c.stale = true
 	c.guaranteed += min(t.minWays, 1)
 	c.addTable(t, s.fair())
 }

@@ -67,8 +67,8 @@ func (s *search) startByAANC() error {
 		}
 	}
 	for _, t := range s.threads {
-		if d := t.home; t.domain == nil && d != nil && t.mayUse(d) && d.fits(d.load+t.load) {
-			s.placeWithFamily(t, d)
+		if t.domain == nil && t.home != nil && t.home.hasRoomFor(t) {
+			s.placeWithFamily(t, t.home)
 		}
 	}
 	return s.finishStart()
@@ -98,9 +98,11 @@ type block struct {
 	threads []*thread
 }
 
+// blocks keeps the NUMA nodes apart if threads may not leave theirs. It leaves out the blocks with nothing to choose.
 func (s *search) blocks() []*block {
 	var blocks []*block
-	open, of := map[int]*block{}, make([]*block, len(s.domains))
+	open := map[int]*block{} // by node, the block that takes its next domain
+	blockOf := make([]*block, len(s.domains))
 	byNode := !s.options.CrossNode && slices.ContainsFunc(s.threads, func(t *thread) bool { return t.home != nil })
 	for _, d := range s.domains {
 		key := 0
@@ -111,14 +113,15 @@ func (s *search) blocks() []*block {
 			open[key] = &block{}
 			blocks = append(blocks, open[key])
 		}
-		open[key].domains, of[d.index] = append(open[key].domains, d), open[key]
+		open[key].domains = append(open[key].domains, d)
+		blockOf[d.index] = open[key]
 	}
 	for i, t := range s.threads {
 		d := t.home
 		if d == nil || !t.mayUse(d) {
 			d = t.choices[i%len(t.choices)]
 		}
-		of[d.index].threads = append(of[d.index].threads, t)
+		blockOf[d.index].threads = append(blockOf[d.index].threads, t)
 	}
 	return filter(blocks, func(b *block) bool { return len(b.domains) > 1 && len(b.threads) > 0 })
 }
@@ -130,18 +133,21 @@ func (s *search) placeByAANC(b *block) error {
 		return err
 	}
 	// Servers of one size are interchangeable, so each becomes the home of its hungriest thread if it can.
-	domains, settled := slices.Clone(b.domains), make([]bool, len(b.domains))
+	domains := slices.Clone(b.domains) // by server
+	settled := make([]bool, len(b.domains))
+	interchangeable := func(i, j int) bool { return !settled[i] && !settled[j] && domains[i].width == domains[j].width }
 	for _, i := range hungriestFirst(solution.Amount) {
 		t, server := b.threads[i], solution.Server[i]
 		if solution.Amount[i] == 0 {
 			break
 		}
-		if home := slices.Index(domains, cmp.Or(t.domain, t.home)); home >= 0 && !settled[server] && !settled[home] && domains[home].width == domains[server].width {
+		home := slices.Index(domains, cmp.Or(t.domain, t.home))
+		if home >= 0 && interchangeable(home, server) {
 			domains[home], domains[server] = domains[server], domains[home]
 		}
 		settled[server] = true
-		if d := domains[server]; t.domain == nil && t.mayUse(d) && d.fits(d.load+t.load) {
-			s.placeWithFamily(t, d)
+		if t.domain == nil && domains[server].hasRoomFor(t) {
+			s.placeWithFamily(t, domains[server])
 		}
 	}
 	return nil
@@ -168,7 +174,7 @@ func (s *search) classifyByAANC(d *domain) error {
 	}
 	claims := slices.Clone(solution.Amount)
 	for i, t := range d.threads {
-		claims[i] += t.minWays * (cbm.MaxWays + 1)
+		claims[i] += t.minWays * (cbm.MaxWays + 1) // One guaranteed way outranks any amount from AANC.
 	}
 	common := d.classes[0]
 	for _, t := range d.threads {
@@ -181,7 +187,10 @@ func (s *search) classifyByAANC(d *domain) error {
 		}
 		own.was = cbm.Run(0, max(solution.Amount[i], t.minWays))
 		s.join(t, own)
-		if s.rescore(d); math.IsInf(d.score, -1) || t.minWays == 0 && s.broken(d.score) {
+		s.rescore(d)
+		noLegalMasks := math.IsInf(d.score, -1)
+		hindersGuarantee := t.minWays == 0 && s.broken(d.score)
+		if noLegalMasks || hindersGuarantee {
 			s.join(t, common)
 		}
 	}

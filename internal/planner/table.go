@@ -6,11 +6,12 @@ import "math"
 // scale of lifetimes; a class's table is the sum of its members', and is read at the lifetime
 // where it fills the class's ways. The cost does not depend on the size of the class.
 
+// stepsPerDoubling puts the lifetimes of the scale 12% apart. Tables are linear in between.
 const stepsPerDoubling = 6
 
 // point is a thread or a class at one lifetime.
 type point struct {
-	held     float64
+	held     float64 // occupancy, in ways
 	work     float64
 	slowdown float64 // in a class, the worst member's
 	runnerUp float64 // in a class, the second worst member's
@@ -102,6 +103,7 @@ func read(byWays, table, out, in []point, slowdowns bool) {
 		return max(table[i].slowdown, in[i].slowdown)
 	}
 	i := 1
+	// This skips most of the lifetimes at which the class holds less than one way.
 	for stride := 64; stride > 1; stride /= 2 {
 		for i+stride < len(table) && held(i+stride) < 1 {
 			i += stride

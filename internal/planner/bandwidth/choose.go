@@ -45,7 +45,9 @@ func Choose(p Problem) ([]Choice, error) {
 	var ways, needed int
 	var traffic, bestValue float64
 	for _, class := range p.Classes {
-		ways, traffic, bestValue = ways+class.Mask.Count(), traffic+class.Traffic, bestValue+class.Progress
+		ways += class.Mask.Count()
+		traffic += class.Traffic
+		bestValue += class.Progress
 	}
 	p.KeepWays = p.KeepWays || p.overlaps()
 	relief := p.reliefPerByte()
@@ -66,7 +68,8 @@ func Choose(p Problem) ([]Choice, error) {
 		if err != nil {
 			return nil, err
 		}
-		if choices, value := p.read(solution, unit, relief); value > bestValue {
+		choices, value := p.read(solution, unit, relief)
+		if value > bestValue {
 			best, bestValue = choices, value
 		}
 	}
@@ -94,9 +97,10 @@ func (p Problem) reliefPerByte() float64 {
 	var products, squares float64
 	for _, class := range p.Classes {
 		for _, level := range class.Levels {
-			if class.bites(level) {
+			if class.throttledBy(level) {
 				saved := class.Traffic - level.Traffic
-				products, squares = products+saved*level.Relief, squares+saved*saved
+				products += saved * level.Relief
+				squares += saved * saved
 			}
 		}
 	}
@@ -106,8 +110,10 @@ func (p Problem) reliefPerByte() float64 {
 	return products / squares
 }
 
-// bites reports whether a setting had an effect beyond noise.
-func (c Class) bites(level Level) bool { return level.Speed > 0 && level.Traffic < 0.97*c.Traffic }
+// throttledBy reports whether a setting lowered the traffic by more than noise, which is taken to be 3%.
+func (c Class) throttledBy(level Level) bool {
+	return level.Speed > 0 && level.Traffic < 0.97*c.Traffic
+}
 
 // within is the fastest level whose traffic fits in the amount. Its Speed is 0 if none does.
 func (c Class) within(amount int, unit float64) (best Level) {
@@ -115,7 +121,7 @@ func (c Class) within(amount int, unit float64) (best Level) {
 		return Level{Traffic: c.Traffic, Speed: 1}
 	}
 	for _, level := range c.Levels {
-		if c.bites(level) && level.Traffic/unit <= float64(amount) && level.Speed > best.Speed {
+		if c.throttledBy(level) && level.Traffic/unit <= float64(amount) && level.Speed > best.Speed {
 			best = level
 		}
 	}
@@ -143,7 +149,8 @@ func (p Problem) table(class Class, ways, budget int, unit float64) []float64 {
 	for way := least; way <= ways; way++ {
 		for amount := range budget + 1 {
 			at := way*(budget+1) + amount
-			table[at] = max(class.progressOn(min(way, most))*class.within(amount, unit).Speed, table[at-budget-1])
+			withOneWayLess := table[at-budget-1]
+			table[at] = max(class.progressOn(min(way, most))*class.within(amount, unit).Speed, withOneWayLess)
 		}
 	}
 	return table
@@ -165,7 +172,8 @@ func (p Problem) read(solution aa.MultiSolution, unit, relief float64) (choices 
 		if level.Speed == 0 {
 			return nil, 0
 		}
-		if choices[i].Setting = level.Setting; !legal {
+		choices[i].Setting = level.Setting
+		if !legal {
 			choices[i].Mask = class.Mask
 		}
 		value += class.progressOn(choices[i].Mask.Count())*level.Speed + relief*(class.Traffic-level.Traffic)

@@ -19,7 +19,8 @@ func Ladder(b host.Bandwidth, limit int, traffic float64) []int {
 		// The kernel rounds up to its step; asking for what it will hold keeps the read-back equal.
 		setting := int(math.Ceil(max(math.Round(share), float64(b.Min))/float64(b.Step))) * b.Step
 		if setting < limit {
-			ladder, limit = append(ladder, setting), setting
+			ladder = append(ladder, setting)
+			limit = setting
 		}
 	}
 	return ladder
@@ -37,6 +38,13 @@ type Level struct {
 // unthrottled traffic and progress, and the progress of the domain's average thread.
 // What a setting without effect seems to lose is noise.
 func (l Level) Futile(traffic, progress, average float64) bool {
-	const deepest, clearLoss = 0.4, 0.15
-	return l.Traffic < deepest*traffic || Class{Traffic: traffic}.bites(l) && (1-l.Speed)*progress-l.Relief > clearLoss*average
+	const (
+		deepest   = 0.4  // of the unthrottled traffic
+		clearLoss = 0.15 // of an average thread's progress
+	)
+	if l.Traffic < deepest*traffic {
+		return true
+	}
+	netLoss := (1-l.Speed)*progress - l.Relief
+	return Class{Traffic: traffic}.throttledBy(l) && netLoss > clearLoss*average
 }

@@ -24,7 +24,8 @@ func (p *Program) fill(ways int) error {
 	}
 	last := known[len(known)-1]
 	for len(p.IPC) < ways {
-		p.IPC, p.MPKI = append(p.IPC, p.IPC[last]), append(p.MPKI, p.MPKI[last])
+		p.IPC = append(p.IPC, p.IPC[last])
+		p.MPKI = append(p.MPKI, p.MPKI[last])
 	}
 	for i := range last {
 		next, measured := slices.BinarySearch(known, i)
@@ -34,10 +35,14 @@ func (p *Program) fill(ways int) error {
 		low, high := known[max(next, 1)-1], known[max(next, 1)]
 		line := func(from, to float64) float64 { return from + (to-from)*float64(i-low)/float64(high-low) }
 		if next > 0 {
-			p.IPC[i], p.MPKI[i] = line(p.IPC[low], p.IPC[high]), line(p.MPKI[low], p.MPKI[high])
-		} else {
-			p.IPC[i], p.MPKI[i] = 1/max(line(1/p.IPC[low], 1/p.IPC[high]), 1/p.IPC[low]), max(line(p.MPKI[low], p.MPKI[high]), p.MPKI[low])
+			p.IPC[i] = line(p.IPC[low], p.IPC[high])
+			p.MPKI[i] = line(p.MPKI[low], p.MPKI[high])
+			continue
 		}
+		// Below the first point, no point may be better than that one.
+		cpi := max(line(1/p.IPC[low], 1/p.IPC[high]), 1/p.IPC[low])
+		p.IPC[i] = 1 / cpi
+		p.MPKI[i] = max(line(p.MPKI[low], p.MPKI[high]), p.MPKI[low])
 	}
 	p.Fitted = true
 	return nil

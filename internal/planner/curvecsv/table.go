@@ -104,7 +104,7 @@ func (t *table) findColumns(headings [][]string) {
 	}
 }
 
-// unused leaves out the column "source", which Write adds for the reader.
+// unused leaves out the column "source", which 'cachepartctl curves' adds for the reader.
 func (t *table) unused() (headings []string) {
 	for i, heading := range t.header {
 		if !slices.Contains(t.columns, i) && t.bare[i] != "" && t.bare[i] != "source" {
@@ -148,7 +148,8 @@ func (t *table) next() (r row, line int, err error) {
 		for len(fields) > 0 && strings.TrimSpace(fields[len(fields)-1]) == "" {
 			fields = fields[:len(fields)-1]
 		}
-		if len(fields) == 0 || len(fields) == 1 && fields[0] == "```" { // the opening fence passes for a title
+		closingFence := len(fields) == 1 && fields[0] == "```" // The opening one passes for a title.
+		if len(fields) == 0 || closingFence {
 			continue
 		}
 		if len(fields) > len(t.header) {

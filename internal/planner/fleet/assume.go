@@ -79,15 +79,17 @@ func fillWayBytes(m *planfile.Machine, given []Node) (guessed bool) {
 	if m.Ways < 1 || m.Domains < 0 || m.Domains > planner.MaxDomains {
 		return false
 	}
-	if m.PerDomain = slices.Clone(m.PerDomain); m.PerDomain == nil {
+	m.PerDomain = slices.Clone(m.PerDomain)
+	if m.PerDomain == nil {
 		m.PerDomain = make([]planfile.Domain, m.Domains)
 	}
-	size := cmp.Or(cacheBytes(*m), typical(given, func(other planfile.Machine) int64 {
+	withAsManyWays := func(other planfile.Machine) int64 {
 		if other.Ways != m.Ways {
 			return 0
 		}
 		return cacheBytes(other)
-	}), typical(given, cacheBytes), anyCacheBytes)
+	}
+	size := cmp.Or(cacheBytes(*m), typical(given, withAsManyWays), typical(given, cacheBytes), anyCacheBytes)
 	guessed = cacheBytes(*m) == 0
 	for i := range m.PerDomain {
 		fillIn(&m.PerDomain[i].WayBytes, cmp.Or(m.WayBytes, max(size/int64(m.Ways), 1)))

@@ -20,12 +20,19 @@ func (s step) moves() int {
 	return 1
 }
 
+func (s step) involves(n *node) bool { return n == s.to || n == s.pod.home }
+
 // byGain puts the best first, and breaks ties the same way each time.
 func byGain(a, b step) int {
 	if a.gain != b.gain {
 		return cmp.Compare(b.gain, a.gain)
 	}
-	return cmp.Or(a.moves()-b.moves(), a.pod.index-b.pod.index, a.to.index-b.to.index, cmp.Or(a.back, a.pod).index-cmp.Or(b.back, b.pod).index)
+	return cmp.Or(
+		a.moves()-b.moves(),
+		a.pod.index-b.pod.index,
+		a.to.index-b.to.index,
+		cmp.Or(a.back, a.pod).index-cmp.Or(b.back, b.pod).index,
+	)
 }
 
 // offer is a node as the estimate sees it.
@@ -63,9 +70,13 @@ func (s *search) offerOf(n *node) *offer {
 		own, free := stake{pod: p}, slices.Clone(o.layout.free)
 		for _, t := range p.threads {
 			d, i := t.home, t.home.index
-			if free[i] += t.load(); o.layout.free[i] >= -loadNoise { // otherwise others take up its CPUs
-				own.surplus += t.surplus[prices[i]] - s.prices[prices[i]]*(d.wasted(streaming[i])-d.wasted(streaming[i]-t.streaming))
+			free[i] += t.load()
+			overfull := o.layout.free[i] < -loadNoise
+			if overfull { // Others would take up its CPUs, so the node loses nothing.
+				continue
 			}
+			bytesItWastes := d.wasted(streaming[i]) - d.wasted(streaming[i]-t.streaming)
+			own.surplus += t.surplus[prices[i]] - s.prices[prices[i]]*bytesItWastes
 		}
 		own.price = prices[emptiest(free)]
 		o.pods = append(o.pods, own)
@@ -73,8 +84,8 @@ func (s *search) offerOf(n *node) *offer {
 	return o
 }
 
-// hope is what the pod's move would gain if it left the prices as they are.
-func (p stake) hope(price int) float64 {
+// gainAt is what the pod would gain by moving to a cache with that price, if it left all prices as they are.
+func (p stake) gainAt(price int) float64 {
 	gain := -p.surplus
 	for _, t := range p.threads {
 		gain += t.surplus[price]
@@ -82,8 +93,9 @@ func (p stake) hope(price int) float64 {
 	return gain
 }
 
-// hopefuls lists the steps between two nodes that have the CPUs and a hope above the bar, best first.
-func (s *search) hopefuls(a, b *offer, bar float64) []step {
+// stepsBetween lists the steps between two nodes that have the CPUs, and at the present prices gain more than
+// the bar. The best come first.
+func (s *search) stepsBetween(a, b *offer, bar float64) []step {
 	list := s.scratch[:0]
 	add := func(candidate step, fits bool) {
 		if fits && candidate.gain > bar {
@@ -91,17 +103,18 @@ func (s *search) hopefuls(a, b *offer, bar float64) []step {
 		}
 	}
 	for _, q := range b.pods {
-		add(step{pod: q.pod, to: a.node, gain: q.hope(a.price)}, q.load <= a.free+loadNoise)
+		add(step{pod: q.pod, to: a.node, gain: q.gainAt(a.price)}, q.load <= a.free+loadNoise)
 	}
 	for _, p := range a.pods {
-		add(step{pod: p.pod, to: b.node, gain: p.hope(b.price)}, p.load <= b.free+loadNoise)
+		add(step{pod: p.pod, to: b.node, gain: p.gainAt(b.price)}, p.load <= b.free+loadNoise)
 		if s.movesLeft() < 2 || s.effort.exhausted() {
 			continue
 		}
 		s.effort.estimated += len(b.pods)
 		for _, q := range b.pods {
-			add(step{pod: p.pod, back: q.pod, to: b.node, gain: (p.hope(q.price) + q.hope(p.price)) / 2},
-				p.load-q.load <= b.free+loadNoise && q.load-p.load <= a.free+loadNoise)
+			gain := (p.gainAt(q.price) + q.gainAt(p.price)) / 2
+			fits := p.load-q.load <= b.free+loadNoise && q.load-p.load <= a.free+loadNoise
+			add(step{pod: p.pod, back: q.pod, to: b.node, gain: gain}, fits)
 		}
 	}
 	s.sort(list)
@@ -112,8 +125,9 @@ func (s *search) hopefuls(a, b *offer, bar float64) []step {
 // shortlist is the steps between two nodes that the estimate ranks highest, best first.
 func (s *search) shortlist(a, b *offer) (best []step) {
 	const estimatesPerPlace = 4
-	bar, estimated := s.MinGain/2-s.breadth.margin, 0
-	for _, candidate := range s.hopefuls(a, b, bar) {
+	bar := s.MinGain/2 - s.breadth.margin // It rises to the last step's gain once the list is full.
+	estimated := 0
+	for _, candidate := range s.stepsBetween(a, b, bar) {
 		if candidate.gain <= bar || estimated/estimatesPerPlace >= s.breadth.perPair || s.effort.exhausted() {
 			break
 		}
@@ -126,9 +140,11 @@ func (s *search) shortlist(a, b *offer) (best []step) {
 			continue
 		}
 		estimated++
-		if candidate.gain = (there + here) / float64(candidate.moves()); candidate.gain > bar {
+		candidate.gain = (there + here) / float64(candidate.moves())
+		if candidate.gain > bar {
 			at, _ := slices.BinarySearchFunc(best, candidate, byGain)
-			if best = slices.Insert(best, at, candidate); len(best) >= s.breadth.perPair {
+			best = slices.Insert(best, at, candidate)
+			if len(best) >= s.breadth.perPair {
 				best = best[:s.breadth.perPair]
 				bar = best[len(best)-1].gain
 			}

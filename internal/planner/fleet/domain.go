@@ -38,17 +38,22 @@ func (d *domain) bytes() float64 { return d.wayBytes * float64(d.machine.Domains
 // it was measured on. The planner's speeds are relative to the top of the curve that it is given.
 func (d *domain) carry(t *thread) planner.Thread {
 	carried := planner.Thread{Name: t.Name, IPC: t.IPC, MPKI: t.MPKI, Weight: t.Weight, Demand: t.Demand, MinWays: t.MinWays, MinSpeed: t.MinSpeed}
-	if ways := d.machine.Ways; d.wayBytes != t.home.wayBytes || ways != len(t.IPC) {
-		scale := d.wayBytes / t.home.wayBytes
-		carried.IPC, carried.MPKI = make([]float64, ways), make([]float64, ways)
-		for i := range ways {
-			ipc, mpki := t.curves.At(scale * float64(i+1))
-			carried.IPC[i], carried.MPKI[i] = max(ipc, minIPC), min(mpki, maxMPKI)
-		}
-		top := carried.IPC[ways-1] / t.topIPC
-		carried.Weight, carried.MinSpeed = min(max(t.Weight*top, minWeight), maxWeight), min(t.MinSpeed/top, 1)
-		carried.MinWays = math.Ceil(t.MinWays / scale)
+	ways := d.machine.Ways
+	if d.wayBytes == t.home.wayBytes && ways == len(t.IPC) {
+		return carried
 	}
+	scale := d.wayBytes / t.home.wayBytes
+	carried.IPC = make([]float64, ways)
+	carried.MPKI = make([]float64, ways)
+	for i := range ways {
+		ipc, mpki := t.curves.At(scale * float64(i+1))
+		carried.IPC[i] = max(ipc, minIPC)
+		carried.MPKI[i] = min(mpki, maxMPKI)
+	}
+	topSpeed := carried.IPC[ways-1] / t.topIPC
+	carried.Weight = min(max(t.Weight*topSpeed, minWeight), maxWeight)
+	carried.MinSpeed = min(t.MinSpeed/topSpeed, 1)
+	carried.MinWays = math.Ceil(t.MinWays / scale)
 	return carried
 }
 
@@ -118,7 +123,8 @@ func (n *node) rateToday() error {
 			t.floor = min(t.MinSpeed, speeds[j]) - speedTolerance
 		}
 		o := outcomeOf(threads, speeds)
-		d.planned[keyOf(threads)], n.today.throughput = o, n.today.throughput+o.throughput
+		d.planned[keyOf(threads)] = o
+		n.today.throughput += o.throughput
 	}
 	n.now = n.today
 	return nil

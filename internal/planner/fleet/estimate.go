@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"math"
+	"slices"
 	"sort"
 )
 
@@ -40,10 +41,8 @@ func (f *fleet) tabulate() {
 // tabulate finds the most that t can make of its work less the price of its bytes, at or above its
 // floor. Its curve is linear between ways, so that is at a whole way or where the floor is crossed.
 func (t *thread) tabulate(prices []float64) {
-	t.streaming, t.surplus = t.Demand*t.topIPC*t.MPKI[len(t.MPKI)-1], make([]float64, len(prices))
-	for i := range t.surplus {
-		t.surplus[i] = math.Inf(-1)
-	}
+	t.streaming = t.Demand * t.topIPC * t.MPKI[len(t.MPKI)-1]
+	t.surplus = slices.Repeat([]float64{math.Inf(-1)}, len(prices))
 	consider := func(bytes, speed float64) {
 		for i, price := range prices {
 			t.surplus[i] = max(t.surplus[i], t.Weight*t.Demand*speed-price*bytes)

@@ -138,7 +138,7 @@ func newFleet(nodes []Node, defaults planner.Options) (*fleet, error) {
 			return nil, fmt.Errorf("node %q: %w", given.Name, err)
 		}
 	}
-	f.keepNamesakes()
+	f.holdDuplicatePods()
 	f.pods = slices.DeleteFunc(f.pods, func(p *pod) bool { return p.stays })
 	for i, p := range f.pods {
 		p.index = i
@@ -160,28 +160,38 @@ func (f *fleet) addNode(given Node, defaults planner.Options) error {
 	}
 	n := &node{index: len(f.nodes), name: given.Name}
 	for i, spec := range problem.Machine.Domains {
-		d, machine := &domain{node: n, index: i, options: given.File.Options.Over(defaults), planned: map[string]outcome{}}, problem.Machine
-		machine.Domains = []planner.Domain{spec}
-		d.machine, d.cores, d.wayBytes = machine, spec.Cores, float64(given.File.Machine.PerDomain[i].WayBytes)
+		d := &domain{
+			node: n, index: i, machine: problem.Machine, options: given.File.Options.Over(defaults),
+			cores: spec.Cores, wayBytes: float64(given.File.Machine.PerDomain[i].WayBytes), planned: map[string]outcome{},
+		}
+		d.machine.Domains = []planner.Domain{spec}
 		if d.wayBytes < 1 || d.wayBytes > maxWayBytes {
 			return fmt.Errorf(`domain %d has ways of %.0f bytes; set "way_bytes" to 1 to %d`, i, d.wayBytes, maxWayBytes)
 		}
-		n.domains, n.cores = append(n.domains, d), n.cores+d.cores
+		n.domains = append(n.domains, d)
+		n.cores += d.cores
 	}
 	pods := map[string]*pod{}
 	for i, spec := range problem.Threads {
 		listed := given.File.Threads[i]
-		t := &thread{Thread: spec, index: f.threads, podName: listed.Pod, home: n.domains[spec.Now.Domain], curves: planner.CurvesOf(spec), topIPC: spec.IPC[len(spec.IPC)-1]}
-		n.today.threads, f.threads = append(n.today.threads, t), f.threads+1
+		t := &thread{
+			Thread: spec, index: f.threads, podName: listed.Pod, home: n.domains[spec.Now.Domain],
+			curves: planner.CurvesOf(spec), topIPC: spec.IPC[len(spec.IPC)-1],
+		}
+		n.today.threads = append(n.today.threads, t)
+		f.threads++
 		if listed.Pod == "" {
 			continue
 		}
 		p := pods[listed.Pod]
 		if p == nil {
 			p = &pod{name: listed.Pod, home: n}
-			pods[p.name], f.pods = p, append(f.pods, p)
+			pods[p.name] = p
+			f.pods = append(f.pods, p)
 		}
-		p.threads, p.load, p.stays = append(p.threads, t), p.load+t.load(), p.stays || listed.Stays
+		p.threads = append(p.threads, t)
+		p.load += t.load()
+		p.stays = p.stays || listed.Stays
 	}
 	if len(pods) > MaxPods {
 		return fmt.Errorf("it has %d pods, and the limit is %d; list only the busiest", len(pods), MaxPods)
@@ -191,8 +201,8 @@ func (f *fleet) addNode(given Node, defaults planner.Options) error {
 	return n.rateToday()
 }
 
-// keepNamesakes holds the pods that several nodes list, because at most one of those files is right.
-func (f *fleet) keepNamesakes() {
+// holdDuplicatePods makes the pods that several nodes list stay, because at most one of those files is right.
+func (f *fleet) holdDuplicatePods() {
 	first := map[string]*pod{}
 	var names []string
 	for _, p := range f.pods {

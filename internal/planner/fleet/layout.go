@@ -16,9 +16,11 @@ type layout struct {
 // first, to the domain with most free CPUs, as a scheduler would have it. It reports whether they
 // fit their domains and the node.
 func (l *layout) arrange(n *node, threads []*thread) bool {
-	l.threads, l.free = slices.Grow(l.threads[:0], len(n.domains))[:len(n.domains)], l.free[:0]
+	l.threads = slices.Grow(l.threads[:0], len(n.domains))[:len(n.domains)]
+	l.free = l.free[:0]
 	for i, d := range n.domains {
-		l.threads[i], l.free = l.threads[i][:0], append(l.free, d.cores)
+		l.threads[i] = l.threads[i][:0]
+		l.free = append(l.free, d.cores)
 	}
 	free := n.cores
 	put := func(t *thread, domain int) {
@@ -34,7 +36,8 @@ func (l *layout) arrange(n *node, threads []*thread) bool {
 	for _, t := range threads {
 		if t.home.node != n {
 			domain := emptiest(l.free)
-			if put(t, domain); min(l.free[domain], free) < -loadNoise {
+			put(t, domain)
+			if min(l.free[domain], free) < -loadNoise {
 				return false
 			}
 		}

@@ -34,14 +34,16 @@ func Read(paths []string, stdin io.Reader) ([]Node, error) {
 		if err != nil {
 			return nil, err
 		}
-		if size += len(text); size > MaxBytes {
+		size += len(text)
+		if size > MaxBytes {
 			return nil, fmt.Errorf("the files are larger than the limit of %d MiB together; plan fewer nodes at a time", MaxBytes>>20)
 		}
 		node, err := parse(path, text)
 		if err != nil {
 			return nil, err
 		}
-		if threads += len(node.File.Threads); threads > MaxThreads {
+		threads += len(node.File.Threads)
+		if threads > MaxThreads {
 			return nil, fmt.Errorf("the nodes have more threads than the limit of %d together; plan fewer nodes at a time", MaxThreads)
 		}
 		node.Name = names[i]
@@ -81,7 +83,8 @@ func expand(paths []string) (files []string, err error) {
 				return nil, fmt.Errorf("%s holds no .json file; save each node's 'cachepartctl curves --json' there as NODE.json", path)
 			}
 		}
-		if files = append(files, found...); len(files) > MaxNodes {
+		files = append(files, found...)
+		if len(files) > MaxNodes {
 			return nil, fmt.Errorf("there are more nodes than the limit of %d; plan fewer at a time", MaxNodes)
 		}
 	}
@@ -121,8 +124,8 @@ func jsonFilesIn(directory string, depth int) (files []string, err error) {
 // namesOf names each node after its file. Files that share a name are named after the nearest
 // folder in which their paths differ.
 func namesOf(files []string) ([]string, error) {
-	names, parts := make([]string, len(files)), make([][]string, len(files))
-	namesakes := map[string][]int{}
+	parts := make([][]string, len(files)) // of each path, from the file's name upward
+	sameName := map[string][][]string{}
 	for i, file := range files {
 		path, err := filepath.Abs(file)
 		if err != nil {
@@ -133,20 +136,28 @@ func namesOf(files []string) ([]string, error) {
 		}
 		parts[i] = strings.Split(path, string(filepath.Separator))
 		slices.Reverse(parts[i])
-		namesakes[parts[i][0]] = append(namesakes[parts[i][0]], i)
+		sameName[parts[i][0]] = append(sameName[parts[i][0]], parts[i])
 	}
+	names := make([]string, len(files))
 	named := map[string]string{}
 	for i, own := range parts {
-		level := 0
-		shared := func(other int) bool { return level < len(parts[other]) && parts[other][level] == own[level] }
-		for group := namesakes[own[0]]; len(group) > 1 && level < len(own) && !slices.ContainsFunc(group, func(other int) bool { return !shared(other) }); {
-			level++
-		}
-		names[i] = own[level%len(own)] // the same file twice has no folder to go by
+		names[i] = firstDifference(own, sameName[own[0]])
 		if other, taken := named[names[i]]; taken {
 			return nil, fmt.Errorf("%s and %s would both be the node %q; give each node once, in a file or folder of its own name", other, files[i], names[i])
 		}
 		named[names[i]] = files[i]
 	}
 	return names, nil
+}
+
+// firstDifference is the first part of own that not all of the paths have in that place. Where there is none,
+// as for a file whose name no other has, it is the first part.
+func firstDifference(own []string, paths [][]string) string {
+	for level, part := range own {
+		differs := func(other []string) bool { return level >= len(other) || other[level] != part }
+		if slices.ContainsFunc(paths, differs) {
+			return part
+		}
+	}
+	return own[0]
 }

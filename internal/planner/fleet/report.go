@@ -70,7 +70,8 @@ func (s *search) report() Report {
 		today += n.today.throughput
 		r.Nodes = append(r.Nodes, NodeReport{Name: n.name, Cores: round(n.cores), Today: stateOf(n.today), Plan: stateOf(n.now)})
 		s.layout.arrange(n, n.today.threads)
-		if slices.ContainsFunc(n.domains, func(d *domain) bool { return d.cpuShare(s.layout.threads[d.index]) < 1-loadNoise }) {
+		lacksCores := func(d *domain) bool { return d.cpuShare(s.layout.threads[d.index]) < 1-loadNoise }
+		if slices.ContainsFunc(n.domains, lacksCores) {
 			overfull = append(overfull, n.name)
 		}
 		if n.domains[0].options.Objective == planner.Fairness {
@@ -87,7 +88,9 @@ func (s *search) report() Report {
 		}
 		r.Predicted.GainPercent = predicted.TotalGainPercent
 	}
-	r.Predicted.Today, r.Predicted.Plan, r.Predicted.UpperBound = round(today), round(today+won), round(s.upperBound())
+	r.Predicted.Today = round(today)
+	r.Predicted.Plan = round(today + won)
+	r.Predicted.UpperBound = round(s.upperBound())
 	if overfull != nil {
 		r.Warnings = append(r.Warnings, some(overfull)+": more demand than cores in a domain today, so a gain there may be of CPU time and not of cache")
 	}

@@ -38,7 +38,8 @@ func parseSaved(path string, text []byte) (file planfile.File, err error) {
 	for who, profile := range store.Newest() {
 		t := planfile.Thread{Name: cmp.Or(who.Unit, who.Names[0], "(unnamed)"), Demand: new(cmp.Or(profile.CPUs, 1))}
 		t.IPC, t.MPKI = profile.For(*t.Demand, 1)
-		if parts := strings.Split(who.Unit, "/"); len(parts) == 3 && !slices.Contains(parts, "") {
+		parts := strings.Split(who.Unit, "/") // A container is named namespace/pod/container.
+		if len(parts) == 3 && !slices.Contains(parts, "") {
 			t.Pod = parts[0] + "/" + parts[1]
 		}
 		file.Threads = append(file.Threads, t)

@@ -59,11 +59,14 @@ func (s *search) round() bool {
 	paying := s.verify(s.candidates())
 	for _, candidate := range paying {
 		from, to := candidate.pod.home, candidate.to
-		if candidate.gain < nearBest*paying[0].gain || candidate.moves() > s.movesLeft() || s.offers[from.index] == nil || s.offers[to.index] == nil {
+		farBehind := candidate.gain < nearBest*paying[0].gain
+		nodeHasChanged := s.offers[from.index] == nil || s.offers[to.index] == nil
+		if farBehind || nodeHasChanged || candidate.moves() > s.movesLeft() {
 			continue
 		}
 		from.now, to.now, _ = s.try(candidate)
-		s.steps, s.moves = append(s.steps, candidate), s.moves+candidate.moves()
+		s.steps = append(s.steps, candidate)
+		s.moves += candidate.moves()
 		s.offers[from.index], s.offers[to.index] = nil, nil
 		if s.movesLeft() == 1 {
 			clear(s.offers) // the shortlists may hold only swaps
@@ -76,7 +79,8 @@ func (s *search) round() bool {
 func (s *search) candidates() (all []step) {
 	changed := make([]bool, len(s.nodes))
 	for i, n := range s.nodes {
-		if changed[i] = s.offers[i] == nil; changed[i] {
+		changed[i] = s.offers[i] == nil
+		if changed[i] {
 			s.offers[i] = s.offerOf(n)
 		}
 		for j := range i {
@@ -101,28 +105,38 @@ func (s *search) sort(steps []step) {
 // verify plans the candidates that could be the best of their nodes, and returns those that win
 // MinGain, best first. One pod that the estimate flatters must not use up all of its node's tries.
 func (s *search) verify(candidates []step) (paying []step) {
-	nodeTries, podTries, found := make([]int, len(s.nodes)), make([]int, len(s.pods)), make([]float64, len(s.nodes))
+	nodeTries := make([]int, len(s.nodes))
+	podTries := make([]int, len(s.pods))
+	podIsSpent := func(p *pod) bool { return p != nil && podTries[p.index] >= s.breadth.tries/3 }
+	bestOfNode := make([]float64, len(s.nodes))
 	best := 0.0
 	for _, candidate := range candidates {
-		from, to, hope := candidate.pod.home, candidate.to, candidate.gain+s.breadth.margin
-		if hope < nearBest*best || s.effort.exhausted() {
+		from, to := candidate.pod.home, candidate.to
+		mostGain := candidate.gain + s.breadth.margin
+		if mostGain < nearBest*best || s.effort.exhausted() {
 			break
 		}
-		tired := func(p *pod) bool { return p != nil && podTries[p.index] >= s.breadth.tries/3 }
-		if max(nodeTries[from.index], nodeTries[to.index]) >= s.breadth.tries || tired(candidate.pod) || tired(candidate.back) ||
-			nearBest*hope < max(found[from.index], found[to.index]) {
+		nodeIsSpent := max(nodeTries[from.index], nodeTries[to.index]) >= s.breadth.tries
+		if nodeIsSpent || podIsSpent(candidate.pod) || podIsSpent(candidate.back) {
+			continue
+		}
+		if nearBest*mostGain < max(bestOfNode[from.index], bestOfNode[to.index]) {
 			continue
 		}
 		nodeTries[from.index]++
 		nodeTries[to.index]++
-		if podTries[candidate.pod.index]++; candidate.back != nil {
+		podTries[candidate.pod.index]++
+		if candidate.back != nil {
 			podTries[candidate.back.index]++
 		}
 		source, target, allowed := s.try(candidate)
 		gain := source.throughput + target.throughput - from.now.throughput - to.now.throughput
-		if candidate.gain = gain / float64(candidate.moves()); allowed && candidate.gain >= s.MinGain {
-			paying, best = append(paying, candidate), max(best, candidate.gain)
-			found[from.index], found[to.index] = max(found[from.index], candidate.gain), max(found[to.index], candidate.gain)
+		candidate.gain = gain / float64(candidate.moves())
+		if allowed && candidate.gain >= s.MinGain {
+			paying = append(paying, candidate)
+			best = max(best, candidate.gain)
+			bestOfNode[from.index] = max(bestOfNode[from.index], candidate.gain)
+			bestOfNode[to.index] = max(bestOfNode[to.index], candidate.gain)
 		}
 	}
 	slices.SortFunc(paying, byGain)
@@ -131,7 +145,8 @@ func (s *search) verify(candidates []step) (paying []step) {
 
 // try plans the two nodes as they would be after the step.
 func (s *search) try(candidate step) (source, target placement, allowed bool) {
-	if target, allowed = s.exchange(candidate.to, candidate.back, candidate.pod); allowed {
+	target, allowed = s.exchange(candidate.to, candidate.back, candidate.pod)
+	if allowed {
 		source, allowed = s.exchange(candidate.pod.home, candidate.pod, candidate.back)
 	}
 	return source, target, allowed
@@ -155,11 +170,9 @@ func (s *search) exchange(n *node, out, in *pod) (after placement, allowed bool)
 // bestFirst sorts the steps by gain, except that those of one node keep their order. So each still
 // fits, and wins what it did.
 func bestFirst(steps []step) []step {
-	related := func(a, b step) bool {
-		return a.to == b.to || a.to == b.pod.home || a.pod.home == b.to || a.pod.home == b.pod.home
-	}
+	shareNode := func(a, b step) bool { return a.involves(b.to) || a.involves(b.pod.home) }
 	for i := range steps {
-		for j := i; j > 0 && steps[j].gain > steps[j-1].gain && !related(steps[j], steps[j-1]); j-- {
+		for j := i; j > 0 && steps[j].gain > steps[j-1].gain && !shareNode(steps[j], steps[j-1]); j-- {
 			steps[j], steps[j-1] = steps[j-1], steps[j]
 		}
 	}

@@ -58,10 +58,12 @@ func (t *Thread) setMinWays(text string) error {
 }
 
 func decimal(text string, into *float64) error {
-	if units, rest, _ := strings.Cut(text, ","); len(rest) == 3 && strings.Trim(units, "0") != "" {
+	units, rest, _ := strings.Cut(text, ",")
+	if len(rest) == 3 && strings.Trim(units, "0") != "" {
 		return errors.New("that may be thousands or decimals, so write it without the comma")
 	}
-	if *into = curvecsv.Number(text); math.IsNaN(*into) {
+	*into = curvecsv.Number(text)
+	if math.IsNaN(*into) {
 		return errors.New("give a number, such as 1.5")
 	}
 	return nil
@@ -88,8 +90,12 @@ func wholes(text string, into *[]int) error {
 }
 
 func boolean(text string, into *bool) error {
-	text = strings.ToLower(text)
-	if *into = slices.Contains([]string{"true", "yes", "1"}, text); !*into && !slices.Contains([]string{"false", "no", "0"}, text) {
+	switch strings.ToLower(text) {
+	case "true", "yes", "1":
+		*into = true
+	case "false", "no", "0":
+		*into = false
+	default:
 		return errors.New("give true or false")
 	}
 	return nil

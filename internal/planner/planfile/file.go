@@ -89,7 +89,8 @@ type Thread struct {
 // IsJSON tells the two formats apart.
 func IsJSON(path string, text []byte) bool {
 	text = bytes.TrimSpace(text)
-	return strings.HasSuffix(strings.ToLower(path), ".json") || len(text) > 0 && (text[0] == '{' || text[0] == '[')
+	opensBracket := bytes.HasPrefix(text, []byte("{")) || bytes.HasPrefix(text, []byte("["))
+	return opensBracket || strings.HasSuffix(strings.ToLower(path), ".json")
 }
 
 // ParseJSON reads a machine and its threads.
@@ -126,7 +127,8 @@ func (f *File) Choose(names []string) error {
 			}
 			return fmt.Errorf("there is no program %q; choose from %s", name, strings.Join(known, ", "))
 		}
-		if f.Threads = append(f.Threads, threads...); len(f.Threads) > planner.MaxThreads {
+		f.Threads = append(f.Threads, threads...)
+		if len(f.Threads) > planner.MaxThreads {
 			return fmt.Errorf("that is more threads than the limit of %d; name fewer", planner.MaxThreads)
 		}
 	}
@@ -137,7 +139,8 @@ func (f *File) Choose(names []string) error {
 func (f *File) SetWays(ways int) {
 	f.Machine.Ways = ways
 	for i := range f.Threads {
-		if t := &f.Threads[i]; ways > 0 && len(t.IPC) > ways && len(t.MPKI) > ways {
+		t := &f.Threads[i]
+		if ways > 0 && len(t.IPC) > ways && len(t.MPKI) > ways {
 			t.IPC, t.MPKI = t.IPC[:ways], t.MPKI[:ways]
 		}
 	}
@@ -148,7 +151,8 @@ func (f *File) EnoughCores() float64 {
 	var sum, largest float64
 	for _, t := range f.Threads {
 		cpus := valueOr(t.Demand, 1) + t.Headroom
-		sum, largest = sum+cpus, max(largest, cpus)
+		sum += cpus
+		largest = max(largest, cpus)
 	}
 	return math.Ceil(max(sum/float64(max(f.Machine.Domains, 1)), largest, 1))
 }

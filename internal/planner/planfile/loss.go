@@ -20,7 +20,8 @@ type lossLimits struct {
 
 func (f *File) limits(p planner.Problem) lossLimits {
 	l := lossLimits{given: p, problem: p, unmanaged: planner.Unmanaged(p)}
-	l.before, l.problem.Threads = planner.Predict(p, l.unmanaged).Speeds, slices.Clone(p.Threads)
+	l.before = planner.Predict(p, l.unmanaged).Speeds
+	l.problem.Threads = slices.Clone(p.Threads)
 	for i, speed := range cacheSpeeds(p, l.unmanaged) {
 		most := float64(valueOr(cmp.Or(f.Threads[i].MaxLoss, f.Options.MaxLoss), 1))
 		l.most = append(l.most, most)
@@ -45,23 +46,32 @@ func cacheSpeeds(p planner.Problem, assignments []planner.Assignment) []float64 
 // min_speed, and then the one with the best score.
 func (l lossLimits) solve(o planner.Options) ([]planner.Assignment, error) {
 	assignments, err := planner.Solve(l.problem, o)
-	if err != nil || slices.Min(l.most) == 1 {
-		return assignments, err
+	if err != nil {
+		return nil, err
 	}
-	better := func(a, b []planner.Assignment) int {
-		score := func(assignments []planner.Assignment) float64 {
-			return o.Objective.Score(l.problem.Threads, planner.Predict(l.problem, assignments).Speeds)
-		}
-		return cmp.Or(len(l.broken(a))-len(l.broken(b)), len(tooSlow(l.given, a))-len(tooSlow(l.given, b)), cmp.Compare(score(b), score(a)))
+	unlimited := slices.Min(l.most) == 1
+	if unlimited {
+		return assignments, nil
 	}
-	if l.broken(assignments) == nil && better(assignments, l.unmanaged) <= 0 {
+	score := func(plan []planner.Assignment) float64 {
+		return o.Objective.Score(l.problem.Threads, planner.Predict(l.problem, plan).Speeds)
+	}
+	bestFirst := func(a, b []planner.Assignment) int {
+		return cmp.Or(
+			len(l.broken(a))-len(l.broken(b)),
+			len(tooSlow(l.given, a))-len(tooSlow(l.given, b)),
+			cmp.Compare(score(b), score(a)),
+		)
+	}
+	if l.broken(assignments) == nil && bestFirst(assignments, l.unmanaged) <= 0 {
 		return assignments, nil
 	}
 	plans := [][]planner.Assignment{assignments, l.unpartitioned(assignments, l.broken(assignments))}
 	fixed := l.problem
 	fixed.Threads = slices.Clone(fixed.Threads)
 	for i, assignment := range l.unmanaged {
-		fixed.Threads[i].Now, fixed.Threads[i].Fixed = assignment, true
+		fixed.Threads[i].Now = assignment
+		fixed.Threads[i].Fixed = true
 	}
 	if unmoved, err := planner.Plan(fixed, o); err == nil { // it fails if a guarantee needs a move
 		plans = append(plans, l.unpartitioned(unmoved, l.broken(unmoved)))
@@ -70,7 +80,7 @@ func (l lossLimits) solve(o planner.Options) ([]planner.Assignment, error) {
 	if !slices.ContainsFunc(none, func(s planner.Assignment) bool { return s.Mask == 0 }) { // no guarantee forbids it
 		plans = append(plans, none)
 	}
-	return slices.MinFunc(plans, better), nil
+	return slices.MinFunc(plans, bestFirst), nil
 }
 
 // broken lists the threads that lose more than they may.

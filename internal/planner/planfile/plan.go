@@ -24,7 +24,8 @@ func (f *File) Plan(defaults planner.Options) (Report, error) {
 		return Report{}, err
 	}
 	report := newReport(problem, assignments)
-	if predicted := &report.Predicted; f.Baseline > 0 {
+	if f.Baseline > 0 {
+		predicted := &report.Predicted
 		predicted.LeftAlone = new(round(f.Baseline))
 		predicted.GainPercent = round(100 * (predicted.Plan.Throughput/f.Baseline - 1))
 	}
@@ -51,7 +52,8 @@ func (f *File) Placed(defaults planner.Options) (planner.Problem, error) {
 		}
 	}
 	for i, assignment := range assignments {
-		limits.problem.Threads[i].Now, limits.problem.Threads[i].Fixed = planner.Assignment{Domain: assignment.Domain}, true
+		limits.problem.Threads[i].Now = planner.Assignment{Domain: assignment.Domain}
+		limits.problem.Threads[i].Fixed = true
 	}
 	return limits.problem, nil
 }

@@ -60,10 +60,13 @@ func newReport(p planner.Problem, assignments []planner.Assignment) Report {
 	}}
 	present, masked := unmanaged, false
 	for i, t := range p.Threads {
-		report.Threads = append(report.Threads, Assignment{t.Name, assignments[i].Domain, assignments[i].Mask,
-			AssignmentPredicted{round(planned.Ways[i]), round(planned.Speeds[i]), round(none.Speeds[i])}})
+		report.Threads = append(report.Threads, Assignment{
+			Name: t.Name, Domain: assignments[i].Domain, Mask: assignments[i].Mask,
+			Predicted: AssignmentPredicted{Ways: round(planned.Ways[i]), Speed: round(planned.Speeds[i]), UnpartitionedSpeed: round(none.Speeds[i])},
+		})
 		if t.Now.Domain != planner.NoDomain {
-			present[i], masked = t.Now, masked || t.Now.Mask != 0
+			present[i] = t.Now
+			masked = masked || t.Now.Mask != 0
 		}
 	}
 	if masked {
@@ -77,7 +80,9 @@ func newReport(p planner.Problem, assignments []planner.Assignment) Report {
 }
 
 func (r Report) tooFewCores(domain int) string {
-	threads, cores, cpus := r.threadsIn(domain), r.problem.Machine.Domains[domain].Cores, 0.0
+	threads := r.threadsIn(domain)
+	cores := r.problem.Machine.Domains[domain].Cores
+	cpus := 0.0
 	for _, i := range threads {
 		cpus += r.problem.Threads[i].Demand + r.problem.Threads[i].Headroom
 	}

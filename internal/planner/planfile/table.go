@@ -46,7 +46,8 @@ func (r Report) Text() string {
 func (r Report) writeDomain(text *strings.Builder, d, maskColumns int) {
 	machine, threads := r.problem.Machine, r.threadsIn(d)
 	slices.SortStableFunc(threads, func(a, b int) int { return r.Threads[b].Mask.Low() - r.Threads[a].Mask.Low() })
-	classes := len(slices.CompactFunc(slices.Clone(threads), func(a, b int) bool { return r.Threads[a].Mask == r.Threads[b].Mask }))
+	sameMask := func(a, b int) bool { return r.Threads[a].Mask == r.Threads[b].Mask }
+	classes := len(slices.CompactFunc(slices.Clone(threads), sameMask))
 	fmt.Fprintf(text, "Domain %d: cores %v, ways %d, classes %d of %d\n",
 		d, machine.Domains[d].Cores, machine.Domains[d].Ways.Count(), classes, machine.Classes)
 	if len(threads) > 0 {

@@ -48,26 +48,33 @@ func Fit(points []Point) Curve {
 	fitted, misfit := leastSquares(points, basis)
 	cliffs := 0
 	for ; cliffs < maxCliffs && misfit > cliffEvidence; cliffs++ {
-		var best, bestFit []float64
-		bestMisfit := misfit - cliffEvidence
-		for from := 1; from < len(points); from++ {
-			for to := from + 1; to < len(points); to++ {
-				cliff := ramp(points, from, to)
-				if fit, m := leastSquares(points, append(slices.Clip(basis), cliff)); m < bestMisfit {
-					best, bestFit, bestMisfit = cliff, fit, m
-				}
-			}
-		}
-		if best == nil {
+		cliff, withCliff, lowerMisfit := bestCliff(points, basis, misfit-cliffEvidence)
+		if cliff == nil {
 			break
 		}
-		basis, fitted, misfit = append(basis, best), bestFit, bestMisfit
+		basis = append(basis, cliff)
+		fitted, misfit = withCliff, lowerMisfit
 	}
 	c := Curve{Y: fitted, Cliffs: cliffs}
 	for _, p := range points {
 		c.X = append(c.X, p.X)
 	}
 	return c
+}
+
+// bestCliff is the ramp that fits best beside the basis, with that fit. It is nil if none has a misfit below the limit.
+func bestCliff(points []Point, basis [][]float64, limit float64) (cliff, fitted []float64, misfit float64) {
+	misfit = limit
+	for from := 1; from < len(points); from++ {
+		for to := from + 1; to < len(points); to++ {
+			trial := ramp(points, from, to)
+			trialFit, trialMisfit := leastSquares(points, append(slices.Clip(basis), trial))
+			if trialMisfit < misfit {
+				cliff, fitted, misfit = trial, trialFit, trialMisfit
+			}
+		}
+	}
+	return cliff, fitted, misfit
 }
 
 // merged sorts the points and averages those at one X.
@@ -80,7 +87,8 @@ func merged(points []Point) []Point {
 		}
 		last := &result[len(result)-1]
 		sum := weight(*last) + weight(p)
-		last.Y, last.Error = (last.Y*weight(*last)+p.Y*weight(p))/sum, 1/math.Sqrt(sum)
+		last.Y = (last.Y*weight(*last) + p.Y*weight(p)) / sum
+		last.Error = 1 / math.Sqrt(sum)
 	}
 	return result
 }
@@ -102,7 +110,8 @@ func leastSquares(points []Point, basis [][]float64) (fitted []float64, misfit f
 	const maxRounds, converged = 2000, 1e-5
 	weights, residual := make([]float64, len(points)), make([]float64, len(points))
 	for i, p := range points {
-		weights[i], residual[i] = weight(p), p.Y
+		weights[i] = weight(p)
+		residual[i] = p.Y
 	}
 	residual = centred(residual, weights)
 	columns, norms := make([][]float64, len(basis)), make([]float64, len(basis))
@@ -127,7 +136,8 @@ func leastSquares(points []Point, basis [][]float64) (fitted []float64, misfit f
 	}
 	fitted = make([]float64, len(points))
 	for i, p := range points {
-		if fitted[i] = p.Y - residual[i]; i > 0 {
+		fitted[i] = p.Y - residual[i]
+		if i > 0 {
 			fitted[i] = max(fitted[i], fitted[i-1]) // against rounding
 		}
 	}
@@ -137,7 +147,8 @@ func leastSquares(points []Point, basis [][]float64) (fitted []float64, misfit f
 func centred(values, weights []float64) []float64 {
 	var sum, total float64
 	for i, w := range weights {
-		sum, total = sum+w*values[i], total+w
+		sum += w * values[i]
+		total += w
 	}
 	result := make([]float64, len(values))
 	for i, value := range values {
