@@ -27,20 +27,23 @@ func checkPlacementSize(p MultiProblem) error {
 // The paper does not say which server gets a share that fits several. Here the first does.
 func (in *instance) algorithm3() assignment {
 	a := newAssignment(len(in.share))
-	rooms, shares := make([][]int, len(in.capacities)), make([][]int, len(in.share))
+	rooms := make([][]int, len(in.capacities)) // by server, then by resource
+	shares := make([][]int, len(in.share))     // by thread, then by resource
 	for j, capacity := range in.capacities {
 		rooms[j] = slices.Clone(capacity)
 	}
 	place := func(thread, server int) {
-		a.server[thread], a.cell[thread] = server, in.clip(shares[thread], rooms[server])
+		a.server[thread] = server
+		a.cell[thread] = in.clip(shares[thread], rooms[server])
 		for r, amount := range in.amounts(a.cell[thread]) {
 			rooms[server][r] -= amount
 		}
 	}
-	var unfull []int
+	var unfull []int // the paper's word for threads that get less than their share
 	for _, i := range in.byUtility() {
 		shares[i] = in.amounts(in.share[i])
-		if server := slices.IndexFunc(rooms, func(room []int) bool { return fits(shares[i], room) }); server >= 0 {
+		server := slices.IndexFunc(rooms, func(room []int) bool { return fits(shares[i], room) })
+		if server >= 0 {
 			place(i, server)
 		} else {
 			unfull = append(unfull, i)

@@ -20,8 +20,10 @@ func (b Baseline) Solve(p MultiProblem, random *rand.Rand) (MultiSolution, error
 	}
 	a := newAssignment(len(p.Threads))
 	for i := range a.server {
-		if a.server[i] = i % len(p.Capacities); b.RandomServer {
+		if b.RandomServer {
 			a.server[i] = random.IntN(len(p.Capacities))
+		} else {
+			a.server[i] = i % len(p.Capacities)
 		}
 	}
 	for j, threads := range in.members(a.server) {

@@ -37,7 +37,8 @@ func (in *instance) improve(start assignment) Solution {
 	// try keeps the placement if it is better, and reports whether it was allocated exactly.
 	try := func(servers []int) bool {
 		a, exact := in.reallocate(servers, best)
-		if next := in.solution(a); next.Utility > best.Utility {
+		next := in.solution(a)
+		if next.Utility > best.Utility {
 			best = next
 		}
 		return exact
@@ -63,7 +64,9 @@ func (in *instance) improve(start assignment) Solution {
 // largestFirst places the shares by size. That is a better start where a share needs a whole
 // server, or the largest one, which no single move or swap may clear.
 func (in *instance) largestFirst() []int {
-	servers, order, rooms := make([]int, len(in.share)), indices(len(in.share)), newServerHeap(in.capacities)
+	servers := make([]int, len(in.share))
+	rooms := newServerHeap(in.capacities)
+	order := indices(len(in.share))
 	sortFalling(order, func(i int) float64 { return float64(in.share[i]) })
 	for _, i := range order {
 		servers[i], _ = rooms.take(in.share[i])
@@ -74,14 +77,18 @@ func (in *instance) largestFirst() []int {
 // reallocate divides each server exactly among its threads. A server that is past the limits
 // keeps the amounts of the threads that it had in the fallback, and then exact is false.
 func (in *instance) reallocate(servers []int, fallback Solution) (a assignment, exact bool) {
-	a, exact = assignment{servers, make([]int, len(servers))}, true
+	a = assignment{server: servers, cell: make([]int, len(servers))}
+	exact = true
 	work := &budget{maxSteps}
 	for j, threads := range in.members(servers) {
 		cells, err := in.allocate(in.tablesOf(threads), in.capacities[j], work)
 		for k, i := range threads {
 			if err == nil {
 				a.cell[i] = cells[k]
-			} else if exact = false; fallback.Server[i] == j {
+				continue
+			}
+			exact = false
+			if fallback.Server[i] == j {
 				a.cell[i] = fallback.Amount[i]
 			}
 		}

@@ -55,7 +55,8 @@ func (c *combiner) join(a, b []float64) []float64 {
 	}
 	for k, rowA := range c.starts {
 		for l, rowB := range c.starts {
-			if (c.packing.bias+c.packed[k]+c.packed[l])&c.packing.overflow == 0 {
+			fitTogether := (c.packing.bias+c.packed[k]+c.packed[l])&c.packing.overflow == 0
+			if fitTogether {
 				raiseRow(joint[rowA+rowB:][:c.length], a[rowA:], b[rowB:])
 			}
 		}

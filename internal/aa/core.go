@@ -64,15 +64,22 @@ func (c *core) repair(work *budget) error {
 
 	c.states = []state{{last: -1}}
 	for turn := 0; len(takers) > 0 && len(c.states) > 0; turn++ {
-		next := [2]*candidate{takers[0], givers[0]}[turn%2]
+		next := takers[0]
+		if turn%2 == 1 {
+			next = givers[0]
+		}
 		next.tried = true
-		takers, givers = untried(takers), untried(givers)
+		takers = untried(takers)
+		givers = untried(givers)
 		up, down := 0.0, math.Inf(1)
 		if len(takers) > 0 {
 			up, down = takers[0].up, givers[0].down
 		}
 		changes := slices.DeleteFunc(next.changes, func(ch change) bool { return !c.promising(ch) })
-		if len(changes) > 0 && !c.expand(changes, up, down, work) {
+		if len(changes) == 0 {
+			continue
+		}
+		if !c.expand(changes, up, down, work) {
 			return tooLarge("these nonconcave curves need more than %d steps or %d states for an exact bound; use coarser units", int64(maxSteps), maxStates)
 		}
 	}
@@ -91,7 +98,8 @@ func untried(queue []*candidate) []*candidate {
 
 // giveSpareToOne finds a first solution to beat.
 func (c *core) giveSpareToOne() {
-	c.best, c.trail = state{last: -1}, make([]link, 1)
+	c.best = state{last: -1}
+	c.trail = make([]link, 1)
 	for i, curve := range c.curves {
 		from := c.amounts[i]
 		to := min(from+c.spare, c.most)
@@ -99,7 +107,8 @@ func (c *core) giveSpareToOne() {
 			for curve[to-1] == curve[to] {
 				to--
 			}
-			c.best, c.trail[0] = state{to - from, gain, 0}, link{-1, int32(i), int32(to - from)}
+			c.best = state{units: to - from, gain: gain, last: 0}
+			c.trail[0] = link{previous: -1, thread: int32(i), units: int32(to - from)}
 		}
 	}
 }
@@ -122,7 +131,8 @@ func (c *core) candidates() []*candidate {
 		next := candidate{down: math.Inf(1)}
 		for ; end < len(changes) && changes[end].thread == changes[start].thread; end++ {
 			units := int(changes[end].units)
-			if slope := changes[end].gain / float64(units); units > 0 {
+			slope := changes[end].gain / float64(units)
+			if units > 0 {
 				next.up = max(next.up, slope)
 			} else {
 				next.down = min(next.down, slope)
@@ -160,23 +170,34 @@ func (c *core) promisingChanges() []change {
 	for k := range floor {
 		floor[k] = c.toBeat() - c.price*float64(c.spare-(k-c.most))
 	}
-	seen, surplus, negligible := make([]int, len(floor)), 0, c.negligible()
+	seen := make([]int, len(floor)) // changes so far, by units + most
+	surplus := 0                    // of those, the ones beyond what is needed
+	negligible := c.negligible()
 	for i, curve := range c.curves {
 		from := c.amounts[i]
 		base, floors := curve[from], floor[c.most-from:][:c.most+1]
 		for to, utility := range curve[:c.most+1] {
-			if gain := utility - base; gain > floors[to] && to != from && (to == 0 || utility > curve[to-1]) {
-				changes = append(changes, change{int32(i), int32(to - from), gain})
-				if seen[to-from+c.most]++; seen[to-from+c.most] > needed {
-					surplus++
-				}
+			gain := utility - base
+			if gain <= floors[to] || to == from {
+				continue
+			}
+			lastUnitGainsNothing := to > 0 && utility == curve[to-1]
+			if lastUnitGainsNothing {
+				continue
+			}
+			changes = append(changes, change{thread: int32(i), units: int32(to - from), gain: gain})
+			k := to - from + c.most
+			seen[k]++
+			if seen[k] > needed {
+				surplus++
 			}
 		}
 		if negligible && len(changes) > maxDents {
 			return nil
 		}
 		if surplus > len(changes)/2 {
-			changes, surplus = keepBest(changes, needed, floor), 0
+			changes = keepBest(changes, needed, floor)
+			surplus = 0
 		}
 	}
 	return changes
@@ -204,11 +225,14 @@ func keepBest(changes []change, count int, floor []float64) []change {
 	})
 	seen, kept := make([]int, len(floor)), changes[:0]
 	for _, ch := range changes {
-		if k := int(ch.units) + len(floor)/2; seen[k] < count {
-			kept = append(kept, ch)
-			if seen[k]++; seen[k] == count {
-				floor[k] = ch.gain
-			}
+		k := int(ch.units) + len(floor)/2
+		if seen[k] == count {
+			continue
+		}
+		kept = append(kept, ch)
+		seen[k]++
+		if seen[k] == count {
+			floor[k] = ch.gain
 		}
 	}
 	slices.SortFunc(kept, func(a, b change) int {
@@ -224,7 +248,11 @@ func (c *core) expand(changes []change, up, down float64, work *budget) bool {
 	least := c.states[0].units + min(0, int(changes[0].units))
 	span := c.states[len(c.states)-1].units + max(0, int(changes[len(changes)-1].units)) - least + 1
 	// A place in the span takes about four times the memory and the time of a link or a step.
-	if len(c.trail)+4*span > maxStates || !work.spend(int64(len(c.states))*int64(len(changes))+4*int64(span)) {
+	if len(c.trail)+4*span > maxStates {
+		return false
+	}
+	steps := int64(len(c.states))*int64(len(changes)) + 4*int64(span)
+	if !work.spend(steps) {
 		return false
 	}
 	arrivals := c.arrive(changes, least, span)
@@ -235,7 +263,8 @@ func (c *core) expand(changes []change, up, down float64, work *budget) bool {
 			continue // fewer units gain as much
 		}
 		gain = a.gain
-		s, slope := state{least + k, a.gain, a.from}, up
+		s := state{units: least + k, gain: a.gain, last: a.from}
+		slope := up
 		if s.units > c.spare {
 			slope = down
 		}
@@ -265,7 +294,8 @@ func (c *core) arrive(changes []change, least, span int) []arrival {
 	}
 	for _, s := range c.states {
 		for _, ch := range changes {
-			if a := &arrivals[s.units-least+int(ch.units)]; s.gain+ch.gain > a.gain {
+			a := &arrivals[s.units-least+int(ch.units)]
+			if s.gain+ch.gain > a.gain {
 				*a = arrival{s.gain + ch.gain, s.last, ch.units}
 			}
 		}

@@ -23,17 +23,20 @@ func dpsopt(g grid, tables [][]float64, capacity []int, work *budget) ([]int, er
 	for r := range capacity {
 		most[r] = min(g.largest[r], capacity[r])
 		usable[r] = min(capacity[r], len(tables)*most[r])
-		states, cells = states*float64(usable[r]+1), cells*float64(most[r]+1)
+		states *= float64(usable[r] + 1)
+		cells *= float64(most[r] + 1)
 	}
 	if states > maxStates || states*cells > float64(work.steps) {
 		return nil, tooLarge("pooling these resources takes %.0f states and %.0f steps, and the limits are %d and %d; use coarser units, or fewer threads or servers",
 			states, states*cells, maxStates, int64(maxSteps))
 	}
 	m := newMarket(g, tables, most, usable)
-	ceiling, floor := m.settle(), total(tables, make([]int, len(tables)))
+	ceiling := m.settle()
+	floor := total(tables, make([]int, len(tables))) // of the best allocation so far, which gives nobody anything
 	noise := 1e3 * rounding * ceiling
 	program := newPoolProgram(m)
-	for allowance := (ceiling - floor) / 65536; ; {
+	allowance := (ceiling - floor) / 65536 // Eight growths by four cover the whole gap.
+	for {
 		allocation, steps := program.run(allowance + noise)
 		work.spend(steps) // the next call refuses if this overspends
 		if allocation != nil {
@@ -66,7 +69,8 @@ type option struct {
 
 func newPoolProgram(m *market) *poolProgram {
 	p := &poolProgram{market: m, pool: newGrid(m.capacity), choice: make([][]int32, len(m.tables))}
-	p.loss, p.next = make([]float64, p.pool.cells), make([]float64, p.pool.cells)
+	p.loss = make([]float64, p.pool.cells)
+	p.next = make([]float64, p.pool.cells)
 	for i := range p.choice {
 		p.choice[i] = make([]int32, p.pool.cells)
 	}
@@ -93,7 +97,9 @@ func (p *poolProgram) run(allowance float64) (allocation []int, steps int64) {
 				if sum > allowance {
 					break
 				}
-				if to := state + int(o.step); (used+o.packed)&packing.overflow == 0 && sum < p.next[to] {
+				to := state + int(o.step)
+				fitsPool := (used+o.packed)&packing.overflow == 0
+				if fitsPool && sum < p.next[to] {
 					p.next[to], choice[to] = sum, o.cell
 				}
 			}

@@ -21,7 +21,9 @@ func (in *instance) optimalPlacement() (servers []int, found bool) {
 		work.steps = maxSteps
 	}
 	useful, joiner := in.usefulServers(), in.newCombiner(in.largest, in.allConcave())
-	if !work.spend(joiner.joinSteps()<<threads + int64(len(useful))*int64(math.Pow(3, float64(threads)))) {
+	valuingSteps := joiner.joinSteps() << threads                             // one join for each set
+	dealingSteps := int64(len(useful)) * int64(math.Pow(3, float64(threads))) // each subset of each set, on each server
+	if !work.spend(valuingSteps + dealingSteps) {
 		return nil, false
 	}
 	servers = make([]int, threads)
@@ -85,7 +87,8 @@ func dealSets(worth [][]float64) []int {
 		for set := all; set > 0; set-- { // downward, so that best[set^part] is still without server k
 			for part := set; part > 0; part = (part - 1) & set {
 				if sum := best[set^part] + worth[k][part]; sum > best[set] {
-					best[set], taken[k][set] = sum, uint16(part)
+					best[set] = sum
+					taken[k][set] = uint16(part)
 				}
 			}
 		}

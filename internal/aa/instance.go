@@ -68,7 +68,8 @@ func measure(capacities [][]int) (largest, pool []int, err error) {
 	if len(capacities) == 0 || len(capacities[0]) == 0 {
 		return nil, nil, errors.New("there is no server with a resource; give at least one")
 	}
-	largest, pool = make([]int, len(capacities[0])), make([]int, len(capacities[0]))
+	largest = make([]int, len(capacities[0]))
+	pool = make([]int, len(capacities[0]))
 	for server, capacity := range capacities {
 		if len(capacity) != len(largest) {
 			return nil, nil, fmt.Errorf("server %d has %d resources and server 0 has %d; give all the same resources", server, len(capacity), len(largest))
@@ -77,7 +78,8 @@ func measure(capacities [][]int) (largest, pool []int, err error) {
 			if amount < 0 {
 				return nil, nil, fmt.Errorf("server %d has a capacity of %d; give 0 or more", server, amount)
 			}
-			largest[r], pool[r] = max(largest[r], amount), pool[r]+amount
+			largest[r] = max(largest[r], amount)
+			pool[r] += amount
 		}
 	}
 	return largest, pool, nil

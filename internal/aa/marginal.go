@@ -46,7 +46,8 @@ func searchPrice(hulls []hull, capacity int) (amounts []int, price float64, spar
 		s.open[i] = undecided{thread: i, high: len(h.corners) - 1}
 	}
 	// The prices that are tried decide the speed only, never the result.
-	guesses, pivots := guessPrices(hulls, capacity), rand.New(rand.NewPCG(1, 1))
+	guesses := guessPrices(hulls, capacity)
+	pivots := rand.New(rand.NewPCG(1, 1))
 	for {
 		s.open = slices.DeleteFunc(s.open, func(u undecided) bool { return u.low == u.high })
 		if len(s.open) == 0 {
@@ -115,7 +116,8 @@ func (s *priceSearch) demand(price float64) int {
 	for i := range s.open {
 		u := &s.open[i]
 		h := &s.hulls[u.thread]
-		if u.cut = h.firstBelow(price, u.low, u.high); u.cut > u.low {
+		u.cut = h.firstBelow(price, u.low, u.high)
+		if u.cut > u.low {
 			units += int(h.corners[u.cut] - h.corners[u.low])
 		}
 	}
@@ -137,7 +139,8 @@ func (s *priceSearch) take() {
 func (s *priceSearch) drop() (dropped bool) {
 	for i := range s.open {
 		u := &s.open[i]
-		u.high, dropped = u.cut, dropped || u.cut < u.high
+		dropped = dropped || u.cut < u.high
+		u.high = u.cut
 	}
 	return dropped
 }

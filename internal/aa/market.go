@@ -14,7 +14,10 @@ type market struct {
 }
 
 func newMarket(g grid, tables [][]float64, most, capacity []int) *market {
-	m := &market{g, tables, capacity, make([][]int32, len(tables)), make([]float64, len(capacity)), make([]float64, g.cells)}
+	m := &market{
+		grid: g, tables: tables, capacity: capacity,
+		offers: make([][]int32, len(tables)), prices: make([]float64, len(capacity)), cost: make([]float64, g.cells),
+	}
 	starts, length := g.rows(most)
 	for _, start := range starts {
 		amounts := g.amounts(start)
@@ -52,7 +55,8 @@ func (m *market) settle() float64 {
 			low, high := 0.0, rise
 			for range halvings {
 				price := (low + high) / 2
-				if m.setPrice(r, price); m.demand(r) > m.capacity[r] {
+				m.setPrice(r, price)
+				if m.demand(r) > m.capacity[r] {
 					low = price
 				} else {
 					high = price

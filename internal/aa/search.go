@@ -61,8 +61,13 @@ func (s *search) sweep(round int) (again bool) {
 			if !s.work.spend(4) {
 				return false
 			}
-			for max(s.servers[a].changed, s.servers[b].changed) >= round-1 && s.trade(a, b) {
-				s.servers[a].changed, s.servers[b].changed, again = round, round, true
+			changedLately := max(s.servers[a].changed, s.servers[b].changed) >= round-1
+			if !changedLately {
+				continue
+			}
+			for s.trade(a, b) {
+				s.servers[a].changed, s.servers[b].changed = round, round
+				again = true
 			}
 		}
 	}
@@ -75,11 +80,17 @@ func (s *search) trade(first, second int) bool {
 	if !s.prepare(first) || !s.prepare(second) {
 		return false
 	}
-	best, fromA, fromB := a.worth()+b.worth()+1e3*rounding*s.bound, -1, -1
-	for k := len(a.threads); k >= 0 && s.work.spend(int64(len(b.without))*(a.peakSteps()+b.peakSteps())); k-- {
+	best := a.worth() + b.worth() + 1e3*rounding*s.bound // A trade must win far more than rounding could.
+	fromA, fromB := -1, -1
+	stepsPerThread := int64(len(b.without)) * (a.peakSteps() + b.peakSteps())
+	for k := len(a.threads); k >= 0; k-- {
+		if !s.work.spend(stepsPerThread) {
+			break
+		}
 		leaving := s.table(a, k)
 		for l := range b.without {
-			if worth := a.peak(a.without[k], s.table(b, l)) + b.peak(b.without[l], leaving); worth > best {
+			worth := a.peak(a.without[k], s.table(b, l)) + b.peak(b.without[l], leaving)
+			if worth > best {
 				best, fromA, fromB = worth, k, l
 			}
 		}
@@ -87,8 +98,10 @@ func (s *search) trade(first, second int) bool {
 	if fromA < 0 {
 		return false
 	}
-	toB, toA := a.remove(fromA), b.remove(fromB)
-	a.threads, b.threads = append(a.threads, toA...), append(b.threads, toB...)
+	toB := a.remove(fromA)
+	toA := b.remove(fromB)
+	a.threads = append(a.threads, toA...)
+	b.threads = append(b.threads, toB...)
 	return true
 }
 

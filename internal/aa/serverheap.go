@@ -21,7 +21,8 @@ func (h *serverHeap) mostRoom() int { return (*h)[0].room }
 // take gives as much of the wanted amount as the top server has.
 func (h *serverHeap) take(wanted int) (server, amount int) {
 	top := &(*h)[0]
-	server, amount = top.server, min(wanted, top.room)
+	server = top.server
+	amount = min(wanted, top.room)
 	top.room -= amount
 	heap.Fix(h, 0)
 	return server, amount
@@ -33,7 +34,10 @@ func (h *serverHeap) Push(item any) { *h = append(*h, item.(vacancy)) }
 
 func (h *serverHeap) Less(i, j int) bool {
 	a, b := (*h)[i], (*h)[j]
-	return a.room > b.room || a.room == b.room && a.server < b.server
+	if a.room != b.room {
+		return a.room > b.room
+	}
+	return a.server < b.server
 }
 
 func (h *serverHeap) Pop() any {

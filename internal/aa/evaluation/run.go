@@ -102,7 +102,8 @@ func (s Study) trial(value float64, seed uint64, number int64) (utilities, error
 		if err != nil {
 			return nil, err
 		}
-		reached[name], reached[bound] = solution.Utility, max(reached[bound], solution.UpperBound)
+		reached[name] = solution.Utility
+		reached[bound] = max(reached[bound], solution.UpperBound)
 	}
 	return reached, nil
 }

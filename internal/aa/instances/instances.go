@@ -78,7 +78,8 @@ func appendSegment(curve []float64, units int, h Distribution, random *rand.Rand
 	_ = pchip.Fit([]float64{0, 0.5, 1}, []float64{0, v, v + w}) // always nil
 	base := curve[len(curve)-1]
 	for x := 1; x <= units; x++ {
-		curve = append(curve, max(curve[len(curve)-1], base+math.Round(scale*pchip.Predict(float64(x)/float64(units)))))
+		gain := math.Round(scale * pchip.Predict(float64(x)/float64(units)))
+		curve = append(curve, max(curve[len(curve)-1], base+gain))
 	}
 	return curve
 }
@@ -95,7 +96,9 @@ func (c Curve) Problem(random *rand.Rand, servers, threads, capacity int) aa.Pro
 // TwoResources draws threads with utility g1*x1^a1 + g2*x2^a2, all four parameters uniform up to 1.
 func TwoResources(random *rand.Rand, servers, threads, first, second int) aa.MultiProblem {
 	term := func(capacity int) []float64 {
-		gamma, alpha, values := 1-random.Float64(), 1-random.Float64(), make([]float64, capacity+1)
+		gamma := 1 - random.Float64()
+		alpha := 1 - random.Float64()
+		values := make([]float64, capacity+1)
 		for x := 1; x <= capacity; x++ {
 			values[x] = max(values[x-1], gamma*math.Pow(float64(x), alpha))
 		}
@@ -103,7 +106,9 @@ func TwoResources(random *rand.Rand, servers, threads, first, second int) aa.Mul
 	}
 	p := aa.MultiProblem{Capacities: slices.Repeat([][]int{{first, second}}, servers)}
 	for range threads {
-		rows, columns, table := term(first), term(second), make([]float64, 0, (first+1)*(second+1))
+		rows := term(first)
+		columns := term(second)
+		table := make([]float64, 0, len(rows)*len(columns))
 		for _, a := range rows {
 			for _, b := range columns {
 				table = append(table, a+b)

@@ -60,7 +60,8 @@ func Parse(text []byte) (Problem, error) {
 		return Problem{}, errors.New(`"threads" is missing; give a list such as [{"name": "a", "utility": [0, 4, 6, 7]}]`)
 	}
 	p := Problem{largest: largest, listed: len(f.Capacity.Shape) == 1 || len(f.Capacities.Shape) == 2}
-	p.Capacities, p.Threads = slices.Repeat(capacities, servers/len(capacities)), make([]aa.Thread, len(f.Threads))
+	p.Capacities = slices.Repeat(capacities, servers/len(capacities))
+	p.Threads = make([]aa.Thread, len(f.Threads))
 	for i, t := range f.Threads {
 		p.Threads[i] = aa.Thread{Name: t.Name, Utility: t.Utility.Values}
 		if err := checkShape(t.Utility, largest); err != nil {
@@ -96,7 +97,9 @@ func (f file) sizes() (servers int, capacities [][]int, err error) {
 		if len(f.Capacity.Shape) > 1 || len(f.Capacity.Values) == 0 {
 			return 0, nil, errors.New(`"capacity" has the wrong form; give a number, or a list with a number for each resource`)
 		}
-		key, given, servers = "capacity", jsonfile.Array{Shape: []int{1}, Values: f.Capacity.Values}, *f.Servers
+		key = "capacity"
+		given = jsonfile.Array{Shape: []int{1}, Values: f.Capacity.Values}
+		servers = *f.Servers
 	case len(given.Shape) < 1 || len(given.Shape) > 2 || len(given.Values) == 0:
 		return 0, nil, errors.New(`"capacities" has the wrong form; give a list with a number for each server, or with a list for each server`)
 	case f.Servers != nil && *f.Servers != given.Shape[0]:
@@ -114,7 +117,8 @@ func (f file) sizes() (servers int, capacities [][]int, err error) {
 		}
 		amounts[k] = int(value)
 	}
-	return servers, slices.Collect(slices.Chunk(amounts, len(amounts)/given.Shape[0])), nil
+	resources := len(amounts) / given.Shape[0]
+	return servers, slices.Collect(slices.Chunk(amounts, resources)), nil
 }
 
 func checkShape(utility jsonfile.Array, largest []int) error {

@@ -53,11 +53,13 @@ func (r Report) WriteTable(w io.Writer) error {
 	nameWidth, amountWidth := len("THREAD"), len("AMOUNT")
 	names, amounts := make([]string, len(r.Threads)), make([]string, len(r.Threads))
 	for i, t := range r.Threads {
-		if names[i] = printable.Text(t.Name); t.Name == "" {
+		names[i] = printable.Text(t.Name)
+		if t.Name == "" {
 			names[i] = fmt.Sprint("#", i)
 		}
 		amounts[i] = strings.ReplaceAll(strings.Trim(fmt.Sprint(t.Amount), "[]"), " ", ",")
-		nameWidth, amountWidth = max(nameWidth, min(uniseg.StringWidth(names[i]), widestName)), max(amountWidth, len(amounts[i]))
+		nameWidth = max(nameWidth, min(uniseg.StringWidth(names[i]), widestName))
+		amountWidth = max(amountWidth, len(amounts[i]))
 	}
 	out := bufio.NewWriter(w)
 	fmt.Fprintf(out, "%-*s  SERVER  %*s  UTILITY\n", nameWidth, "THREAD", amountWidth, "AMOUNT")
