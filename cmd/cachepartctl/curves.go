@@ -86,7 +86,8 @@ func exportCurves(ctx context.Context, client api.Client, out io.Writer, format 
 		if err != nil {
 			return err
 		}
-		if decision = idleNode(s); decision == nil {
+		decision = idleNode(s)
+		if decision == nil {
 			return errors.New(noCurves)
 		}
 	}
@@ -149,7 +150,10 @@ func withCurves(s status.Status, names []string) ([]status.Workload, error) {
 			chosen[w.Name] = true
 		}
 	}
-	workloads := slices.DeleteFunc(s.Workloads, func(w status.Workload) bool { return w.Curve == nil || len(names) > 0 && !chosen[w.Name] })
+	workloads := slices.DeleteFunc(s.Workloads, func(w status.Workload) bool {
+		wanted := len(names) == 0 || chosen[w.Name]
+		return !wanted || w.Curve == nil
+	})
 	if len(workloads) == 0 {
 		return nil, errors.New(noCurves)
 	}

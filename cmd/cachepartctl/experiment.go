@@ -97,10 +97,14 @@ func (o *experimentOptions) studies(names []string, stdin io.Reader, stderr io.W
 		fmt.Fprint(stderr, printable.Wrap("Warning: ", curvecsv.GapWarning(fitted)+"."))
 	}
 	studies, err := evaluation.Choose(names, table.Programs)
-	if err == nil && !slices.ContainsFunc(studies, func(s evaluation.Study) bool { return s.Name == evaluation.Measured }) {
-		err = fmt.Errorf("only the study %s uses --curves; name it too, or leave out --curves", evaluation.Measured)
+	if err != nil {
+		return nil, err
 	}
-	return studies, err
+	usesCurves := func(s evaluation.Study) bool { return s.Name == evaluation.Measured }
+	if !slices.ContainsFunc(studies, usesCurves) {
+		return nil, fmt.Errorf("only the study %s uses --curves; name it too, or leave out --curves", evaluation.Measured)
+	}
+	return studies, nil
 }
 
 // runStudies shows a progress bar if stderr is a terminal.

@@ -126,7 +126,8 @@ func (f *planFlags) planFleet(command *cobra.Command, paths []string) (fleet.Rep
 }
 
 func (f *planFlags) plan(command *cobra.Command, path string) (planfile.Report, error) {
-	if given := command.Flags().Changed; given("max-moves") || given("min-move-gain") {
+	given := command.Flags().Changed
+	if given("max-moves") || given("min-move-gain") {
 		return planfile.Report{}, errors.New("--max-moves and --min-move-gain are for moves between nodes; give a file for each node")
 	}
 	text, err := textfile.Read(path, command.InOrStdin(), planfile.MaxBytes)
@@ -145,10 +146,10 @@ func (f *planFlags) plan(command *cobra.Command, path string) (planfile.Report, 
 		return planfile.Report{}, inFile(path, err)
 	}
 	noteUnused(command.ErrOrStderr(), unused)
-	if err := f.describe(&file, csv, command.Flags().Changed); err != nil {
+	if err := f.describe(&file, csv, given); err != nil {
 		return planfile.Report{}, err
 	}
-	f.override(&file.Options, command.Flags().Changed)
+	f.override(&file.Options, given)
 	return file.Plan(f.options)
 }
 

@@ -43,13 +43,14 @@ func (e *Enforcer) noteEndedPins() {
 		}
 		ended := map[cpuset.Set]ending{}
 		for _, cpus := range p.CPUs {
-			end, before := p.ended[cpus]
-			if !before {
-				end = ending{time.Now(), e.newcomers.lastTID}
+			if held[cpus] {
+				continue
 			}
-			if !held[cpus] {
-				ended[cpus] = end
+			end, endedBefore := p.ended[cpus]
+			if !endedBefore {
+				end = ending{at: time.Now(), lastTID: e.newcomers.lastTID}
 			}
+			ended[cpus] = end
 		}
 		p.ended = ended
 	}
@@ -88,8 +89,10 @@ func (e *Enforcer) forgetEndedPins(reviewed time.Time) error {
 // forgetExited lets the pins of threads that have exited end.
 func (e *Enforcer) forgetExited() {
 	for id, p := range e.pins {
-		gone := e.hasExited(id)
-		maps.DeleteFunc(p.held, func(tid int, _ cpuset.Set) bool { return gone || unix.Tgkill(id.PID, tid, 0) == unix.ESRCH })
+		if e.hasExited(id) {
+			clear(p.held)
+		}
+		maps.DeleteFunc(p.held, func(tid int, _ cpuset.Set) bool { return unix.Tgkill(id.PID, tid, 0) == unix.ESRCH })
 	}
 	maps.DeleteFunc(e.refusals, func(id host.ThreadID, _ refusal) bool { return e.hasExited(id) })
 	e.noteEndedPins()

@@ -61,7 +61,8 @@ func Recover(proc threads.FS, sys topology.FS, dir string, log *slog.Logger) (*E
 	}
 	cpus, _ := sys.Read() // undoing goes on without the list of isolated CPUs, which is seldom set
 	e := &Enforcer{
-		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, reserved: cpus.Isolated, changed: true, inResctrl: true,
+		proc: proc, sys: sys, journal: journal.In(dir, boot), log: log, isolated: cpus.Isolated, reserved: cpus.Isolated,
+		changed: true, inResctrl: true, // An earlier run may have left anything.
 		members: map[host.ThreadID]host.Process{}, pins: map[host.ThreadID]*pin{}, withheld: map[host.ThreadID]string{},
 		refusals: map[host.ThreadID]refusal{}, shrinks: map[resctrl.Slot]journal.Shrink{},
 	}
@@ -109,10 +110,10 @@ func (e *Enforcer) Audit() error {
 	if !thorough && !e.newcomers.due(e.proc) && !e.hasEndedPins() {
 		return nil
 	}
-	busy := cpuTime()
+	cpuBefore := cpuTime()
 	err := e.pass(thorough)
 	if thorough {
-		e.auditAt = start.Add(max(auditEvery, auditRest*(cpuTime()-busy)))
+		e.auditAt = start.Add(max(auditEvery, auditRest*(cpuTime()-cpuBefore)))
 		e.forgetExited()
 	}
 	if err != nil {
@@ -121,9 +122,10 @@ func (e *Enforcer) Audit() error {
 	return e.forgetEndedPins(start)
 }
 
-// pass trusts what it last wrote, unless it is thorough or a group has vanished.
-func (e *Enforcer) pass(thorough bool) (err error) {
-	v, err := e.look(!e.layout.NeedsResctrl() || e.layout.IgnoresLock)
+// pass makes the kernel match the layout once. A thorough one reads the groups and all of their threads again.
+func (e *Enforcer) pass(thorough bool) error {
+	lockOptional := !e.layout.NeedsResctrl() || e.layout.IgnoresLock
+	v, err := e.look(lockOptional)
 	if err != nil {
 		return err
 	}
@@ -135,12 +137,20 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	if !e.layout.NeedsResctrl() {
 		return e.pinOnly(v, thorough)
 	}
+	return e.passWithGroups(v, thorough)
+}
+
+// passWithGroups trusts what it last wrote, unless it is thorough or a group has vanished.
+func (e *Enforcer) passWithGroups(v *view, thorough bool) error {
 	if !v.mounted {
 		return errors.New("resctrl is no longer mounted")
 	}
 	e.inResctrl = true
-	known, monitors := e.written, monitorsOf(e.layout)
-	thorough = thorough || known != nil && !known.holds(v)
+	known := e.written
+	if known != nil && !known.holds(v) {
+		thorough = true
+	}
+	monitors := monitorsOf(e.layout)
 	if err := e.keepMonitors(v, monitors, false); err != nil {
 		return err
 	}
@@ -155,9 +165,11 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 	if err != nil {
 		return err
 	}
-	changes, heirsErr := e.reviewNewcomers(v)
+	changes, newcomersErr := e.reviewNewcomers(v)
 	changes = append(changes, e.planChanges(v)...)
-	if len(changes) > 0 || known == nil || len(masks.shrinks)+len(e.shrinks)+len(monitors) > 0 {
+	narrowsDefault := len(masks.shrinks) > 0 || len(e.shrinks) > 0
+	journalMayChange := len(changes) > 0 || narrowsDefault || len(monitors) > 0
+	if journalMayChange || known == nil {
 		if err := e.record(changes, masks.shrinks); err != nil {
 			return err
 		}
@@ -166,7 +178,11 @@ func (e *Enforcer) pass(thorough bool) (err error) {
 		return err
 	}
 	v.monitors = e.makeMonitors(monitors)
-	if err := errors.Join(heirsErr, e.execute(v, changes), e.evictStrangers(v), removeGroups(v, len(e.layout.Classes))); err != nil {
+	// Each step is taken even if an earlier one has failed.
+	executeErr := e.execute(v, changes)
+	evictErr := e.evictStrangers(v)
+	removeErr := removeGroups(v, len(e.layout.Classes))
+	if err := errors.Join(newcomersErr, executeErr, evictErr, removeErr); err != nil {
 		return err
 	}
 	e.written = masks.result(v)
@@ -180,15 +196,18 @@ func (e *Enforcer) pinOnly(v *view, thorough bool) error {
 	if thorough {
 		v.tasks = map[int]resctrl.Membership{}
 	}
-	changes, heirsErr := e.reviewNewcomers(v)
+	changes, newcomersErr := e.reviewNewcomers(v)
 	changes = append(changes, e.planChanges(v)...)
 	if len(changes) > 0 || thorough {
 		if err := e.record(changes, e.shrinks); err != nil {
 			return err
 		}
 	}
-	if err := errors.Join(heirsErr, e.execute(v, changes)); err != nil || !e.inResctrl {
+	if err := errors.Join(newcomersErr, e.execute(v, changes)); err != nil {
 		return err
+	}
+	if !e.inResctrl {
+		return nil
 	}
 	if err := e.leaveResctrl(v); err != nil {
 		return err
@@ -213,8 +232,11 @@ func (e *Enforcer) Undo() error {
 	return e.undo(true)
 }
 
+// undo remembers the pins unless it is final, since threads that are just being born may still inherit them.
+// A final one searches the whole host for such threads instead.
 func (e *Enforcer) undo(final bool) error {
-	if !e.changed && (!final || len(e.pins) == 0) {
+	mustSearch := final && len(e.pins) > 0
+	if !e.changed && !mustSearch {
 		return nil
 	}
 	v, err := e.look(true)
@@ -223,7 +245,10 @@ func (e *Enforcer) undo(final bool) error {
 	}
 	defer v.unlock()
 	e.written = nil
-	if err = errors.Join(e.releasePins(v, final), e.leaveResctrl(v)); err == nil {
+	pinsErr := e.releasePins(v, final)
+	groupsErr := e.leaveResctrl(v)
+	err = errors.Join(pinsErr, groupsErr)
+	if err == nil {
 		clear(e.members)
 		clear(e.withheld)
 		e.noteEndedPins()
@@ -254,7 +279,8 @@ func (e *Enforcer) record(changes []change, shrinks map[resctrl.Slot]journal.Shr
 	if err := e.journal.Write(record); err != nil {
 		return err
 	}
-	e.pins, e.shrinks, e.changed = pins, shrinks, true
+	e.pins, e.shrinks = pins, shrinks
+	e.changed = true
 	return nil
 }
 

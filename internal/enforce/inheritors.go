@@ -15,26 +15,35 @@ const maxGenerations = 16
 
 // freeAllInheritors looks at every thread of the host, until a pass frees none.
 func (e *Enforcer) freeAllInheritors(v *view) error {
-	narrow := e.narrowTest()
-	for found, generation := len(e.pins) > 0, 0; found && generation < maxGenerations; generation++ {
-		found = false
-		pids, err := e.proc.Processes()
-		for _, pid := range pids {
-			tids, _ := e.proc.Threads(pid) // an error means that it has exited
-			for _, tid := range tids {
-				if !narrow(tid) {
-					continue
-				}
-				if stat, statErr := e.proc.Stat(pid, tid); statErr == nil && e.inherited(v, stat) {
-					found, err = true, errors.Join(err, e.freeInheritor(stat))
-				}
-			}
-		}
-		if err != nil {
+	if len(e.pins) == 0 {
+		return nil
+	}
+	withinPin := e.withinPinTest()
+	for range maxGenerations {
+		found, err := e.freeInheritorsOnce(v, withinPin)
+		if err != nil || !found {
 			return err
 		}
 	}
 	return nil
+}
+
+func (e *Enforcer) freeInheritorsOnce(v *view, withinPin func(tid int) bool) (found bool, err error) {
+	pids, err := e.proc.Processes()
+	for _, pid := range pids {
+		tids, _ := e.proc.Threads(pid) // an error means that it has exited
+		for _, tid := range tids {
+			if !withinPin(tid) {
+				continue
+			}
+			stat, statErr := e.proc.Stat(pid, tid)
+			if statErr == nil && e.inherited(v, stat) {
+				found = true
+				err = errors.Join(err, e.freeInheritor(stat))
+			}
+		}
+	}
+	return found, err
 }
 
 // freeInheritor remembers the process, since a child that it has just started still has the pin.
@@ -43,8 +52,8 @@ func (e *Enforcer) freeInheritor(stat threads.Stat) error {
 	return e.free(stat.TID)
 }
 
-// narrowTest returns a quick test of whether a thread's affinity lies within a pin of ours.
-func (e *Enforcer) narrowTest() func(tid int) bool {
+// withinPinTest returns a quick test of whether a thread's affinity lies within a pin of ours.
+func (e *Enforcer) withinPinTest() func(tid int) bool {
 	var ours []cpuset.Set
 	for _, p := range e.pins {
 		for _, cpus := range p.CPUs {
@@ -68,17 +77,23 @@ func (e *Enforcer) narrowTest() func(tid int) bool {
 // It also notes a descendant that has bound itself within such a pin.
 func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 	s, err := stateOf(v, stat.PID, stat.TID)
-	if _, member := e.members[stat.ThreadID]; err != nil || member || e.unpinned(s) || stat.Excluded == threads.Kernel {
+	if err != nil || e.unpinned(s) {
+		return false
+	}
+	_, member := e.members[stat.ThreadID]
+	if member || stat.Excluded == threads.Kernel {
 		return false
 	}
 	ancestors := e.ancestors(stat.PID)
 	var fromAncestors, fromCgroup, fromAnyone []cpuset.Set
 	for _, p := range e.pins {
-		began, descends := ancestors[p.PID]
-		if descends = descends && began <= p.Start; descends && p.PID == stat.PID {
+		began, listed := ancestors[p.PID]
+		descends := listed && began <= p.Start // A later start means that the PID has been reused.
+		if descends && p.PID == stat.PID {
 			return false // its own record decides
 		}
-		if p.Since > ancestors[stat.PID] {
+		olderThanPin := ancestors[stat.PID] < p.Since
+		if olderThanPin {
 			continue
 		}
 		claims := e.claimsOn(p, stat.TID)
@@ -93,8 +108,8 @@ func (e *Enforcer) inherited(v *view, stat threads.Stat) bool {
 			}
 		}
 	}
-	marked := resctrl.IsOurs(e.groupOf(v, stat.PID, stat.TID).Control)
-	if marked && len(fromAncestors) == 0 && !e.descendsFromUnpinnedMember(ancestors) {
+	inOurGroup := resctrl.IsOurs(e.groupOf(v, stat.PID, stat.TID).Control)
+	if inOurGroup && len(fromAncestors) == 0 && !e.descendsFromUnpinnedMember(ancestors) {
 		return s.carried(fromAnyone...)
 	}
 	return s.carried(fromAncestors...) || s.carried(fromCgroup...)
@@ -114,14 +129,15 @@ func (e *Enforcer) descendsFromUnpinnedMember(ancestors map[int]uint64) bool {
 // ancestors gives the start time of the process and of those above it, by PID. Where its birth was seen,
 // that also leads past a parent that has exited.
 func (e *Enforcer) ancestors(pid int) map[int]uint64 {
-	line := map[int]uint64{}
-	for waiting := []int{pid}; len(waiting) > 0; waiting = waiting[1:] {
-		if _, seen := line[waiting[0]]; seen || waiting[0] <= 0 {
+	starts := map[int]uint64{}
+	for queue := []int{pid}; len(queue) > 0; queue = queue[1:] {
+		next := queue[0]
+		if _, seen := starts[next]; seen || next <= 0 {
 			continue
 		}
-		leader, _ := e.proc.Stat(waiting[0], waiting[0]) // a zombie is filled in; one that is gone starts at 0
-		line[waiting[0]] = leader.Start
-		waiting = append(waiting, leader.Parent, e.newcomers.ancestorOf(waiting[0]))
+		leader, _ := e.proc.Stat(next, next) // a zombie is filled in; one that is gone starts at 0
+		starts[next] = leader.Start
+		queue = append(queue, leader.Parent, e.newcomers.ancestorOf(next))
 	}
-	return line
+	return starts
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/cachepartd/cachepartd/internal/enforce/journal"
-	"github.com/cachepartd/cachepartd/internal/host"
 	"github.com/cachepartd/cachepartd/internal/host/cbm"
 	"github.com/cachepartd/cachepartd/internal/resctrl"
 )
@@ -66,16 +65,16 @@ func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
 		return masks{}, fmt.Errorf("read resctrl: %w", err)
 	}
 	m.now[resctrl.Default] = now
-	original, layout, info := e.Original(now), e.layout, m.info
+	original := e.Original(now)
 	want := maps.Clone(original)
-	for domain, mask := range layout.Default {
-		setWays(want, info, domain, mask)
+	for domain, mask := range e.layout.Default {
+		want.SetWays(m.info, int(domain), mask)
 	}
 	m.groups[resctrl.Default] = want
-	for index, class := range layout.Classes {
+	for index, class := range e.layout.Classes {
 		own := maps.Clone(want)
 		for domain, share := range class {
-			setWays(own, info, domain, share.Mask)
+			own.SetWays(m.info, int(domain), share.Mask)
 			if share.Throttle > 0 {
 				own[resctrl.Slot{Resource: resctrl.MB, Domain: int(domain)}] = uint64(share.Throttle)
 			}
@@ -91,12 +90,6 @@ func (e *Enforcer) planMasks(v *view, known *written) (masks, error) {
 		}
 	}
 	return m, nil
-}
-
-func setWays(schemata resctrl.Schemata, info resctrl.Info, domain host.DomainID, mask cbm.Mask) {
-	for _, resource := range info.L3 {
-		schemata[resctrl.Slot{Resource: resource, Domain: int(domain)}] = uint64(mask)
-	}
 }
 
 // write narrows masks before it widens others, since nothing is atomic across groups.
@@ -120,7 +113,8 @@ func (m masks) write(v *view) error {
 		narrowing := now.Changes(m.groups[group])
 		later[group] = resctrl.Schemata{}
 		for slot, value := range narrowing {
-			if value&^now[slot] != 0 {
+			widens := value&^now[slot] != 0
+			if widens {
 				later[group][slot] = value
 				delete(narrowing, slot)
 			}

@@ -45,25 +45,37 @@ func placeIn(processes map[host.ThreadID]host.Process, id host.ThreadID) host.Pr
 	return host.Process{Placement: host.Placement{Class: host.NoClass}}
 }
 
-// planChanges covers the processes whose placement is new or has changed, or in a thorough pass all that we have touched.
-func (e *Enforcer) planChanges(v *view) (changes []change) {
-	ids, thorough := map[host.ThreadID]bool{}, v.tasks != nil
+// toReview lists the processes whose placement is new or has changed, or in a thorough pass all that we have touched.
+func (e *Enforcer) toReview(thorough bool) []host.ThreadID {
+	ids := map[host.ThreadID]bool{}
 	for _, processes := range []map[host.ThreadID]host.Process{e.members, e.layout.Processes} {
 		for id := range processes {
-			was, known := e.members[id]
-			want := placeIn(e.layout.Processes, id)
-			_, stays := e.layout.Processes[id]
-			if thorough || known != stays || was.Placement != want.Placement || !maps.Equal(was.Threads, want.Threads) {
+			if thorough || e.placementChanged(id) {
 				ids[id] = true
 			}
 		}
 	}
-	for id := range e.pins {
-		if thorough {
+	if thorough {
+		for id := range e.pins {
 			ids[id] = true
 		}
 	}
-	for _, id := range sortedIDs(ids) {
+	return sortedIDs(ids)
+}
+
+func (e *Enforcer) placementChanged(id host.ThreadID) bool {
+	was, wasPlaced := e.members[id]
+	want, isPlaced := e.layout.Processes[id]
+	if wasPlaced != isPlaced {
+		return true
+	}
+	return was.Placement != want.Placement || !maps.Equal(was.Threads, want.Threads)
+}
+
+// planChanges takes each thread to be where it was last put, except in a thorough pass.
+func (e *Enforcer) planChanges(v *view) (changes []change) {
+	thorough := v.tasks != nil
+	for _, id := range e.toReview(thorough) {
 		was, known := e.members[id]
 		tids := e.threadsOf(id)
 		delete(e.withheld, id)
@@ -99,10 +111,12 @@ func (e *Enforcer) threadsOf(id host.ThreadID) []int {
 // planMoves reads where a thread is unless expected says that it is in place. A thread that has become untouchable
 // goes back to the default group, where it would be without us.
 func (e *Enforcer) planMoves(v *view, id host.ThreadID, tids []int, expected func(tid int) (resctrl.Membership, bool)) change {
-	c, process := change{id: id, moves: map[int]move{}, pins: map[int]cpuset.Set{}, spared: map[int]bool{}}, placeIn(e.layout.Processes, id)
+	c := change{id: id, moves: map[int]move{}, pins: map[int]cpuset.Set{}, spared: map[int]bool{}}
+	process := placeIn(e.layout.Processes, id)
 	for _, tid := range tids {
-		want, untouchable, other := membershipOf(process.Of(tid)), "", ""
-		classed := want.Control != resctrl.Default
+		want := membershipOf(process.Of(tid))
+		hasClass := want.Control != resctrl.Default
+		var untouchable, otherGroup string
 		if want != (resctrl.Membership{}) {
 			untouchable = e.whyUntouchable(tid)
 		}
@@ -110,9 +124,10 @@ func (e *Enforcer) planMoves(v *view, id host.ThreadID, tids []int, expected fun
 			want = resctrl.Membership{}
 		}
 		if at, known := expected(tid); !known || at != want {
-			other = e.planMove(c.moves, id.PID, tid, want)
+			otherGroup = e.planMove(c.moves, id.PID, tid, want)
 		}
-		if why := cmp.Or(untouchable, other); classed && why != "" {
+		why := cmp.Or(untouchable, otherGroup)
+		if hasClass && why != "" {
 			e.withheld[id] = why
 		}
 		if onlyPins(process.Of(tid)) && e.belongsToOthers(v, id.PID, tid) {
@@ -156,7 +171,8 @@ func (e *Enforcer) execute(v *view, changes []change) error {
 // move goes by way of the control group, since a monitor group takes only threads of its parent.
 func (v *view) move(tid int, m move) error {
 	monitored := slices.Contains(v.monitors, m.to)
-	if m.from.Control != m.to.Control || m.from.Monitor != "" && !monitored {
+	leavesMonitorGroup := m.from.Monitor != "" && !monitored
+	if m.from.Control != m.to.Control || leavesMonitorGroup {
 		if err := v.resctrl.Move(tid, m.to.Control); err != nil {
 			return unlessGone(err)
 		}

@@ -24,14 +24,17 @@ const (
 // newcomers are the threads that began lately. The kernel gives out ids in rising order, so they are
 // found without listing the host's threads.
 type newcomers struct {
-	lastTID   int
-	batches   []batch
-	ancestors [2]map[int]int // by PID, the newer first
-	rotated   time.Time
-	missed    bool // some were passed over
-	searchAt  time.Time
-	settled   uint64         // on the clock of a thread's Start; whatever began earlier has been freed of an inherited pin
-	freed     map[int]uint64 // by PID, when it was freed of one, if that was since
+	lastTID  int
+	batches  []batch
+	missed   bool      // some were passed over
+	searchAt time.Time // when the whole host may next be searched for those
+
+	// Each new process's ancestor, by PID. At each rotation the older map is dropped.
+	ancestors, olderAncestors map[int]int
+	rotated                   time.Time
+
+	settled uint64         // on the clock of a thread's Start; whatever began earlier has been freed of an inherited pin
+	freed   map[int]uint64 // by PID, when it was freed of one, if that was since
 }
 
 // batch is a range of ids that had been given out by some time.
@@ -47,17 +50,19 @@ func (e *Enforcer) NoteBirth(pid, ancestor int) {
 	if len(e.pins) == 0 {
 		return
 	}
-	if n.ancestors[0] == nil || time.Since(n.rotated) > 2*adoptionTime {
-		n.ancestors, n.rotated = [2]map[int]int{{}, n.ancestors[0]}, time.Now()
+	if n.ancestors == nil || time.Since(n.rotated) > 2*adoptionTime {
+		n.olderAncestors = n.ancestors
+		n.ancestors = map[int]int{}
+		n.rotated = time.Now()
 	}
-	n.ancestors[0][pid] = ancestor
+	n.ancestors[pid] = ancestor
 }
 
 func (n *newcomers) ancestorOf(pid int) int {
-	if ancestor, ok := n.ancestors[0][pid]; ok {
+	if ancestor, ok := n.ancestors[pid]; ok {
 		return ancestor
 	}
-	return n.ancestors[1][pid]
+	return n.olderAncestors[pid]
 }
 
 func (n *newcomers) noteFreed(pid int) {
@@ -82,24 +87,32 @@ func (n *newcomers) has(tid int) bool {
 
 func (n *newcomers) due(proc threads.FS) bool {
 	last, _ := proc.LastTID() // 0 on failure, which only makes a pass due
-	return last != n.lastTID || len(n.batches) > 0 && time.Since(n.batches[0].at) >= adoptionTime
+	return last != n.lastTID || n.oldestHasLasted()
+}
+
+func (n *newcomers) oldestHasLasted() bool {
+	return len(n.batches) > 0 && time.Since(n.batches[0].at) >= adoptionTime
 }
 
 // advance returns the ids that are new, and those that have been new for adoptionTime.
 func (n *newcomers) advance(proc threads.FS) (fresh batch, lasting []batch) {
-	for len(n.batches) > 0 && time.Since(n.batches[0].at) >= adoptionTime {
-		lasting, n.batches = append(lasting, n.batches[0]), n.batches[1:]
+	for n.oldestHasLasted() {
+		lasting = append(lasting, n.batches[0])
+		n.batches = n.batches[1:]
 	}
 	tick := threads.Now()
 	last, err := proc.LastTID()
-	fresh = batch{n.lastTID + 1, last, time.Now(), tick}
+	fresh = batch{first: n.lastTID + 1, last: last, at: time.Now(), tick: tick}
+	wrapped := last < n.lastTID
 	switch {
-	case n.lastTID == 0 || err != nil:
+	case n.lastTID == 0 || err != nil: // There is nothing to compare, so the batch is empty.
 		fresh.first = last + 1
-	case last < n.lastTID || last-n.lastTID > maxNewcomers:
-		fresh.first, n.missed = max(last-maxNewcomers, 1), true
+	case wrapped || last-n.lastTID > maxNewcomers:
+		fresh.first = max(last-maxNewcomers, 1)
+		n.missed = true
 	}
-	if n.lastTID = last; fresh.first <= last {
+	n.lastTID = last
+	if fresh.first <= last {
 		n.batches = append(n.batches, fresh)
 	}
 	return fresh, lasting
@@ -110,45 +123,59 @@ func (n *newcomers) advance(proc threads.FS) (fresh batch, lasting []batch) {
 func (e *Enforcer) reviewNewcomers(v *view) (changes []change, err error) {
 	n := &e.newcomers
 	fresh, lasting := n.advance(e.proc)
-	narrow, own := e.narrowTest(), map[host.ThreadID][]int{}
-	review := func(b batch, evicts bool) {
-		for tid := b.first; tid <= b.last; tid++ {
-			if _, gone := unix.Getpgid(tid); gone == unix.ESRCH || !evicts && !narrow(tid) {
-				continue
-			}
-			stat, statErr := e.proc.Find(tid)
-			if statErr != nil {
-				continue
-			}
-			leader, _ := e.proc.Stat(stat.PID, stat.PID)
-			if _, member := e.members[leader.ThreadID]; member || e.pins[leader.ThreadID] != nil {
-				own[leader.ThreadID] = append(own[leader.ThreadID], tid)
-				continue
-			}
-			if narrow(tid) && e.inherited(v, stat) {
-				err = errors.Join(err, e.freeInheritor(stat))
-			}
-			if _, joining := e.layout.Processes[leader.ThreadID]; evicts && !joining {
-				err = errors.Join(err, e.evict(v, stat.PID, tid))
-			}
-		}
-	}
-	review(fresh, false)
+	own := map[host.ThreadID][]int{}
+	withinPin := e.withinPinTest()
+	err = e.reviewBatch(v, fresh, false, withinPin, own)
+	evicts := v.mounted && e.inResctrl
 	for _, b := range lasting {
-		review(b, v.mounted && e.inResctrl)
+		err = errors.Join(err, e.reviewBatch(v, b, evicts, withinPin, own))
 	}
 	if n.missed && time.Now().After(n.searchAt) {
-		busy := cpuTime()
+		cpuBefore := cpuTime()
 		err = errors.Join(err, e.freeAllInheritors(v))
-		n.missed, n.searchAt = false, time.Now().Add(auditRest*(cpuTime()-busy))
+		n.missed = false
+		n.searchAt = time.Now().Add(auditRest * (cpuTime() - cpuBefore))
 	}
 	n.settle(lasting)
+	unknownGroup := func(int) (resctrl.Membership, bool) { return resctrl.Membership{}, false }
 	for _, id := range sortedIDs(own) {
-		c := e.planMoves(v, id, own[id], func(int) (resctrl.Membership, bool) { return resctrl.Membership{}, false })
+		c := e.planMoves(v, id, own[id], unknownGroup)
 		e.planPins(v, &c, own[id])
 		if len(c.moves)+len(c.pins) > 0 {
 			changes = append(changes, c)
 		}
 	}
 	return changes, err
+}
+
+// reviewBatch adds the threads of our own processes to own. It frees the others of an inherited pin, and if it
+// evicts, of an inherited group.
+func (e *Enforcer) reviewBatch(v *view, b batch, evicts bool, withinPin func(tid int) bool, own map[host.ThreadID][]int) (err error) {
+	for tid := b.first; tid <= b.last; tid++ {
+		if _, probeErr := unix.Getpgid(tid); probeErr == unix.ESRCH {
+			continue
+		}
+		if !evicts && !withinPin(tid) {
+			continue
+		}
+		stat, statErr := e.proc.Find(tid)
+		if statErr != nil {
+			continue
+		}
+		leader, _ := e.proc.Stat(stat.PID, stat.PID) // a zombie is an error, but is filled in
+		process := leader.ThreadID
+		_, member := e.members[process]
+		if member || e.pins[process] != nil {
+			own[process] = append(own[process], tid)
+			continue
+		}
+		if withinPin(tid) && e.inherited(v, stat) {
+			err = errors.Join(err, e.freeInheritor(stat))
+		}
+		_, joining := e.layout.Processes[process]
+		if evicts && !joining {
+			err = errors.Join(err, e.evict(v, stat.PID, tid))
+		}
+	}
+	return err
 }

@@ -19,7 +19,8 @@ const OnReservedCPU = "on a reserved CPU"
 // Reserve names the CPUs that are isolated or another tool's. The next audit gives back the threads that are confined to them.
 func (e *Enforcer) Reserve(cpus cpuset.Set) {
 	if cpus != e.reserved {
-		e.reserved, e.auditAt = cpus, time.Time{}
+		e.reserved = cpus
+		e.auditAt = time.Time{}
 	}
 }
 
@@ -70,5 +71,5 @@ func (e *Enforcer) groupOf(v *view, pid, tid int) (m resctrl.Membership) {
 
 func isRealTime(tid int) bool {
 	attr, err := unix.SchedGetAttr(tid, 0)
-	return err == nil && (attr.Policy == unix.SCHED_FIFO || attr.Policy == unix.SCHED_RR || attr.Policy == unix.SCHED_DEADLINE)
+	return err == nil && threads.IsRealTime(int(attr.Policy))
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/cachepartd/cachepartd/internal/host/linux/threads"
 )
 
-// respite is how long a process stays unpinned after someone else has lifted or changed our pin.
-const respite = 10 * time.Minute
+// repinDelay is how long a process stays unpinned after someone else has lifted or changed our pin.
+const repinDelay = 10 * time.Minute
 
 // forGood outlasts any process.
 const forGood = 100 * 365 * 24 * time.Hour
@@ -50,7 +50,10 @@ type state struct{ now, allowed cpuset.Set }
 func (s state) carried(pins ...cpuset.Set) bool {
 	return slices.ContainsFunc(pins, func(cpus cpuset.Set) bool {
 		left := cpus.And(s.allowed)
-		return s.now == left || left.Empty() && s.now == s.allowed
+		if left.Empty() && s.now == s.allowed { // The kernel falls back to the whole cpuset.
+			return true
+		}
+		return s.now == left
 	})
 }
 
@@ -94,12 +97,16 @@ func (e *Enforcer) states(v *view, id host.ThreadID, tids []int) (map[int]state,
 
 // planPins lifts all of a process's pins once anyone else has set or lifted that of one thread.
 func (e *Enforcer) planPins(v *view, c *change, tids []int) {
-	want, p := placeIn(e.layout.Processes, c.id), e.pins[c.id]
-	wantsPins := slices.ContainsFunc(tids, func(tid int) bool { return !want.Of(tid).CPUs.Empty() })
-	if p == nil && !wantsPins || len(tids) == 0 {
+	if len(tids) == 0 {
 		return
 	}
+	want := placeIn(e.layout.Processes, c.id)
+	p := e.pins[c.id]
 	if p == nil {
+		wantsPins := slices.ContainsFunc(tids, func(tid int) bool { return !want.Of(tid).CPUs.Empty() })
+		if !wantsPins {
+			return
+		}
 		p = &pin{Pin: journal.Pin{Whole: true}}
 	}
 	if slices.ContainsFunc(tids, func(tid int) bool { return onlyPins(want.Of(tid)) }) {
@@ -107,39 +114,69 @@ func (e *Enforcer) planPins(v *view, c *change, tids []int) {
 	}
 	var states map[int]state
 	states, c.allowed = e.states(v, c.id, tids)
-	others := map[int]state{}
+	foreign := e.reviewPins(c.id, p, states)
+	mayPin := len(foreign) == 0 && e.Refusal(c.id) == ""
+	for _, tid := range e.squeezedTeam(v, p, foreign) {
+		c.pins[tid] = cpuset.Set{}
+		e.refusals[c.id] = refusal{BindsItself, time.Now().Add(forGood)}
+	}
+	for tid, s := range states {
+		if _, isForeign := foreign[tid]; isForeign {
+			continue
+		}
+		target := want.Of(tid).CPUs
+		pinnable := mayPin && canPin(tid, s, target) && !c.spared[tid]
+		switch {
+		case !pinnable:
+			if e.hasOurPin(p, tid, s) {
+				c.pins[tid] = cpuset.Set{}
+			}
+		case !s.carried(target):
+			c.pins[tid] = target
+		case slices.Contains(p.CPUs, target): // It may have inherited the pin.
+			p.held[tid] = target
+			p.allowed = c.allowed
+		}
+	}
+}
+
+// reviewPins returns the threads whose affinity someone else has set. It forgets the pins that are no longer held,
+// and refuses the process further pins for a while if someone has lifted one.
+func (e *Enforcer) reviewPins(id host.ThreadID, p *pin, states map[int]state) (foreign map[int]state) {
+	foreign = map[int]state{}
 	for tid, s := range states {
 		held := p.held[tid]
+		lost := !held.Empty() && !s.carried(held)
+		// A changed cpuset wipes pins before Linux 6.2; otherwise only a person or the program does.
+		sameCpuset := p.allowed == s.allowed
 		switch {
-		case e.unpinned(s) && !held.Empty() && !s.carried(held) && p.allowed == s.allowed:
-			// A changed cpuset wipes pins before Linux 6.2; otherwise only a person or the program does.
-			e.refusals[c.id] = refusal{pinWasLifted, time.Now().Add(respite)}
+		case e.unpinned(s) && lost && sameCpuset:
+			e.refusals[id] = refusal{pinWasLifted, time.Now().Add(repinDelay)}
 		case !e.unpinned(s) && !s.carried(e.claimsOn(p, tid)...):
-			others[tid] = s
+			foreign[tid] = s
 		}
 		if !s.carried(held) {
 			delete(p.held, tid)
 		}
 	}
-	mayPin := len(others) == 0 && e.Refusal(c.id) == ""
-	for _, tid := range e.squeezedTeam(v, p, others) {
-		c.pins[tid], e.refusals[c.id] = cpuset.Set{}, refusal{BindsItself, time.Now().Add(forGood)}
+	return foreign
+}
+
+func canPin(tid int, s state, target cpuset.Set) bool {
+	return !target.And(s.allowed).Empty() && !isRealTime(tid)
+}
+
+// hasOurPin reports whether the thread has a pin of the record to be lifted. A pin that leaves it all of its
+// cpuset does not show in the affinity, so that counts only if we set it, or if an earlier run may have.
+func (e *Enforcer) hasOurPin(p *pin, tid int, s state) bool {
+	if !s.carried(e.claimsOn(p, tid)...) {
+		return false
 	}
-	for tid, s := range states {
-		target := want.Of(tid).CPUs
-		_, theirs := others[tid]
-		pinnable := mayPin && !target.And(s.allowed).Empty() && !isRealTime(tid) && !c.spared[tid]
-		switch {
-		case theirs:
-		case pinnable && !s.carried(target):
-			c.pins[tid] = target
-		case pinnable && slices.Contains(p.CPUs, target): // It may have inherited the pin.
-			p.held[tid], p.allowed = target, c.allowed
-		case pinnable:
-		case s.carried(e.claimsOn(p, tid)...) && (!e.unpinned(s) || !p.held[tid].Empty() || p.recovered) && e.mayCarry(p, tid):
-			c.pins[tid] = cpuset.Set{}
-		}
+	mayHaveSet := !p.held[tid].Empty() || p.recovered
+	if e.unpinned(s) && !mayHaveSet {
+		return false
 	}
+	return e.mayCarry(p, tid)
 }
 
 // mayCarry limits a record of format version 1 to its own thread, and to those that began after it.
@@ -152,8 +189,8 @@ func (e *Enforcer) mayCarry(p *pin, tid int) bool {
 	return err == nil && stat.Start >= p.Since && !member
 }
 
-// squeezedTeam finds threads that a runtime has dealt out over the CPUs of our pin, several to a CPU,
-// because it took the pin for the whole machine. An operator's pins seldom have that shape.
+// squeezedTeam finds threads that a runtime has bound within our pin because it took the pin for the whole
+// machine, as when OpenMP binds 16 threads inside an 8-CPU pin. An operator's pins seldom have that shape.
 func (e *Enforcer) squeezedTeam(v *view, p *pin, own map[int]state) []int {
 	bound := maps.Clone(own)
 	p.narrowed = slices.DeleteFunc(p.narrowed, func(tid int) bool {
@@ -170,10 +207,15 @@ func (e *Enforcer) squeezedTeam(v *view, p *pin, own map[int]state) []int {
 		places := map[cpuset.Set]bool{}
 		for tid, s := range bound {
 			if cpus.Covers(s.now) {
-				team, union, allowed, places[s.now] = append(team, tid), union.Or(s.now), s.allowed, true
+				team = append(team, tid)
+				union = union.Or(s.now)
+				allowed = s.allowed
+				places[s.now] = true
 			}
 		}
-		if len(places) > 1 && len(team) > len(places) && union == cpus.And(allowed) {
+		severalToAPlace := len(places) > 1 && len(team) > len(places)
+		fillsPin := union == cpus.And(allowed)
+		if severalToAPlace && fillsPin {
 			return team
 		}
 	}
@@ -195,7 +237,8 @@ func (e *Enforcer) pinsAfter(changes []change) map[host.ThreadID]*pin {
 				pins[c.id] = &next
 			}
 		}
-		if p := pins[c.id]; p != nil && c.cgroup != "" && c.cgroup != p.Cgroup {
+		p := pins[c.id]
+		if p != nil && c.cgroup != "" && c.cgroup != p.Cgroup {
 			next := *p
 			next.Cgroup = c.cgroup
 			pins[c.id] = &next
@@ -211,7 +254,8 @@ func (e *Enforcer) setPins(c change) error {
 	e.pinChanges += len(c.pins)
 	p := e.pins[c.id]
 	for tid, cpus := range c.pins {
-		if delete(p.held, tid); cpus.Empty() {
+		delete(p.held, tid)
+		if cpus.Empty() {
 			if err := e.free(tid); err != nil {
 				return err
 			}
@@ -219,7 +263,8 @@ func (e *Enforcer) setPins(c change) error {
 		}
 		switch err := affinity.Set(tid, cpus); {
 		case err == nil:
-			p.held[tid], p.allowed = cpus, c.allowed
+			p.held[tid] = cpus
+			p.allowed = c.allowed
 		case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EBUSY): // its cpuset or policy changed this instant
 		case !threads.Gone(err):
 			return err
@@ -249,12 +294,15 @@ func (e *Enforcer) releasePins(v *view, everywhere bool) error {
 		_, newErr := e.reviewNewcomers(v) // the changes that it returns are those just made
 		return errors.Join(err, newErr)
 	}
-	return errors.Join(err, e.freeAllInheritors(v), release()) // the search may have completed a squeezed team
+	searchErr := e.freeAllInheritors(v)
+	againErr := release() // The search may have found the rest of a squeezed team.
+	return errors.Join(err, searchErr, againErr)
 }
 
 func stateOf(v *view, pid, tid int) (s state, err error) {
-	if s.now, err = affinity.Get(tid); err == nil {
-		_, s.allowed, err = v.cpusets.Of(pid, tid)
+	if s.now, err = affinity.Get(tid); err != nil {
+		return s, err
 	}
+	_, s.allowed, err = v.cpusets.Of(pid, tid)
 	return s, err
 }

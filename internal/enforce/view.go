@@ -22,9 +22,9 @@ type view struct {
 	unlock   func()
 }
 
-// look fails at once where another tool holds the lock. Undoing goes on without it, since removing our own
-// groups spoils nothing that another tool has read. Pins alone need neither the lock nor the groups.
-func (e *Enforcer) look(undoing bool) (*view, error) {
+// look fails at once where another tool holds the lock, unless that is optional. It is for undoing, since removing
+// our own groups spoils nothing that another tool has read. Pins alone need neither the lock nor the groups.
+func (e *Enforcer) look(lockOptional bool) (*view, error) {
 	mounts, mountsErr := e.proc.Mounts()
 	online, onlineErr := e.sys.Online()
 	if err := errors.Join(mountsErr, onlineErr); err != nil {
@@ -32,14 +32,14 @@ func (e *Enforcer) look(undoing bool) (*view, error) {
 	}
 	v := &view{cpusets: e.proc.Cpusets(mounts, online), unlock: func() {}}
 	v.resctrl, v.mounted = resctrl.Find(mounts)
-	concerned := e.inResctrl || e.layout.NeedsResctrl()
-	if !v.mounted || !concerned {
+	usesResctrl := e.inResctrl || e.layout.NeedsResctrl()
+	if !v.mounted || !usesResctrl {
 		return v, nil
 	}
 	unlock, err := v.resctrl.Lock(0)
 	if err == nil {
 		v.unlock = unlock
-	} else if !undoing {
+	} else if !lockOptional {
 		return nil, err
 	}
 	if v.groups, _, err = v.resctrl.Groups(); err != nil {

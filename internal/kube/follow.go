@@ -81,7 +81,8 @@ func (p *plugin) serve(ctx context.Context, socket string, log *slog.Logger) err
 		return errors.New("the runtime did not list its containers")
 	case <-synchronized:
 	}
-	log.Debug("NRI has ended", "error", <-ended)
+	err = <-ended
+	log.Debug("NRI has ended", "error", err)
 	return errors.New("the runtime closed the connection")
 }
 

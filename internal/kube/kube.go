@@ -55,5 +55,6 @@ func qosOf(cgroupParent string) string {
 func isBound(pod *api.PodSandbox) bool {
 	_, daemon := pod.GetLabels()["pod-template-generation"]
 	source := pod.GetAnnotations()["kubernetes.io/config.source"]
-	return daemon || source != "" && source != "api"
+	static := source != "" && source != "api"
+	return daemon || static
 }

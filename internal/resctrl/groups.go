@@ -20,7 +20,7 @@ func (f FS) Groups() (ours, foreign []string, err error) {
 	entries, err := os.ReadDir(f.Path)
 	for _, entry := range entries {
 		switch name := entry.Name(); {
-		case !entry.IsDir() || name == "info" || name == monitorsFolder || name == "mon_data":
+		case !entry.IsDir(), name == "info", name == monitorsFolder, name == "mon_data": // These are no groups.
 		case IsOurs(name):
 			ours = append(ours, name)
 		default:
@@ -71,7 +71,8 @@ func (f FS) Create(group string) error {
 		time.Sleep(poll)
 		err = os.Mkdir(f.path(group), 0o755)
 	}
-	switch err = f.explain(err); {
+	err = f.explain(err)
+	switch {
 	case errors.Is(err, unix.ENOSPC), errors.Is(err, unix.EBUSY):
 		return fmt.Errorf("%w: %w", ErrExhausted, err)
 	case errors.Is(err, fs.ErrPermission):

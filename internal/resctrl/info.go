@@ -53,7 +53,8 @@ func (f FS) Info() (Info, error) {
 		case "L3_MON":
 			text, _ := f.read("info", name, "mon_features") // unreadable: none
 			features := strings.Fields(text)
-			info.Occupancy, info.Traffic = slices.Contains(features, occupancyFile), slices.Contains(features, trafficFile)
+			info.Occupancy = slices.Contains(features, occupancyFile)
+			info.Traffic = slices.Contains(features, trafficFile)
 			info.MonitorIDs, _ = f.infoInt(name, "num_rmids")
 		}
 	}
@@ -62,7 +63,7 @@ func (f FS) Info() (Info, error) {
 	}
 	l3 := info.L3[0]
 	info.Closids = slices.Min(closids)
-	if state, _ := f.read("info", l3, "io_alloc"); state == "enabled" {
+	if state, _ := f.read("info", l3, "io_alloc"); state == "enabled" { // The kernel then keeps the highest class for I/O.
 		info.Closids--
 	}
 	var fullErr, shareableErr, bitsErr error

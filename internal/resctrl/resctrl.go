@@ -55,20 +55,21 @@ func (f FS) Lock(patience time.Duration) (unlock func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	for deadline := time.Now().Add(patience); ; time.Sleep(poll) {
-		err = unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB)
-		if err == nil {
-			return func() { dir.Close() }, nil
-		}
-		if errors.Is(err, unix.EWOULDBLOCK) {
-			if time.Now().Before(deadline) {
-				continue
-			}
-			err = host.ErrLocked
-		}
-		dir.Close()
-		return nil, fmt.Errorf("lock %s: %w", f.Path, err)
+	tryLock := func() error { return unix.Flock(int(dir.Fd()), unix.LOCK_EX|unix.LOCK_NB) }
+	deadline := time.Now().Add(patience)
+	err = tryLock()
+	for errors.Is(err, unix.EWOULDBLOCK) && time.Now().Before(deadline) {
+		time.Sleep(poll)
+		err = tryLock()
 	}
+	if err == nil {
+		return func() { dir.Close() }, nil
+	}
+	dir.Close()
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		err = host.ErrLocked
+	}
+	return nil, fmt.Errorf("lock %s: %w", f.Path, err)
 }
 
 func (f FS) path(parts ...string) string {

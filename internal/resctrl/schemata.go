@@ -84,6 +84,13 @@ func (s Schemata) Ways(info Info, domain int) cbm.Mask {
 	return ways
 }
 
+// SetWays gives the group those ways on a domain. With CDP they are for both code and data.
+func (s Schemata) SetWays(info Info, domain int, ways cbm.Mask) {
+	for _, resource := range info.L3 {
+		s[Slot{resource, domain}] = uint64(ways)
+	}
+}
+
 // Changes is what must be written to turn s into want. Slots that s lacks, because their domain
 // has gone offline, are left out.
 func (s Schemata) Changes(want Schemata) Schemata {

@@ -52,7 +52,8 @@ func (r *rationed) ration(record *slog.Record) {
 		r.allowances[record.Message] = a
 	}
 	if !a.AllowN(r.now(), 1) {
-		a.skipped, record.Level = a.skipped+1, slog.LevelDebug
+		a.skipped++
+		record.Level = slog.LevelDebug
 	} else if a.skipped > 0 {
 		record.Add("times_not_logged", a.skipped)
 		a.skipped = 0

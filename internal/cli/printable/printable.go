@@ -35,8 +35,10 @@ func Wrap(label, text string) string {
 	var out strings.Builder
 	for text = Text(text); text != ""; label = strings.Repeat(" ", len(label)) {
 		line := strings.TrimRight(Cell(text, Columns-len(label)), " ")
-		if cut := strings.LastIndexByte(line, ' '); len(line) < len(text) && text[len(line)] != ' ' && cut > 0 {
-			line = line[:cut]
+		endsInWord := len(line) < len(text) && text[len(line)] != ' '
+		lastSpace := strings.LastIndexByte(line, ' ')
+		if endsInWord && lastSpace > 0 {
+			line = line[:lastSpace]
 		}
 		out.WriteString(label + line + "\n")
 		text = strings.TrimLeft(text[len(line):], " ")

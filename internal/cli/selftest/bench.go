@@ -39,7 +39,8 @@ func (b *bench) setUp(options Options) error {
 	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + len(b.cpus)) // the built-in loops must not wait for the Go scheduler
 	b.hungry.name, b.streaming.name = "hungry", "streaming"
 	// The hungry loop fits well in the larger part of the cache. The streaming one is far beyond the whole.
-	fits, beyond := b.domain.WayBytes*int64(b.rest.Count())*3/4, b.domain.WayBytes*int64(b.info.Full.Count())*3
+	fits := b.domain.WayBytes * int64(b.rest.Count()) * 3 / 4
+	beyond := b.domain.WayBytes * int64(b.info.Full.Count()) * 3
 	if err := b.start(&b.hungry, b.cpus[0], options.Hungry, fits, readAtRandom); err != nil {
 		return err
 	}
@@ -82,9 +83,7 @@ func (b *bench) start(r *runner, cpu int, line string, bytes int64, read pass) e
 
 func (b *bench) setMask(r *runner, mask cbm.Mask) error {
 	changes := resctrl.Schemata{}
-	for _, resource := range b.info.L3 {
-		changes[resctrl.Slot{Resource: resource, Domain: int(b.domain.ID)}] = uint64(mask)
-	}
+	changes.SetWays(b.info, int(b.domain.ID), mask)
 	return b.mount.Set(r.group, changes)
 }
 

@@ -31,7 +31,8 @@ func readInOrder(memory []byte, at uint64) uint64 {
 	var zero byte
 	for range passLines {
 		zero |= memory[at]
-		if at += host.LineBytes; at >= uint64(len(memory)) {
+		at += host.LineBytes
+		if at >= uint64(len(memory)) {
 			at = 0
 		}
 	}

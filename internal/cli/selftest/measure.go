@@ -43,7 +43,8 @@ func (b *bench) measure(ctx context.Context, length time.Duration) (*Results, er
 		if r.Protected, err = b.phase(ctx, length, b.rest, b.few); err != nil {
 			return nil, err
 		}
-		hungry, streaming := r.Protected.Hungry.Speed/r.Shared.Hungry.Speed-1, r.Protected.Streaming.Speed/r.Shared.Streaming.Speed-1
+		hungry := r.Protected.Hungry.Speed/r.Shared.Hungry.Speed - 1
+		streaming := r.Protected.Streaming.Speed/r.Shared.Streaming.Speed - 1
 		r.Gains = append(r.Gains, Gain{hungry, streaming, (hungry + streaming) / 2})
 	}
 	return &r, nil
@@ -79,8 +80,10 @@ func (b *bench) watch(r *runner) func() (Reading, error) {
 	start := time.Now()
 	return func() (Reading, error) {
 		did, err := awaitRun(r.counter.Read, start.Add(runPatience))
-		seconds, after := time.Since(start).Seconds(), b.mount.Usage(r.group, int(b.domain.ID))
-		switch err = errors.Join(startErr, err); {
+		seconds := time.Since(start).Seconds()
+		after := b.mount.Usage(r.group, int(b.domain.ID))
+		err = errors.Join(startErr, err)
+		switch {
 		case err != nil:
 			return Reading{}, err
 		case did.Time == 0:
@@ -90,7 +93,8 @@ func (b *bench) watch(r *runner) func() (Reading, error) {
 		}
 		reading := Reading{Speed: did.Retired() / seconds, IPC: float64(did.Instructions) / float64(did.Cycles)}
 		if did.CacheTime > 0 {
-			reading.MPKI, reading.Fetched = new(1000*did.Fetched()/host.LineBytes/did.Retired()), new(did.Fetched()/seconds)
+			reading.MPKI = new(1000 * did.Fetched() / host.LineBytes / did.Retired())
+			reading.Fetched = new(did.Fetched() / seconds)
 		}
 		if after.Occupancy >= 0 {
 			reading.Occupancy = &after.Occupancy

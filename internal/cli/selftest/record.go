@@ -90,7 +90,8 @@ func (r Record) Text() string {
 		out.WriteString(printable.Wrap(fmt.Sprintf("%-9s ", label), fmt.Sprintf(format, args...)))
 	}
 	line("software", "cachepartd %s on Linux %s", r.Version, r.Kernel)
-	if line("cpu", "%v", r.CPU); r.Virtual {
+	line("cpu", "%v", r.CPU)
+	if r.Virtual {
 		line("", "in a virtual machine")
 	}
 	if f := r.Family; f != nil {

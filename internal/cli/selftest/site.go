@@ -68,9 +68,11 @@ func findSite(proc threads.FS, sys topology.FS) (site, Record, error) {
 func (s *site) findCache(proc threads.FS, sys topology.FS, machine host.Machine) string {
 	mounts, _ := proc.Mounts() // Machine has just read them
 	var mounted bool
-	if s.mount, mounted = resctrl.Find(mounts); !mounted && sys.HasResctrl() {
+	s.mount, mounted = resctrl.Find(mounts)
+	if !mounted && sys.HasResctrl() {
 		return "a mounted resctrl; run: mount -t resctrl resctrl /sys/fs/resctrl"
-	} else if !mounted {
+	}
+	if !mounted {
 		return "cache allocation (Intel RDT or AMD QoS), which hypervisors do not offer; run on bare metal"
 	}
 	var err error

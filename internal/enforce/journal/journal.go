@@ -118,7 +118,7 @@ func (f *File) Write(changes Changes) error {
 		}
 		content = fmt.Appendf(content, "%08x %s\n", crc32.ChecksumIEEE(line), line)
 	}
-	if info, err := os.Stat(f.path); err == nil && info.Size() == int64(len(content)) && bytes.Equal(content, f.written) {
+	if f.holds(content) {
 		return nil
 	}
 	if err := atomicfile.Write(f.path, content, 0o600); err != nil {
@@ -126,6 +126,12 @@ func (f *File) Write(changes Changes) error {
 	}
 	f.written = content
 	return nil
+}
+
+// holds checks the file's size too, since someone may have removed or emptied it.
+func (f *File) holds(content []byte) bool {
+	info, err := os.Stat(f.path)
+	return err == nil && info.Size() == int64(len(content)) && bytes.Equal(content, f.written)
 }
 
 // Read returns no changes if there is no journal, or only one of an earlier boot.
@@ -177,8 +183,11 @@ func (f *File) Read() (Changes, error) {
 
 func parse(line []byte) (r record, ok bool) {
 	sum, body, _ := bytes.Cut(bytes.TrimSpace(line), []byte(" "))
-	ok = string(sum) == fmt.Sprintf("%08x", crc32.ChecksumIEEE(body)) && json.Unmarshal(body, &r) == nil
-	return r, ok
+	if string(sum) != fmt.Sprintf("%08x", crc32.ChecksumIEEE(body)) {
+		return record{}, false
+	}
+	err := json.Unmarshal(body, &r)
+	return r, err == nil
 }
 
 // Remove deletes the journal, once nothing is left to undo.

@@ -29,7 +29,8 @@ func Read(path string, stdin io.Reader, limit int64) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		source, size = file, info.Size()
+		source = file
+		size = info.Size()
 	}
 	raw, err := readUpTo(source, path, size, limit)
 	if err != nil {
@@ -51,7 +52,8 @@ func readUpTo(source io.Reader, name string, size, limit int64) ([]byte, error) 
 		chunk := bytes.NewBuffer(make([]byte, 0, max(size-total, chunkBytes)+2*bytes.MinRead))
 		room := min(int64(chunk.Cap()-bytes.MinRead), limit+1-total)
 		count, err := chunk.ReadFrom(io.LimitReader(source, room))
-		chunks, total = append(chunks, chunk.Bytes()), total+count
+		chunks = append(chunks, chunk.Bytes())
+		total += count
 		switch {
 		case err != nil:
 			return nil, err

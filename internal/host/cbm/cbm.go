@@ -54,7 +54,8 @@ func (m Mask) Contiguous() bool { return m != 0 && m.End()-m.Low() == m.Count() 
 func (m Mask) Runs() []Mask {
 	var runs []Mask
 	for m != 0 {
-		run := m &^ (m + m&-m)
+		lowestBit := m & -m
+		run := m &^ (m + lowestBit) // The carry clears the lowest run, and no other.
 		runs = append(runs, run)
 		m &^= run
 	}

@@ -48,7 +48,8 @@ func Parse(text string) (Set, error) {
 		}
 		first, firstErr := strconv.Atoi(from)
 		last, lastErr := strconv.Atoi(to)
-		if firstErr != nil || lastErr != nil || first > last || last >= Limit {
+		numeric := firstErr == nil && lastErr == nil
+		if !numeric || first > last || last >= Limit {
 			return Set{}, fmt.Errorf("%q is not a CPU list such as 0-3,8", text)
 		}
 		for cpu := first; cpu <= last; cpu++ {

@@ -21,7 +21,9 @@ func (h *Host) countOn(cpus cpuset.Set) error {
 		return err
 	}
 	pmu := counters.FindPMU(string(h.Sys))
-	h.PMU, h.counted, h.sourceNotes = pmu, cpus, nil
+	h.PMU = pmu
+	h.counted = cpus
+	h.sourceNotes = nil
 	h.cacheEvents, h.pmuRefusal = pmu.Probe()
 	h.misses = missWatch{}
 	if pmu.Hybrid {
@@ -29,7 +31,8 @@ func (h *Host) countOn(cpus cpuset.Set) error {
 	}
 	if h.Counters != "threads" {
 		source, err := h.openPerCPU(cpus, pmu)
-		if h.BPFRefusal = err; err == nil {
+		h.BPFRefusal = err
+		if err == nil {
 			source.SetDomains(h.domainCPUs())
 			h.source, h.sourceName = source, "bpf"
 			return nil
@@ -73,7 +76,8 @@ func (h *Host) TestCounters() error {
 }
 
 func (h *Host) describeCounters(m *host.Machine) {
-	m.Counters, m.HasPMU = h.sourceName, h.source.HasPMU()
+	m.Counters = h.sourceName
+	m.HasPMU = h.source.HasPMU()
 	m.CacheEvents = m.HasPMU && h.cacheEvents && !h.misses.silent()
 	m.Notes = append(m.Notes, h.sourceNotes...)
 	if perCPU, ok := h.source.(*counters.PerCPU); ok && perCPU.Dropped() > 0 {
@@ -88,14 +92,17 @@ func (h *Host) describeCounters(m *host.Machine) {
 	m.CountsOnlyBusy = h.sourceName == "threads"
 	if !m.HasPMU {
 		m.NoCounters = h.whyNoPMU()
+		if m.Obstacle != "" { // That obstacle is given as the reason.
+			m.Notes = append(m.Notes, m.NoCounters)
+		}
+		return
 	}
-	switch {
-	case !m.HasPMU && m.Obstacle != "": // That obstacle is given as the reason.
-		m.Notes = append(m.Notes, m.NoCounters)
-	case !m.HasPMU || m.CacheEvents:
-	case m.Obstacle == "":
+	if m.CacheEvents {
+		return
+	}
+	if m.Obstacle == "" {
 		m.Notes = append(m.Notes, h.whyNoCacheEvents()+", so curves come from IPC and resctrl's monitors alone")
-	default:
+	} else {
 		m.Notes = append(m.Notes, h.whyNoCacheEvents()+", so curves come from IPC alone")
 	}
 }

@@ -47,9 +47,15 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 	if tid != pid {
 		leader, _ = h.Proc.Stat(pid, pid) // a zombie is an error, but is filled in
 	}
-	t := host.Thread{ThreadID: stat.ThreadID, Leader: leader.ThreadID, Name: stat.Name, Process: leader.Name, Siblings: stat.Siblings, CPU: stat.CPU, Excluded: stat.Excluded}
-	if statErr != nil || leader.PID == 0 || stat.Excluded == threads.Kernel {
-		return t, statErr == nil && leader.PID != 0
+	t := host.Thread{
+		ThreadID: stat.ThreadID, Leader: leader.ThreadID, Name: stat.Name, Process: leader.Name,
+		Siblings: stat.Siblings, CPU: stat.CPU, Excluded: stat.Excluded,
+	}
+	if statErr != nil || leader.PID == 0 {
+		return t, false
+	}
+	if stat.Excluded == threads.Kernel {
+		return t, true
 	}
 	now, affinityErr := affinity.Get(tid)
 	cgroups, cgroupErr := h.cpusets.Read(pid, tid)
@@ -57,8 +63,10 @@ func (h *Host) Inspect(pid, tid int) (host.Thread, bool) {
 	if errors.Join(affinityErr, cgroupErr, userErr) != nil {
 		return host.Thread{}, false
 	}
-	t.Program, t.UID, t.Cgroup, t.Allowed = h.Proc.Program(pid), uid, cgroups.Path, cgroups.CPUs.Minus(h.topology.Isolated)
-	t.Job = cgroups.Job
+	t.Program = h.Proc.Program(pid)
+	t.UID = uid
+	t.Cgroup, t.Job = cgroups.Path, cgroups.Job
+	t.Allowed = cgroups.CPUs.Minus(h.topology.Isolated)
 	if h.pinnedByOthers(t.Leader, now, cgroups.CPUs) {
 		t.Allowed = now
 	}
@@ -78,7 +86,11 @@ func (h *Host) Arguments(pid int) []string { return h.Proc.Arguments(pid) }
 func (h *Host) MemoryNodes(pid int) cpuset.Set { return h.cpusets.MemoryNodes(pid) }
 
 func (h *Host) pinnedByOthers(process host.ThreadID, now, allowed cpuset.Set) bool {
-	return !enforce.Unpinned(now, allowed, h.topology.Isolated) && (h.Enforcer == nil || !h.Enforcer.Pinned(process, now, allowed))
+	if enforce.Unpinned(now, allowed, h.topology.Isolated) {
+		return false
+	}
+	pinnedByUs := h.Enforcer != nil && h.Enforcer.Pinned(process, now, allowed)
+	return !pinnedByUs
 }
 
 func (h *Host) otherOwner(t host.Thread) string {
@@ -94,7 +106,9 @@ func (h *Host) otherOwner(t host.Thread) string {
 			return other
 		}
 	}
-	if h.reserved.Has(t.CPU) && (h.reserved.Covers(t.Allowed) || !h.topology.Isolated.Has(t.CPU)) {
+	confined := h.reserved.Covers(t.Allowed)
+	visitsIsolatedCPU := h.topology.Isolated.Has(t.CPU) && !confined
+	if h.reserved.Has(t.CPU) && !visitsIsolatedCPU {
 		return enforce.OnReservedCPU
 	}
 	return ""
@@ -134,5 +148,6 @@ func asksForBinding(variable string) bool {
 		"OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY", "KMP_HW_SUBSET", "I_MPI_PIN", "I_MPI_PIN_DOMAIN",
 		"OMPI_MCA_hwloc_base_binding_policy",
 	}
-	return slices.Contains(names, name) && !slices.Contains([]string{"", "0", "false", "off", "none", "disabled"}, strings.ToLower(value))
+	turnedOff := slices.Contains([]string{"", "0", "false", "off", "none", "disabled"}, strings.ToLower(value))
+	return slices.Contains(names, name) && !turnedOff
 }

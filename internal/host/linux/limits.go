@@ -2,6 +2,7 @@ package linux
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -25,17 +26,17 @@ func (h *Host) note(m *host.Machine, limit Limit) {
 }
 
 func (h *Host) noteCaches(m *host.Machine) {
-	var sizes []int64
-	domains, nodes := map[int64]cpuset.Set{}, 0
+	domains := map[int64]cpuset.Set{} // Their IDs, by the size of a way. A Set prints them as ranges.
+	nodes := 0
 	for _, d := range m.Domains {
-		if nodes = max(nodes, d.Slices); d.WayBytes > 0 {
-			sizes, domains[d.WayBytes] = append(sizes, d.WayBytes), domains[d.WayBytes].Or(cpuset.Of(int(d.ID)))
+		nodes = max(nodes, d.Slices)
+		if d.WayBytes > 0 {
+			domains[d.WayBytes] = domains[d.WayBytes].Or(cpuset.Of(int(d.ID)))
 		}
 	}
 	if len(domains) > 1 {
-		slices.Sort(sizes)
 		var parts []string
-		for _, size := range slices.Compact(sizes) {
+		for _, size := range slices.Sorted(maps.Keys(domains)) {
 			parts = append(parts, fmt.Sprintf("%.3g MiB on domain %v", float64(size)/(1<<20), domains[size]))
 		}
 		h.note(m, Limit{Subject: "cache sizes", Finding: "the L3 caches are unequal: a way holds " + strings.Join(parts, " and ")})

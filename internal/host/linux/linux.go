@@ -52,10 +52,10 @@ type Host struct {
 	counted     cpuset.Set
 	kvmChecked  time.Time
 
-	mount   resctrl.FS // zero if there is none
-	ceiling int        // groups that we held when the kernel last refused another
-	refused time.Time
-	survey  survey
+	mount           resctrl.FS // zero if there is none
+	groupsAtRefusal int        // groups that we held when the kernel last refused another
+	refused         time.Time
+	survey          survey
 
 	steal stealMeter
 
@@ -145,7 +145,8 @@ func (h *Host) Audit() error {
 func (h *Host) noteExhaustion(err error) error {
 	if errors.Is(err, resctrl.ErrExhausted) {
 		ours, _, _ := h.mount.Groups()
-		h.ceiling, h.refused = len(ours), time.Now()
+		h.groupsAtRefusal = len(ours)
+		h.refused = time.Now()
 	}
 	return err
 }

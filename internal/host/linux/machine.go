@@ -84,7 +84,8 @@ func (h *Host) Caches() (host.Machine, error) {
 	m := h.describeDomains(a.info.Full.Count())
 	m.CacheAwareScheduler, m.SchedExt = h.survey.scheduler.cacheAware, h.survey.scheduler.schedExt
 	if err != nil {
-		m.Obstacle, m.Unmounted = err.Error(), h.mount.Path == "" && h.Sys.HasResctrl()
+		m.Obstacle = err.Error()
+		m.Unmounted = h.mount.Path == "" && h.Sys.HasResctrl()
 	} else {
 		h.describeAllocation(&m, a)
 		h.describeRivals(&m)
@@ -106,7 +107,9 @@ func (h *Host) readAllocation(mounts []*procfs.MountInfo) (a allocation, err err
 		if h.survey.info, err = mount.Info(); err != nil {
 			return a, err
 		}
-		h.survey.monitors, h.survey.rivals, h.survey.taken = mount.Monitors(), mount.Rivals(h.survey.info), time.Now()
+		h.survey.monitors = mount.Monitors()
+		h.survey.rivals = mount.Rivals(h.survey.info)
+		h.survey.taken = time.Now()
 		h.surveyMonitors()
 	}
 	a.info = h.survey.info
@@ -137,14 +140,18 @@ func (h *Host) describeDomains(ways int) host.Machine {
 		m.Notes = append(m.Notes, "sysfs shows no L3 cache, so each socket counts as one domain")
 	}
 	for _, found := range h.topology.Domains {
-		d := host.Domain{ID: host.DomainID(found.ID), Node: found.Node, CPUs: found.CPUs.Minus(h.reserved), WayBytes: found.WayBytes(m.Ways), Slices: found.Slices, SliceCPUs: found.SliceCPUs}
+		d := host.Domain{
+			ID: host.DomainID(found.ID), Node: found.Node, CPUs: found.CPUs.Minus(h.reserved),
+			Ways: cbm.Run(0, m.Ways), WayBytes: found.WayBytes(m.Ways), Slices: found.Slices, SliceCPUs: found.SliceCPUs,
+		}
 		for _, core := range found.Cores {
-			if core = core.Minus(h.reserved); !core.Empty() {
+			core = core.Minus(h.reserved)
+			if !core.Empty() {
 				d.Cores = append(d.Cores, core)
 			}
 		}
 		m.WayBytes = max(m.WayBytes, d.WayBytes)
-		if d.Ways = cbm.Run(0, m.Ways); !d.CPUs.Empty() {
+		if !d.CPUs.Empty() {
 			m.Domains = append(m.Domains, d)
 		}
 	}
@@ -158,7 +165,8 @@ func (h *Host) describeAllocation(m *host.Machine, a allocation) {
 	m.Bandwidth.Metered = a.info.Traffic
 	for i := range m.Domains {
 		d := &m.Domains[i]
-		d.Ways = (a.schemata.Ways(a.info, int(d.ID)) &^ a.claims.Exclusive[int(d.ID)]).LongestRun()
+		usable := a.schemata.Ways(a.info, int(d.ID)) &^ a.claims.Exclusive[int(d.ID)]
+		d.Ways = usable.LongestRun()
 		if d.Ways.Count() < m.MinBits {
 			d.Ways = 0
 		}
@@ -186,7 +194,8 @@ func (h *Host) describeRivals(m *host.Machine) {
 		for i := range m.Domains {
 			d := &m.Domains[i]
 			if shared := h.survey.rivals[group][int(d.ID)] & d.Ways; shared != 0 {
-				d.Contested, m.Rivals = d.Contested|shared, append(m.Rivals, group)
+				d.Contested |= shared
+				m.Rivals = append(m.Rivals, group)
 			}
 		}
 	}

@@ -17,16 +17,19 @@ func (h *Host) Migrate(process host.ThreadID, from, to int, done func(error)) {
 	if h.Enforcer == nil {
 		return
 	}
-	sliced := slices.ContainsFunc(h.topology.Domains, func(d topology.Domain) bool { return d.Slices > 1 && (d.Node == from || d.Node == to) })
+	clustered := slices.ContainsFunc(h.topology.Domains, func(d topology.Domain) bool {
+		return d.Slices > 1 && (d.Node == from || d.Node == to)
+	})
 	migrate := func() error {
 		h.migrating.Lock()
 		defer h.migrating.Unlock()
-		switch allowed, err := h.Proc.AllMemoryNodes(process.PID); {
+		allowed, err := h.Proc.AllMemoryNodes(process.PID)
+		switch {
 		case !h.Proc.Alive(process): // the PID may have been reused meanwhile
 			return nil
 		case err != nil:
 			return fmt.Errorf("read the memory policy of process %d: %w", process.PID, err)
-		case sliced:
+		case clustered:
 			return errors.New("under sub-NUMA clustering a domain is no one node")
 		case !allowed.Has(to):
 			return fmt.Errorf("the cpuset.mems or the memory policy of process %d rules out node %d", process.PID, to)

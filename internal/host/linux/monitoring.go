@@ -35,7 +35,8 @@ func (h *Host) describeMonitoring(m *host.Machine, a allocation) {
 	if h.Enforcer == nil { // Then there is no group of ours to read.
 		return
 	}
-	m.Occupancy, m.Traffic, m.WatchesCPUs = a.info.Occupancy, a.info.Traffic, len(h.survey.monitors.OnCPUs) > 0
+	m.Occupancy, m.Traffic = a.info.Occupancy, a.info.Traffic
+	m.WatchesCPUs = len(h.survey.monitors.OnCPUs) > 0
 	if (m.Occupancy || m.Traffic) && time.Since(h.refused) >= exhaustionTime {
 		spare := a.info.MonitorIDs - a.info.Closids - h.survey.monitors.Groups
 		m.MonitorGroups = min(max(spare/2, 0), maxMonitorGroups)
@@ -50,7 +51,7 @@ func (h *Host) limitByMonitorIDs(m *host.Machine, a allocation) {
 		room = max(a.info.MonitorIDs-1-len(a.claims.Holders)-h.survey.monitors.Groups, 0)
 	}
 	if time.Since(h.refused) < exhaustionTime {
-		room = min(room, h.ceiling)
+		room = min(room, h.groupsAtRefusal)
 	}
 	if room >= m.Classes {
 		return
@@ -61,7 +62,7 @@ func (h *Host) limitByMonitorIDs(m *host.Machine, a allocation) {
 		m.Obstacle = fmt.Sprintf("%v: %s; %s", resctrl.ErrExhausted, cause, remedy)
 	}
 	h.note(m, Limit{"monitor ids", fmt.Sprintf("only %d of %d free classes can be made: %s", room, m.Classes, cause), remedy})
-	if room == 0 || !h.refused.IsZero() { // while some are left, the kernel has the first word
+	if room == 0 || !h.refused.IsZero() { // While the count leaves some, it is believed only once the kernel has refused a group.
 		m.Classes = room
 	}
 }

@@ -47,7 +47,8 @@ func readCPUTimes(root string) cpuTimes {
 }
 
 func (s *stealMeter) add(times cpuTimes, now time.Time) {
-	s.earlier, s.later, s.taken = s.later, times, now
+	s.earlier, s.later = s.later, times
+	s.taken = now
 }
 
 // describe gives an idle domain a share of 0. Steal time is unknown while no CPU has two readings that agree.

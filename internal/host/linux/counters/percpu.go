@@ -31,7 +31,7 @@ type PerCPU struct {
 	states  []schedCpu // by CPU, as this Read found them
 	earlier []schedCpu // as the last one did
 	readAt  time.Time  // when the last Read began
-	side    uint64
+	side    uint64     // which of the two tables the BPF program fills: 0 is Even, and 1 is Odd
 	slots   []schedSlot
 	tallies []schedTally
 	samples []host.Sample
@@ -90,7 +90,8 @@ func (p *PerCPU) start() error {
 	if err != nil {
 		return err
 	}
-	p.states, p.earlier = make([]schedCpu, possible), make([]schedCpu, possible)
+	p.states = make([]schedCpu, possible)
+	p.earlier = make([]schedCpu, possible)
 	for _, cpu := range p.cpus {
 		if err := p.openEvents(cpu); err != nil && !absent(err) {
 			return err
@@ -159,7 +160,10 @@ func (p *PerCPU) Dropped() (dropped uint64) {
 func (p *PerCPU) Read() ([]host.Sample, error) {
 	windowBegan := p.readAt
 	p.readAt = time.Now()
-	full := []*ebpf.Map{p.objects.Even, p.objects.Odd}[p.side]
+	full := p.objects.Even
+	if p.side == 1 {
+		full = p.objects.Odd
+	}
 	p.side ^= 1
 	// The order matters: a CPU that is found idle must turn to the new side when it wakes.
 	if err := p.objects.OpenSide.Set(p.side); err != nil {
@@ -235,18 +239,21 @@ func (p *PerCPU) add(tid int, t *schedTally, now uint64, window time.Duration) {
 	other, twice := p.latest[tid]
 	latest := !twice || p.times[other] < t.LastAt
 	if latest {
-		if p.latest[tid] = len(p.samples); twice {
+		p.latest[tid] = len(p.samples)
+		if twice {
 			p.samples[other].Latest = false
 		}
 	}
 	p.times = append(p.times, t.LastAt)
-	did := counts(time.Duration(t.Time),
-		pairReading{t.Core.First, t.Core.Second, t.Core.Running}, pairReading{t.Cache.First, t.Cache.Second, t.Cache.Running})
+	core := pairReading{t.Core.First, t.Core.Second, t.Core.Running}
+	cache := pairReading{t.Cache.First, t.Cache.Second, t.Cache.Running}
+	did := counts(time.Duration(t.Time), core, cache)
+	young := t.Birth.At > 0 && now < t.Birth.At+uint64(host.ShortLived)
 	p.samples = append(p.samples, host.Sample{
 		Counts: within(did, window),
 
 		PID: int(t.Pid), TID: tid, CPU: int(t.LastCpu), Latest: latest, Comm: t.Comm, Cgroup: t.Cgroup,
-		Born: t.Birth.At, Ancestor: int(t.Birth.Ancestor), Young: t.Birth.At > 0 && now < t.Birth.At+uint64(host.ShortLived),
+		Born: t.Birth.At, Ancestor: int(t.Birth.Ancestor), Young: young,
 	})
 }
 

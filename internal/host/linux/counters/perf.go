@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -141,13 +142,14 @@ func (e events) hasCache() bool { return len(e) > 1 }
 
 // absent reports whether an error from open means that the host has no such counters.
 func absent(err error) bool {
-	return errors.Is(err, unix.ENOENT) || errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.ENODEV) ||
-		errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOSYS)
+	reasons := []error{unix.ENOENT, unix.EOPNOTSUPP, unix.ENODEV, unix.EINVAL, unix.ENOSYS}
+	return slices.ContainsFunc(reasons, func(reason error) bool { return errors.Is(err, reason) })
 }
 
 // read returns both pairs, and how long the events have been enabled. Without cache events their pair is zero.
 func (e events) read() (core, cache pairReading, enabled time.Duration, err error) {
-	if core, enabled, err = e[0].read(); err == nil && e.hasCache() {
+	core, enabled, err = e[0].read()
+	if err == nil && e.hasCache() {
 		cache, _, err = e[1].read()
 	}
 	return core, cache, enabled, err
@@ -161,9 +163,11 @@ func (e events) close() {
 
 func (g group) read() (pairReading, time.Duration, error) {
 	var raw [6 * 8]byte // event count, time enabled, time running, and a value for each member
-	if n, err := unix.Read(g[0], raw[:]); err != nil {
+	n, err := unix.Read(g[0], raw[:])
+	if err != nil {
 		return pairReading{}, 0, fmt.Errorf("read a hardware counter: %w", err)
-	} else if n != 8*(3+len(g)) {
+	}
+	if n != 8*(3+len(g)) {
 		return pairReading{}, 0, errors.New("read a hardware counter: its group has come apart")
 	}
 	word := func(i int) uint64 { return binary.NativeEndian.Uint64(raw[8*i:]) }

@@ -14,11 +14,11 @@ const (
 	// MaxWatched is how many threads PerThread counts at once, with four descriptors each.
 	MaxWatched = 256
 
-	minWatchedShare = 0.05
+	minWatchedShare = 0.05 // of a CPU; a thread that uses less goes uncounted
 	scanEvery       = 500 * time.Millisecond
-	scanShare       = 0.002           // of one CPU: a host with more processes is scanned less often
-	locateEvery     = 3 * time.Second // a thread's stat file costs several times as much as its counters
-	scanBurst       = 500 * time.Millisecond
+	scanShare       = 0.002                  // of one CPU: a host with more processes is scanned less often
+	locateEvery     = 3 * time.Second        // a thread's stat file costs several times as much as its counters
+	scanBurst       = 500 * time.Millisecond // the most time for scans that may be saved up
 )
 
 // PerThread counts with perf events on the busiest threads, which it finds by scanning procfs.
@@ -48,7 +48,8 @@ func OpenPerThread(proc threads.FS, pmu PMU) (*PerThread, string) {
 	p := &PerThread{proc: proc, scanner: proc.Scanner(), pmu: pmu, watched: map[int]*watch{}, credit: scanBurst, lastScan: time.Now()}
 	_, _ = p.scanner.Scan(p.lastScan, minWatchedShare) // a baseline; Read reports any failure
 	trial, err := pmu.open(0, -1, false)
-	if p.userOnly = errors.Is(err, fs.ErrPermission); p.userOnly {
+	p.userOnly = errors.Is(err, fs.ErrPermission)
+	if p.userOnly {
 		trial, err = pmu.open(0, -1, true)
 	}
 	trial.close()
@@ -104,7 +105,8 @@ func (p *PerThread) advance(tid int, w *watch) (host.Counts, error) {
 	if err == nil && time.Since(w.located) >= locateEvery {
 		var stat threads.Stat
 		stat, err = p.proc.Stat(w.pid, tid)
-		w.cpu, w.located = stat.CPU, time.Now()
+		w.cpu = stat.CPU
+		w.located = time.Now()
 	}
 	return counts(max(w.ran-last.ran, 0), w.core.since(last.core), w.cache.since(last.cache)), err
 }

@@ -60,7 +60,8 @@ func (f FS) hierarchy(mounts []*procfs.MountInfo, controllers []string) hierarch
 	if known {
 		return h
 	}
-	if h = widestMount(mounts, controllers); f.inHostCgroupNamespace() {
+	h = widestMount(mounts, controllers)
+	if f.inHostCgroupNamespace() {
 		h.base = "/"
 	} else if whole, ok := f.wholeHierarchy(h, controllers); ok {
 		h = whole
@@ -74,7 +75,7 @@ func (f FS) hierarchy(mounts []*procfs.MountInfo, controllers []string) hierarch
 
 func widestMount(mounts []*procfs.MountInfo, controllers []string) (h hierarchy) {
 	h.legacy = len(controllers) > 0
-	depth := func(path string) int {
+	depth := func(path string) int { // Each ".." is counted as a level down, and is in fact one up.
 		return strings.Count(strings.TrimSuffix(path, "/"), "/") - 2*levelsUp(path)
 	}
 	for _, mount := range mounts {
@@ -105,10 +106,12 @@ func levelsUp(path string) (levels int) {
 func (f FS) wholeHierarchy(h hierarchy, controllers []string) (hierarchy, bool) {
 	if h.dir == "" || !h.whole() {
 		mounts, _ := readMounts(filepath.Join(f.root, "1/mountinfo")) // unreadable: there is none
-		if h = widestMount(mounts, controllers); h.dir == "" {
+		h = widestMount(mounts, controllers)
+		if h.dir == "" {
 			return h, false
 		}
-		if h.dir = filepath.Join(f.root, "1/root", h.dir); !h.whole() {
+		h.dir = filepath.Join(f.root, "1/root", h.dir)
+		if !h.whole() {
 			return h, false
 		}
 	}
@@ -117,7 +120,8 @@ func (f FS) wholeHierarchy(h hierarchy, controllers []string) (hierarchy, bool) 
 	if at < 0 || levelsUp(own[at].Path) > 0 {
 		return h, false
 	}
-	h.base, h.top = findBase(h.dir, "/", levelsUp(h.top), own[at].Path), "/"
+	h.base = findBase(h.dir, "/", levelsUp(h.top), own[at].Path)
+	h.top = "/"
 	return h, h.base != ""
 }
 

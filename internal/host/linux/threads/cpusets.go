@@ -44,7 +44,9 @@ func (c *Cpusets) Read(pid, tid int) (Cgroups, error) {
 	found := Cgroups{CPUs: c.effective(c.controlling(groups, "cpuset"))}
 	for _, group := range groups {
 		path := c.fs.hierarchy(c.mounts, group.Controllers).absolute(group.Path)
-		if found.Path == "" || found.Path == "/" || namesUnits(group) && path != "/" {
+		hasNoPathYet := found.Path == "" || found.Path == "/"
+		isUnitsPath := namesUnits(group) && path != "/"
+		if hasNoPathYet || isUnitsPath {
 			found.Path = path
 		}
 		if _, job := host.Job(path); job != "" {
@@ -60,6 +62,7 @@ func (c *Cpusets) Of(pid, tid int) (cgroup string, cpus cpuset.Set, err error) {
 	return found.Path, found.CPUs, err
 }
 
+// namesUnits reports whether systemd keeps its units in the hierarchy: that of cgroup v2, or its own of v1.
 func namesUnits(group procfs.Cgroup) bool {
 	return group.HierarchyID == 0 || slices.Contains(group.Controllers, "name=systemd")
 }
@@ -82,8 +85,13 @@ func (c *Cpusets) controlling(groups []procfs.Cgroup, controller string) (hierar
 	found, path := hierarchy{}, "/"
 	for _, group := range groups {
 		h := c.fs.hierarchy(c.mounts, group.Controllers)
-		if h.dir != "" && (slices.Contains(group.Controllers, controller) || group.HierarchyID == 0 && found.dir == "") {
-			found, path = h, h.absolute(group.Path)
+		if h.dir == "" {
+			continue
+		}
+		isV2Fallback := group.HierarchyID == 0 && found.dir == ""
+		if slices.Contains(group.Controllers, controller) || isV2Fallback {
+			found = h
+			path = h.absolute(group.Path)
 		}
 	}
 	return found, path

@@ -68,7 +68,8 @@ func (f FS) memoryNodes(pid, tid int, everyMapping bool) (cpuset.Set, error) {
 	}
 	lines := bufio.NewScanner(mappings)
 	for lines.Scan() {
-		if allowed = allowed.And(policyNodes(lines.Text())); !everyMapping {
+		allowed = allowed.And(policyNodes(lines.Text()))
+		if !everyMapping {
 			break
 		}
 	}
@@ -84,7 +85,8 @@ func policyNodes(line string) cpuset.Set {
 	_, rest, _ := strings.Cut(strings.Replace(line, " prefer (many)", " prefer", 1), " ")
 	policy, _, _ := strings.Cut(rest, " ")
 	mode, list, _ := strings.Cut(policy, ":")
-	switch mode, _, _ = strings.Cut(mode, "="); mode {
+	mode, _, _ = strings.Cut(mode, "=")
+	switch mode {
 	case "default", "local":
 		return cpuset.All()
 	case "bind", "prefer":

@@ -45,7 +45,8 @@ func parseMount(line string) (*procfs.MountInfo, bool) {
 	info := &procfs.MountInfo{MountID: id, ParentID: parent, Root: unescape(mount[3]), MountPoint: unescape(mount[4]), FSType: super[0]}
 	switch info.FSType {
 	case "resctrl", "cgroup", "cgroup2", "proc":
-		info.Options, info.SuperOptions = parseOptions(mount[5]), parseOptions(super[2])
+		info.Options = parseOptions(mount[5])
+		info.SuperOptions = parseOptions(super[2])
 	}
 	return info, idErr == nil && parentErr == nil
 }
@@ -68,9 +69,10 @@ func unescape(path string) string {
 
 // hidden reports whether another mount lies on top of this one, or over a folder on the way to it.
 func hidden(mount *procfs.MountInfo, all []*procfs.MountInfo) bool {
-	if slices.ContainsFunc(all, func(other *procfs.MountInfo) bool {
+	liesOnTop := func(other *procfs.MountInfo) bool {
 		return other != mount && other.ParentID == mount.MountID && other.MountPoint == mount.MountPoint
-	}) {
+	}
+	if slices.ContainsFunc(all, liesOnTop) {
 		return true
 	}
 	for range all { // the bound guards against a table that changed while it was read
@@ -84,9 +86,10 @@ func hidden(mount *procfs.MountInfo, all []*procfs.MountInfo) bool {
 				return true
 			}
 		}
-		if mount = parent; mount == nil {
+		if parent == nil {
 			break
 		}
+		mount = parent
 	}
 	return false
 }

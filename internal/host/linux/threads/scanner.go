@@ -78,8 +78,10 @@ func (s *Scanner) accountFor(used time.Duration, p *process, now time.Time, minS
 			return false
 		}
 		times[thread.TID] = ran
-		used -= ran - p.threads[thread.TID]
-		if thread.Share = (ran - p.threads[thread.TID]).Seconds() / elapsed; thread.Share >= minShare {
+		ranSince := ran - p.threads[thread.TID]
+		used -= ranSince
+		thread.Share = ranSince.Seconds() / elapsed
+		if thread.Share >= minShare {
 			active = append(active, thread)
 		}
 	}
@@ -101,7 +103,8 @@ func (s *Scanner) listThreads(pid int, p *process, now time.Time, minShare float
 			continue
 		}
 		threads[tid] = ran
-		if share := (ran - p.threads[tid]).Seconds() / now.Sub(p.listed).Seconds(); share >= minShare {
+		share := (ran - p.threads[tid]).Seconds() / now.Sub(p.listed).Seconds()
+		if share >= minShare {
 			active = append(active, Active{pid, tid, share})
 		}
 	}
@@ -110,7 +113,7 @@ func (s *Scanner) listThreads(pid int, p *process, now time.Time, minShare float
 
 // processTime reads the process's CPU clock, which costs far less than its stat file.
 func processTime(pid int) (time.Duration, bool) {
-	const schedulerClock = 2
+	const schedulerClock = 2 // CPUCLOCK_SCHED; the clock's id is built as in the kernel's make_process_cpuclock
 	var ran unix.Timespec
 	err := unix.ClockGettime(int32(^pid<<3|schedulerClock), &ran)
 	return time.Duration(ran.Nano()), err == nil

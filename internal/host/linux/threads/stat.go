@@ -44,7 +44,7 @@ type Stat struct {
 
 // Stat reads a thread of a process. A zombie is Gone, but its Stat is filled in.
 func (f FS) Stat(pid, tid int) (Stat, error) {
-	const kernelThread, noSetAffinity = 0x00200000, 0x04000000
+	const kernelThread, noSetAffinity = 0x00200000, 0x04000000 // PF_KTHREAD and PF_NO_SETAFFINITY, in include/linux/sched.h
 	raw, err := f.readStat(pid, tid)
 	if err != nil {
 		return Stat{}, err
@@ -64,10 +64,15 @@ func (f FS) Stat(pid, tid int) (Stat, error) {
 		return s, fmt.Errorf("thread %d has exited: %w", tid, unix.ESRCH)
 	case field(flagsField)&(kernelThread|noSetAffinity) != 0:
 		s.Excluded = Kernel
-	case policy == unix.SCHED_FIFO || policy == unix.SCHED_RR || policy == unix.SCHED_DEADLINE:
+	case IsRealTime(policy):
 		s.Excluded = RealTime
 	}
 	return s, nil
+}
+
+// IsRealTime reports whether a scheduling policy runs ahead of all ordinary threads.
+func IsRealTime(policy int) bool {
+	return policy == unix.SCHED_FIFO || policy == unix.SCHED_RR || policy == unix.SCHED_DEADLINE
 }
 
 // RunsGuest reports whether any thread of the process has run as a virtual CPU.
@@ -96,7 +101,8 @@ func (f FS) readStat(pid, tid int) (line rawStat, err error) {
 	if open < 0 || end < open || len(words) <= policyField-stateField {
 		return rawStat{}, fmt.Errorf("the stat file of thread %d is cut short", tid)
 	}
-	line.name, line.state = strings.Clone(text[open+1:end]), words[0]
+	line.name = strings.Clone(text[open+1 : end])
+	line.state = words[0]
 	for _, number := range []int{parentField, sessionField, flagsField, userTimeField, systemTimeField, niceField, threadsField, startField, cpuField, policyField} {
 		if line.fields[number], err = strconv.ParseInt(words[number-stateField], 10, 64); err != nil {
 			return rawStat{}, fmt.Errorf("field %d in the stat file of thread %d: %w", number, tid, err)

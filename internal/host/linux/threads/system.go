@@ -30,7 +30,8 @@ func (f FS) inNamespace(kind, inode string) bool {
 
 // HidesProcesses reports whether the hidepid option keeps other users' processes from this one.
 func (f FS) HidesProcesses(mounts []*procfs.MountInfo) bool {
-	if !slices.ContainsFunc(mounts, func(m *procfs.MountInfo) bool { return m.MountPoint == f.root && m.SuperOptions["hidepid"] != "" }) {
+	hasHidepid := func(m *procfs.MountInfo) bool { return m.MountPoint == f.root && m.SuperOptions["hidepid"] != "" }
+	if !slices.ContainsFunc(mounts, hasHidepid) {
 		return false
 	}
 	_, err := f.Stat(1, 1)

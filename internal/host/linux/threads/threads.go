@@ -56,7 +56,8 @@ func (f FS) IsInit(pid int) bool {
 		return false
 	}
 	status, _ := process.NewStatus() // empty if it has just exited
-	return pid == 1 || len(status.NSpids) > 0 && status.NSpids[len(status.NSpids)-1] == 1
+	firstInNamespace := len(status.NSpids) > 0 && status.NSpids[len(status.NSpids)-1] == 1
+	return pid == 1 || firstInNamespace
 }
 
 // Alive reports whether the TID still names the same thread.
@@ -70,13 +71,16 @@ func (f FS) Alive(id host.ThreadID) bool {
 func (f FS) Times(pid, tid int) (ran, waited time.Duration, err error) {
 	var buffer [128]byte
 	text, err := f.readShort(buffer[:], taskFile(pid, tid, "schedstat"))
-	if fields := strings.Fields(text); err == nil && len(fields) == 3 && fields[2] != "0" {
+	fields := strings.Fields(text) // time run, time waited, time slices
+	counted := len(fields) == 3 && fields[2] != "0"
+	if err == nil && counted {
 		running, runErr := strconv.ParseInt(fields[0], 10, 64)
 		waiting, waitErr := strconv.ParseInt(fields[1], 10, 64)
 		return time.Duration(running), time.Duration(waiting), errors.Join(runErr, waitErr)
 	}
 	stat, err := f.readStat(pid, tid)
-	return time.Duration(stat.fields[userTimeField]+stat.fields[systemTimeField]) * time.Second / ticksPerSecond, 0, err
+	ticks := stat.fields[userTimeField] + stat.fields[systemTimeField]
+	return time.Duration(ticks) * time.Second / ticksPerSecond, 0, err
 }
 
 func taskFile(pid, tid int, name string) string {

@@ -105,20 +105,26 @@ func (sys FS) domains(online cpuset.Set, identify func(dir string) (Domain, erro
 			domains = slices.Insert(domains, at, found)
 		}
 		d := &domains[at]
-		d.CPUs, d.Node = d.CPUs.Or(cpuset.Of(cpu)), min(d.Node, found.Node)
+		d.CPUs = d.CPUs.Or(cpuset.Of(cpu))
+		d.Node = min(d.Node, found.Node)
 		if nodes[d.ID] == nil {
 			nodes[d.ID] = map[int]cpuset.Set{}
 		}
 		nodes[d.ID][found.Node] = nodes[d.ID][found.Node].Or(cpuset.Of(cpu))
-		if core := siblings.And(online).Or(cpuset.Of(cpu)); core.List()[0] == cpu {
+		core := siblings.And(online).Or(cpuset.Of(cpu))
+		if core.List()[0] == cpu { // A core is listed once, at its lowest CPU.
 			d.Cores = append(d.Cores, core)
 		}
 	}
 	for i := range domains {
-		if d := &domains[i]; len(nodes[d.ID]) > 1 {
-			for _, node := range slices.Sorted(maps.Keys(nodes[d.ID])) {
-				d.Slices, d.SliceCPUs = d.Slices+1, append(d.SliceCPUs, nodes[d.ID][node])
-			}
+		d := &domains[i]
+		cpusByNode := nodes[d.ID]
+		if len(cpusByNode) == 1 {
+			continue
+		}
+		d.Slices = len(cpusByNode)
+		for _, node := range slices.Sorted(maps.Keys(cpusByNode)) {
+			d.SliceCPUs = append(d.SliceCPUs, cpusByNode[node])
 		}
 	}
 	return domains, nil
