@@ -8,11 +8,12 @@
 objective: throughput
 # false: plain AANC, without refining classes, ways and placement.
 refine: true
-# The least predicted gain that is worth partitioning for, in CPUs: 0.02 is 2% of what one CPU does at
-# full speed. auto: 0.5% of the CPUs that the workloads want, and at least 0.02.
+# The least predicted gain that is worth partitioning for, in CPUs times their weight: 0.02 is 2% of what
+# one CPU does at full speed. auto: 0.5% of the workloads' demand, and at least 0.02. With fairness, it is
+# the share by which the worst slowdown must improve.
 min_gain: auto
-# The most speed that a workload may lose against the host left alone. 0: it is never squeezed, not
-# even by a probe.
+# The most speed that a workload may lose against the host left alone. 0: not even a probe takes cache
+# from it. Write a share as 10% or as 0.1; a bare 1 means 100%.
 max_loss: 10%
 
 # --- What may be changed
@@ -43,7 +44,7 @@ monitor_groups: false
 # --- Measuring
 
 # bpf: per-CPU counters read at context switches. threads: events on the 256 busiest threads.
-# auto: bpf where it is allowed.
+# auto: bpf where it is allowed. It needs a restart.
 counters: auto
 # How often the counters are read.
 interval: 1s
@@ -57,10 +58,11 @@ probe_window: 50ms
 # How often the plan is compared with no partitioning while the load stays alike. A new load is
 # compared at once, as far as 5% of the time allows.
 verify_interval: 3m
-# Where measured curves are kept across restarts. "": nowhere. A dry run only reads it.
+# Where measured curves are kept across restarts. "": nowhere. It needs a restart. A dry run only reads it,
+# and can plan from a copy of another host's file.
 curves_file: /var/lib/cachepartd/curves.json
 
-# --- History
+# --- History. These keys need a restart.
 
 # Where decisions and samples are kept for 'cachepartctl history' and 'report'. "": nowhere. A dry run
 # or a simulation keeps its own in a temporary folder, and leaves this one alone.
@@ -69,7 +71,7 @@ history_dir: /var/lib/cachepartd/history
 history_days: 30
 history_megabytes: 100
 
-# --- Running
+# --- Running. These keys need a restart, but for log_level.
 
 # Reload whenever this file changes, as a Kubernetes ConfigMap needs.
 watch_config: false
@@ -92,7 +94,7 @@ log_level: info
 # --- Kubernetes
 
 # The container runtime's NRI socket, usually /var/run/nri/nri.sock. It gives the pods' names, labels and
-# annotations. "": containers are known by their cgroups alone.
+# annotations. "": containers are known by their cgroups alone. It needs a restart.
 nri_socket: ""
 # The weight of a container by its pod's QoS class.
 guaranteed_weight: 2
@@ -116,11 +118,14 @@ annotation_ignore: false
 
 # The first rule whose patterns all match applies. Patterns take * ? and [a-z]; quote one that
 # starts with * or [. A list, such as [db, web], matches any of its patterns.
+# A cgroup may be pasted from /sys/fs/cgroup or /proc/PID/cgroup, and a * in it stays within one folder.
+# The kernel keeps 15 bytes of a name, so a longer name or command matches by its start.
+# args sees the first 64 KiB of the command line. Users from a directory service need their number.
 rules:
 #  - unit: postgresql.service
 #    weight: 4      # counts four times in the objective
 #    min_ways: 2    # is guaranteed two ways on each L3 where it runs
-#    max_loss: 0    # is never squeezed
+#    max_loss: 0    # never loses cache to others
 #  - unit: api.service
 #    reserved_cache: 6 ways   # or 8MiB, or 30%; nothing else ever fills them
 #  - cgroup: "batch.slice"
