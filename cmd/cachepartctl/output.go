@@ -40,7 +40,9 @@ func writeOutput(stdout io.Writer, path string, content []byte) error {
 		_, err := stdout.Write(content)
 		return err
 	}
-	if info, err := os.Lstat(path); path == "" || err == nil && !info.Mode().IsRegular() {
+	info, err := os.Lstat(path)
+	isSpecial := err == nil && !info.Mode().IsRegular()
+	if path == "" || isSpecial {
 		return exit.BadInput(fmt.Errorf("%q is no plain file; name one, or give --output - and redirect", path))
 	}
 	return atomicfile.Write(path, content, 0o666)

@@ -38,7 +38,9 @@ whatever the answer, and 1 if the trial was stopped early.`,
   sudo cachepartctl trial --for 30m --score ./p99.sh --lower-is-better`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			switch o.Length, o.Scored = time.Duration(length), command.Flags().Changed("score"); {
+			o.Length = time.Duration(length)
+			o.Scored = command.Flags().Changed("score")
+			switch {
 			case o.Length < status.ShortestTrial || o.Length > status.LongestTrial:
 				return exit.BadInput(fmt.Errorf("--for is %v; give a time from %v to %v", &length, status.ShortestTrial, new(span(status.LongestTrial))))
 			case o.Scored && strings.TrimSpace(o.Command) == "":

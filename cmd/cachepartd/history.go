@@ -27,7 +27,8 @@ type remembered struct {
 // historyFolder is the configured one only for the daemon that manages the host. A dry run or a simulation reads
 // the same configuration, so it gets a temporary folder, unless --history-dir names one.
 func (s *service) historyFolder() (dir string, scratch bool) {
-	if dir = s.Config.HistoryDir; dir == "" || s.manages || s.flags.Changed("history-dir") {
+	dir = s.Config.HistoryDir
+	if dir == "" || s.manages || s.flags.Changed("history-dir") {
 		return dir, false
 	}
 	dir, err := os.MkdirTemp("", "cachepartd-history-")
@@ -40,7 +41,8 @@ func (s *service) historyFolder() (dir string, scratch bool) {
 // remember has the options' Watch and Record feed a history too.
 func (s *service) remember(options *controller.Options) *remembered {
 	r := &remembered{}
-	if r.dir, r.scratch = s.historyFolder(); r.dir == "" {
+	r.dir, r.scratch = s.historyFolder()
+	if r.dir == "" {
 		return r
 	}
 	limits := history.Limits{Age: time.Duration(s.Config.HistoryDays) * 24 * time.Hour, Bytes: int64(s.Config.HistoryMegabytes) * 1e6}

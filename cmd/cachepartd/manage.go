@@ -63,7 +63,7 @@ func loadCurves(options *controller.Options, writable bool) error {
 	if path == "" {
 		return nil
 	}
-	if info, err := os.Lstat(path); err == nil && writable && (!info.Mode().IsRegular() || info.Sys().(*syscall.Stat_t).Uid != 0) {
+	if writable && couldBePlanted(path) {
 		log.Warn("running without saved curves, and saving none; make curves_file a plain file that root owns", "file", path)
 		return nil
 	}
@@ -87,4 +87,13 @@ func loadCurves(options *controller.Options, writable bool) error {
 		options.Save = func(curves curvestore.Store) error { return curves.Save(path) }
 	}
 	return nil
+}
+
+// couldBePlanted reports whether something is at the path that is not a plain file of root's.
+func couldBePlanted(path string) bool {
+	info, err := os.Lstat(path)
+	if err != nil {
+		return false
+	}
+	return !info.Mode().IsRegular() || info.Sys().(*syscall.Stat_t).Uid != 0
 }

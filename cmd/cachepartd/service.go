@@ -46,7 +46,9 @@ func newService(flags *pflag.FlagSet) (*service, error) {
 	signal.Notify(s.refusals, syscall.SIGUSR1)
 	s.configChanged()
 	settings, warnings, err := config.LoadWithWarnings(flags, os.Environ())
-	if err == nil && (settings.DryRun || settings.Simulate) && flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir {
+	changesNothing := settings.DryRun || settings.Simulate
+	namesServicesHistory := flags.Changed("history-dir") && filepath.Clean(settings.HistoryDir) == config.Default().HistoryDir
+	if err == nil && changesNothing && namesServicesHistory {
 		err = errors.New("that --history-dir is the service's; give a dry run or a simulation another folder")
 	}
 	s.Log, s.logs = logs.New(os.Stderr, &s.level)

@@ -30,7 +30,9 @@ type Trier interface {
 // serveTrial answers with a line of JSON for each update. The trial lasts no longer than the connection.
 func serveTrial(daemon Trier) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		query, connection, begun := r.URL.Query(), http.NewResponseController(w), false
+		query := r.URL.Query()
+		connection := http.NewResponseController(w)
+		begun := false
 		length, err := time.ParseDuration(query.Get("for"))
 		if err != nil || length < status.ShortestTrial || length > status.LongestTrial {
 			http.Error(w, fmt.Sprintf("give 'for' a time from %v to %v", status.ShortestTrial, status.LongestTrial), http.StatusBadRequest)
@@ -77,7 +79,8 @@ func (c Client) Trial(ctx context.Context, order status.TrialOrder, show func(st
 			if err := updates.Decode(&update); err != nil {
 				return err
 			}
-			if show(update); update.Done {
+			show(update)
+			if update.Done {
 				return nil
 			}
 		}

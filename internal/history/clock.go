@@ -29,15 +29,19 @@ func newClock(now moment, lastWrite time.Time) clock {
 
 // read returns how far the wall clock has jumped, and the time to count ages from.
 func (c *clock) read(now moment) (jump time.Duration, safe time.Time) {
-	if jump = now.wall.Sub(c.last.wall.Add(now.uptime - c.last.uptime)); jump.Abs() < leastJump {
+	expected := c.last.wall.Add(now.uptime - c.last.uptime)
+	jump = now.wall.Sub(expected)
+	if jump.Abs() < leastJump {
 		jump = 0
 	} else {
 		c.steady = now.uptime
 	}
-	if c.last = now; now.uptime-c.steady >= trustAfter {
+	c.last = now
+	if now.uptime-c.steady >= trustAfter {
 		c.trusted = now
 	}
-	if safe = c.trusted.wall.Add(now.uptime - c.trusted.uptime); safe.After(now.wall) {
+	safe = c.trusted.wall.Add(now.uptime - c.trusted.uptime)
+	if safe.After(now.wall) {
 		safe = now.wall
 	}
 	return jump, safe

@@ -32,8 +32,11 @@ func (r *lineReader) split(data []byte, _ bool) (advance int, line []byte, err e
 		if bytes.IndexByte(line, 0) >= 0 { // That search is much faster than the one for the last.
 			line = line[bytes.LastIndexByte(line, 0)+1:]
 		}
-	} else if advance = bytes.LastIndexByte(data, 0) + 1; advance == 0 && len(data) >= maxLine {
-		advance = len(data)
+	} else {
+		advance = bytes.LastIndexByte(data, 0) + 1
+		if advance == 0 && len(data) >= maxLine {
+			advance = len(data)
+		}
 	}
 	r.end += int64(advance)
 	r.skipped += int64(advance - len(line))

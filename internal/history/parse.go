@@ -36,7 +36,8 @@ func Parse(in io.Reader, period Period) (Answer, error) {
 		}
 	}
 	samples := decodeSamples(records)
-	if damaged += len(records) - len(samples); damaged > 0 {
+	damaged += len(records) - len(samples)
+	if damaged > 0 {
 		a.Notes = append(a.Notes, "skipped "+count(damaged, "damaged record"))
 	}
 	sent := len(samples)
@@ -94,7 +95,8 @@ func (a *Answer) add(samples []Sample) {
 	index := map[identity]int{}
 	a.Host, a.Workloads = make([]HostPoint, len(samples)), []Workload{}
 	for i, s := range samples {
-		a.Host[i], a.Machine = s.point(), cmp.Or(s.Machine, a.Machine)
+		a.Host[i] = s.point()
+		a.Machine = cmp.Or(s.Machine, a.Machine)
 		for _, row := range s.Workloads {
 			id := identity{row.Name, a.holders.cgroupAt(row.Name, s.Time)}
 			if _, known := index[id]; !known {
@@ -129,13 +131,17 @@ func (r Row) point(host *HostPoint) Point {
 	p := Point{Time: host.Time, CPUs: r.CPUs, IPC: r.IPC, Pinned: r.Pinned, Outcome: Outcome(r.Gains), Domains: make([]Share, len(r.Parts)), PlacedOn: r.PlacedOn, Host: host}
 	ways, occupancy, known := 0, int64(0), true
 	for i, part := range r.Parts {
-		p.Domains[i], ways = Share{part.ID, part.Mask}, max(ways, part.Mask.Count())
-		if known = known && part.Occupancy != nil; known {
+		p.Domains[i] = Share{part.ID, part.Mask}
+		ways = max(ways, part.Mask.Count())
+		if part.Occupancy == nil {
+			known = false
+		} else {
 			occupancy += *part.Occupancy
 		}
 	}
 	if ways > 0 {
-		if p.Ways = &ways; known {
+		p.Ways = &ways
+		if known {
 			p.Occupancy = &occupancy
 		}
 	}

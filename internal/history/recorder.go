@@ -123,7 +123,11 @@ func (r *Recorder) Status(s status.Status) {
 	uptime := time.Since(r.began)
 	r.meter.note(s.Activity, uptime)
 	gap := min(max(uptime/samplesPerUptime, shortestGap), longestGap)
-	if r.latest = &s; uptime-r.sampled >= gap || r.decided && uptime-r.sampled >= eventGap {
+	if r.decided {
+		gap = min(gap, eventGap)
+	}
+	r.latest = &s
+	if uptime-r.sampled >= gap {
 		r.sample()
 	}
 }

@@ -108,7 +108,8 @@ func (s *series) append(now time.Time, record any) error {
 	if err != nil {
 		return err
 	}
-	if line = append(line, '\n'); len(line) > maxLine/2 {
+	line = append(line, '\n')
+	if len(line) > maxLine/2 {
 		return fmt.Errorf("one record takes %d bytes, which is more than can be read back", len(line))
 	}
 	if int64(len(line)) > s.maxBytes {

@@ -43,7 +43,8 @@ func openStore(dir string, limits Limits, now moment) (*store, error) {
 		s := &series{dir: dir, name: name, maxBytes: limits.Bytes * percent / 100, maxAge: age}
 		for _, f := range files {
 			if f.series == name {
-				if s.files = append(s.files, f); f.modified.After(lastWrite) {
+				s.files = append(s.files, f)
+				if f.modified.After(lastWrite) {
 					lastWrite = f.modified
 				}
 			}
@@ -95,7 +96,8 @@ func (s *store) tidy(now moment) (err error) {
 }
 
 func (s *store) event(now moment, e status.Event) error {
-	if e.Time = now.wall; e.Workloads == nil {
+	e.Time = now.wall
+	if e.Workloads == nil {
 		e.Workloads = []string{}
 	}
 	return s.events.append(now.wall, e)

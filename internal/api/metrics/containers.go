@@ -33,7 +33,8 @@ func (s sink) containers(now status.Status) {
 	for _, w := range now.Workloads {
 		if w.Container != nil {
 			name := nameOf(*w.Container)
-			workloads[name], faults[name] = append(workloads[name], w), max(faults[name], len(w.Container.Faults))
+			workloads[name] = append(workloads[name], w)
+			faults[name] = max(faults[name], len(w.Container.Faults))
 		}
 	}
 	for name, count := range faults {
@@ -51,7 +52,9 @@ func (s sink) container(all []status.Workload, labels prometheus.Labels) {
 	var parts []status.Part
 	for _, w := range all {
 		_, most := w.WayRange()
-		cpus, ways, parts = cpus+w.CPUs, max(ways, most), slices.Concat(parts, w.Domains)
+		cpus += w.CPUs
+		ways = max(ways, most)
+		parts = slices.Concat(parts, w.Domains)
 	}
 	s.gauge("container_cpus", "CPUs that a container got or waited for.", &cpus, labels)
 	s.gauge("container_weight", "A container's weight in the objective.", mean(all, func(w status.Workload) *float64 { return &w.Weight }), labels)
@@ -77,7 +80,8 @@ func mean(all []status.Workload, of func(status.Workload) *float64) *float64 {
 	var sum, cpus float64
 	for _, w := range all {
 		if value := of(w); value != nil {
-			sum, cpus = sum+w.CPUs**value, cpus+w.CPUs
+			sum += w.CPUs * *value
+			cpus += w.CPUs
 		}
 	}
 	if cpus == 0 {

@@ -18,7 +18,8 @@ const leastDemand = 0.01
 func Write(out io.Writer, workloads []status.Workload) error {
 	names := make([]string, len(workloads))
 	for i, w := range workloads {
-		if names[i] = strings.TrimSpace(w.Name); strings.IndexAny(names[i], "=+-@#") == 0 {
+		names[i] = strings.TrimSpace(w.Name)
+		if strings.IndexAny(names[i], "=+-@#") == 0 {
 			names[i] = "'" + names[i] // or a spreadsheet would take it for a formula
 		}
 	}

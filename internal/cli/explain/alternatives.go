@@ -19,9 +19,9 @@ type Alternative struct {
 	Objective float64 `json:"predicted_objective_change"`
 }
 
-// trial is the plan in the planner's terms, with one workload to ask about. Each of the planner's threads is
+// whatIf is the plan in the planner's terms, with one workload to ask about. Each of the planner's threads is
 // a workload's part in one domain.
-type trial struct {
+type whatIf struct {
 	problem     planner.Problem
 	options     planner.Options
 	ids         []int // of the domains
@@ -34,7 +34,7 @@ type trial struct {
 
 // alternatives gives the best of each kind of change. It gives none while the decision and the status disagree.
 func alternatives(s status.Status, name string, decision *planfile.File) []Alternative {
-	try, ok := newTrial(s, name, decision)
+	try, ok := newWhatIf(s, name, decision)
 	if !ok {
 		return nil
 	}
@@ -65,12 +65,12 @@ func alternatives(s status.Status, name string, decision *planfile.File) []Alter
 	return best
 }
 
-func newTrial(s status.Status, name string, decision *planfile.File) (*trial, bool) {
+func newWhatIf(s status.Status, name string, decision *planfile.File) (*whatIf, bool) {
 	if decision == nil {
 		return nil, false
 	}
 	problem, err := decision.Problem()
-	try := &trial{problem: problem, options: decision.Options.Over(planner.Options{}), letters: map[planner.Assignment]rune{}}
+	try := &whatIf{problem: problem, options: decision.Options.Over(planner.Options{}), letters: map[planner.Assignment]rune{}}
 	for _, d := range decision.Machine.PerDomain {
 		try.ids = append(try.ids, *cmp.Or(d.ID, new(0)))
 	}
@@ -83,7 +83,8 @@ func newTrial(s status.Status, name string, decision *planfile.File) (*trial, bo
 			return nil, false
 		}
 		assignment := planner.Assignment{Domain: part.Now.Domain, Mask: class.Mask}
-		try.assignments, try.letters[assignment] = append(try.assignments, assignment), view.Letter(class.Class)
+		try.assignments = append(try.assignments, assignment)
+		try.letters[assignment] = view.Letter(class.Class)
 		if part.Name == name {
 			try.parts = append(try.parts, i)
 		}
@@ -109,25 +110,27 @@ func classOf(s status.Status, name string, domain int) (status.Class, bool) {
 	return status.Class{}, false
 }
 
-func (try *trial) rate(change string, assignments []planner.Assignment) Alternative {
+func (try *whatIf) rate(change string, assignments []planner.Assignment) Alternative {
 	score := func(p planner.Prediction) float64 { return try.options.Objective.Score(try.problem.Threads, p.Speeds) }
 	other := planner.Predict(try.problem, assignments)
 	var after, before float64
 	for _, i := range try.parts {
-		after, before = after+try.problem.Threads[i].Demand*other.Speeds[i], before+try.problem.Threads[i].Demand*try.planned.Speeds[i]
+		demand := try.problem.Threads[i].Demand
+		after += demand * other.Speeds[i]
+		before += demand * try.planned.Speeds[i]
 	}
 	return Alternative{change, after/before - 1, score(other)/score(try.planned) - 1}
 }
 
 // classes lists those of the thread's domain, lowest ways first.
-func (try *trial) classes() []planner.Assignment {
+func (try *whatIf) classes() []planner.Assignment {
 	classes := slices.DeleteFunc(slices.Clone(try.assignments), func(s planner.Assignment) bool { return s.Domain != try.assignments[try.thread].Domain })
 	slices.SortFunc(classes, func(a, b planner.Assignment) int { return cmp.Compare(a.Mask, b.Mask) })
 	return slices.Compact(classes)
 }
 
 // shifted is the assignments after one class has given ways to another.
-func (try *trial) shifted(from, to planner.Assignment, ways int) []planner.Assignment {
+func (try *whatIf) shifted(from, to planner.Assignment, ways int) []planner.Assignment {
 	assignments, classes := slices.Clone(try.assignments), try.classes()
 	low := classes[0].Mask.Low()
 	for _, class := range classes {
@@ -143,7 +146,7 @@ func (try *trial) shifted(from, to planner.Assignment, ways int) []planner.Assig
 }
 
 // joining takes the thread's ways along if it had them to itself.
-func (try *trial) joining(other planner.Assignment) []planner.Assignment {
+func (try *whatIf) joining(other planner.Assignment) []planner.Assignment {
 	own, ways := try.assignments[try.thread], 0
 	if !slices.Contains(slices.Delete(slices.Clone(try.assignments), try.thread, try.thread+1), own) {
 		ways = own.Mask.Count()
@@ -154,7 +157,7 @@ func (try *trial) joining(other planner.Assignment) []planner.Assignment {
 }
 
 // elsewhere replans with the thread held on each other domain that it may use.
-func (try *trial) elsewhere() (found []Alternative) {
+func (try *whatIf) elsewhere() (found []Alternative) {
 	t, domains := try.problem.Threads[try.thread], try.problem.Machine.Domains
 	here := try.assignments[try.thread].Domain
 	for _, domain := range t.Allowed {

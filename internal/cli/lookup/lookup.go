@@ -103,13 +103,16 @@ func Unknown(name string, known []Identity, advice string) error {
 			if len(word) >= 3 && strings.Contains(alias, word) {
 				distance = min(distance, 2)
 			}
-			if was, seen := distances[id.Name]; distance <= max(len(word)/3, min(len(word)-1, 2)) && (!seen || distance < was) {
+			isNear := distance <= max(len(word)/3, min(len(word)-1, 2))
+			was, seen := distances[id.Name]
+			if isNear && (!seen || distance < was) {
 				distances[id.Name] = distance
 			}
 		}
 	}
 	near := slices.SortedFunc(maps.Keys(distances), func(a, b string) int { return cmp.Or(distances[a]-distances[b], cmp.Compare(a, b)) })
-	if near = near[:min(len(near), most)]; len(near) > 0 {
+	near = near[:min(len(near), most)]
+	if len(near) > 0 {
 		for i := range near {
 			near[i] = fmt.Sprintf("%q", near[i])
 		}

@@ -50,7 +50,8 @@ func thread(tid int, workloads []status.Workload, tasks Tasks) (Subject, bool) {
 	w, listed := owner(tid, workloads)
 	if !listed {
 		task, lives := tasks.Thread(tid)
-		if w, listed = task.Workload(workloads); !lives || !listed {
+		w, listed = task.Workload(workloads)
+		if !lives || !listed {
 			return Subject{TID: tid, Unlisted: []Task{task}}, lives
 		}
 	}

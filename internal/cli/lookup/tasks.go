@@ -70,7 +70,8 @@ func (t Tasks) Named(name string, except int) (found []Task) {
 	var known []Identity
 	for _, pid := range pids {
 		if task, ok := t.Thread(pid); ok && pid != except {
-			all, known = append(all, task), append(known, Identity{Name: task.Unit, Cgroup: task.Cgroup, Commands: []string{task.Command, task.Program}})
+			all = append(all, task)
+			known = append(known, Identity{Name: task.Unit, Cgroup: task.Cgroup, Commands: []string{task.Command, task.Program}})
 		}
 	}
 	for _, i := range Find(name, known) {
@@ -90,11 +91,20 @@ func (t Task) Workload(workloads []status.Workload) (status.Workload, bool) {
 			return true
 		}
 		sibling := slices.ContainsFunc(w.Members, func(m status.Member) bool { return m.PID == t.PID })
-		same := w.Container != nil || t.Program != "" && w.Program == t.Program || t.Program == "" && w.Command == t.Command
-		return w.Cgroup != t.Cgroup || !sibling && !same || w.Threads <= len(w.Members)
+		related := sibling || w.Container != nil || t.runsProgramOf(w)
+		hasUnlistedThreads := w.Threads > len(w.Members)
+		return w.Cgroup != t.Cgroup || !related || !hasUnlistedThreads
 	})
 	if len(family) == 0 || t.Excluded != "" {
 		return status.Workload{}, false
 	}
 	return slices.MaxFunc(family, func(a, b status.Workload) int { return a.Threads - b.Threads }), true
+}
+
+// runsProgramOf goes by the command where the executable could not be read.
+func (t Task) runsProgramOf(w status.Workload) bool {
+	if t.Program == "" {
+		return w.Command == t.Command
+	}
+	return w.Program == t.Program
 }

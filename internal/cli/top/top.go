@@ -76,7 +76,8 @@ func poll(ctx context.Context, o Options, send func(func(*state))) {
 		}
 		fresh, err := o.Fetch(ctx)
 		send(func(s *state) {
-			if s.trouble = err; err == nil {
+			s.trouble = err
+			if err == nil {
 				s.status = fresh
 			}
 		})

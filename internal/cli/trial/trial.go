@@ -46,7 +46,8 @@ func Run(ctx context.Context, client api.Client, o Options) (last status.Trial, 
 		o.Progress(update)
 	})
 	abandon()
-	if scoring.Wait(); err != nil && ctx.Err() != nil {
+	scoring.Wait()
+	if err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
 	last.Turn = 0

@@ -59,9 +59,11 @@ func trialAnswer(t status.Trial) string {
 	case t.SecondsNeeded == nil:
 		return "The plan makes no difference worth having: " + figure
 	}
-	if figure = "It cannot be told yet: " + figure; t.SecondsNeeded == nil {
+	figure = "It cannot be told yet: " + figure
+	if t.SecondsNeeded == nil {
 		return figure
-	} else if *t.SecondsNeeded > status.LongestTrial.Seconds() {
+	}
+	if *t.SecondsNeeded > status.LongestTrial.Seconds() {
 		return figure + " Not even a day's trial would tell, with so much noise."
 	}
 	return figure + " A trial of about " + Duration(seconds(*t.SecondsNeeded)) + " should tell."

@@ -91,17 +91,21 @@ type point struct {
 	Error float64 `json:"error"`
 }
 
+func within[T cmp.Ordered](value, low, high T) bool { return value >= low && value <= high }
+
 func (p point) plausible() bool {
-	within := func(value, low, high float64) bool { return value >= low && value <= high }
 	return within(p.Ways, 1e-3, 1e3) && within(p.IPC, 1e-3, 100) && within(p.APKI, 0, 1e4) &&
 		within(p.MPKI, 0, p.APKI*1.001) && within(p.Error, 1e-6, 100)
 }
 
 func (e entry) plausible() bool {
-	traits := e.CPUs >= 0 && e.CPUs <= 1e4 && e.Traffic >= 0 && e.Traffic <= 100 && (e.Sharing == nil || *e.Sharing >= 0 && *e.Sharing <= 1)
-	_, named := e.progress()
-	return traits && named && e.Uncounted >= 0 && e.Uncounted <= 1e6 && len(e.Points) > 0 && len(e.Points) <= maxPoints && e.Ways > 0 && e.Ways <= maxPoints &&
-		e.WayBytes >= 0 && e.WayBytes <= 1<<32 && !slices.ContainsFunc(e.Points, func(p point) bool { return !p.plausible() })
+	_, knownProgress := e.progress()
+	sharing := e.Sharing == nil || within(*e.Sharing, 0, 1)
+	traffic := within(e.Traffic, 0, 100) && within(e.Uncounted, 0, 1e6)
+	traits := knownProgress && sharing && traffic && within(e.CPUs, 0, 1e4)
+	cache := within(e.Ways, 1, maxPoints) && within(e.WayBytes, 0, 1<<32)
+	points := within(len(e.Points), 1, maxPoints) && !slices.ContainsFunc(e.Points, func(p point) bool { return !p.plausible() })
+	return traits && cache && points
 }
 
 // Store is the curves in memory. It is immutable, and the zero value is empty.
@@ -216,7 +220,9 @@ func (s Store) Find(who profiler.Identity, ways int, wayBytes int64) (found []pr
 	program := storable(who.Program)
 	for _, e := range slices.Backward(s.entries) {
 		named := slices.ContainsFunc(who.Names, func(name string) bool { return storable(name) == e.Name })
-		if !named || program != "" && e.Program != "" && filepath.Base(e.Program) != filepath.Base(program) {
+		bothKnown := program != "" && e.Program != ""
+		otherProgram := bothKnown && filepath.Base(e.Program) != filepath.Base(program)
+		if !named || otherProgram {
 			continue
 		}
 		found = append(found, profiler.Saved{Curve: e.fit(ways, wayBytes), Own: e.isOf(storable(who.Unit))})
