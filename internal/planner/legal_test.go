@@ -81,7 +81,7 @@ func TestEveryPlanOnOddMachinesIsLegal(t *testing.T) {
 		p, o := oddProblem(seed)
 		for name, plan := range map[string]func(Problem, Options) ([]Assignment, error){"Plan": Plan, "Replan": Replan} {
 			assignments, err := plan(p, o)
-			if err != nil && strings.Contains(err.Error(), "guarantees thread") {
+			if err != nil && strings.HasSuffix(err.Error(), "lower the minimum ways") {
 				refused++
 				continue
 			}
