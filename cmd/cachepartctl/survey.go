@@ -33,10 +33,11 @@ estimate. Without hardware counters it claims no gain, and shows each workload's
 
 With --probe it tries masks and pins as the daemon would, and measures the gain. It
 keeps to the rules of /etc/cachepartd/config.yaml, and undoes everything, also after an
-interrupt. Beside a running daemon it asks that one, with or without --probe.
+interrupt; after a SIGKILL, run 'cachepartd cleanup'. Beside a running daemon it asks
+that one, with or without --probe.
 
 Given the --json files of several hosts, it ranks the hosts instead. A FILE of - is
-standard input.`,
+standard input. The limits are 10,000 files, 8 MiB each and 256 MiB in all.`,
 		Example: `  sudo cachepartctl survey
   sudo cachepartctl survey --probe --json >$(hostname).json
   cachepartctl survey *.json`,

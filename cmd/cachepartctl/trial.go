@@ -30,7 +30,8 @@ long it would take. A plan that promises too little to be applied is tried too.
 
 With --score the gain is in your own number. The command runs here, in a shell, once
 for each side of each pair. It must measure while it runs, and print a number above 0
-as its last line. Allow for at least 20 runs.
+as its last line. Allow for at least 20 runs. With --lower-is-better, a score that
+halves is a gain of 100%. The single workloads' gains still come from the counters.
 
 An interrupt restores normal running at once. It needs root. The exit status is 0
 whatever the answer, and 1 if the trial was stopped early.`,
