@@ -83,12 +83,14 @@ const mixGain = 0.14
 // startMix needs two sockets of at least three cores. Both programs that need cache start on the first,
 // so the best plan needs a move as well as masks.
 // The scheduler may make that move first, so a test that needs a pin asks for one with pin=domain.
+// The streams are copies of one program, and so have one curve. The second has no neighbour whose misses would let a
+// sweep measure it, and by a curve that is only estimated the move would seem to cost it what the others win.
 func startMix(t testing.TB, ways int) []int {
 	t.Helper()
 	var pids []int
 	cpus := mixCPUs()
 	for i, p := range []sim.Program{
-		sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("stream-1", ways), sim.Streaming("stream-2", ways), sim.Light("light", ways),
+		sim.Hungry("hungry", ways), sim.Cliff("cliff", ways), sim.Streaming("stream", ways), sim.Streaming("stream", ways), sim.Light("light", ways),
 	} {
 		pids = append(pids, start(t, cpus[i], p))
 	}
