@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"encoding/json"
@@ -70,22 +71,39 @@ func (c Client) stream(ctx context.Context, method, route string, limit time.Dur
 	return nil
 }
 
+// exchange sends one request on a connection of its own. It does without http.Transport, which
+// reports a connection that is closed before the request with an error that cannot be tested for.
 func exchange(ctx context.Context, path, method, route string, limit time.Duration, read func(io.Reader) error) error {
-	client := http.Client{Timeout: limit, Transport: &http.Transport{
-		DisableKeepAlives: true,
-		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "unix", path)
-		},
-	}}
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+route, nil)
 	if err != nil {
 		return err
 	}
-	response, err := client.Do(request)
+	request.Close = true
+	connection, err := new(net.Dialer).DialContext(ctx, "unix", path)
 	if err != nil {
 		return err
 	}
-	defer response.Body.Close()
+	defer connection.Close()
+	context.AfterFunc(ctx, func() { connection.Close() })
+	err = send(connection, request, read)
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+// send leaves the answer's body open, since closing it would wait for the end of a running trial.
+// The body holds nothing but the connection, which the caller closes.
+func send(connection net.Conn, request *http.Request, read func(io.Reader) error) error {
+	if err := request.Write(connection); err != nil {
+		return err
+	}
+	response, err := http.ReadResponse(bufio.NewReader(connection), request)
+	if err != nil {
+		return err
+	}
 	switch response.StatusCode {
 	case http.StatusOK:
 		return read(response.Body)
