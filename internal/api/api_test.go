@@ -247,16 +247,21 @@ func TestOversizedAndMisdirectedRequestsAreRefused(t *testing.T) {
 	}
 }
 
-func TestSlowClientsAreRationed(t *testing.T) {
+func TestSlowClientsWithinTheRationHoldNobodyUp(t *testing.T) {
 	path := start(t, &fakeDaemon{})
-	var slow []net.Conn
 	for range maxPerUser - 1 {
-		slow = append(slow, dial(t, path, "GET /v1/sta"))
+		dial(t, path, "GET /v1/sta")
 	}
 	if _, _, err := Client(path).Status(t.Context()); err != nil {
 		t.Errorf("beside slow clients: %v", err)
 	}
-	for range 100 {
+}
+
+// No request is answered before the ration is full: its place would come free at an unknown time.
+func TestSlowClientsAreRationed(t *testing.T) {
+	path := start(t, &fakeDaemon{})
+	var slow []net.Conn
+	for range maxPerUser + 100 {
 		slow = append(slow, dial(t, path, "GET /v1/sta"))
 	}
 	if _, err := slow[len(slow)-1].Read(make([]byte, 1)); err == nil {
