@@ -37,6 +37,7 @@ disable = %t
 type node struct {
 	t *testing.T
 	cri.RuntimeServiceClient
+	images     cri.ImageServiceClient
 	containerd *exec.Cmd
 	systemd    bool // is PID 1, and so the cgroup driver
 }
@@ -53,10 +54,23 @@ func newNode(t *testing.T) *node {
 		n.killContainerd()
 		logEnd(t, containerdLog)
 	})
-	for _, archive := range []string{"cachepartd-image.tar", loadArchive} {
-		run(t, "ctr", "--namespace", "k8s.io", "images", "import", filepath.Join(guest.Bin, archive))
-	}
+	daemonImage := rendered(t, defaults).daemonSet.Spec.Template.Spec.Containers[0].Image
+	n.importImage("cachepartd-image.tar", daemonImage)
+	n.importImage(loadArchive, loadImage)
 	return n
+}
+
+// importImage returns once a pod can use the image. The CRI plugin learns of an import from an event, after ctr has
+// ended. Until then it would try to pull the image.
+func (n *node) importImage(archive, image string) {
+	t := n.t
+	t.Helper()
+	run(t, "ctr", "--namespace", "k8s.io", "images", "import", filepath.Join(guest.Bin, archive))
+	guest.Within(t, guest.Patience, "CRI to know "+image, func() bool {
+		answer, err := n.images.ImageStatus(t.Context(), &cri.ImageStatusRequest{Image: &cri.ImageSpec{Image: image}})
+		require.NoError(t, err)
+		return answer.Image != nil
+	})
 }
 
 func (n *node) startContainerd(nri bool) {
@@ -76,6 +90,7 @@ func (n *node) startContainerd(nri bool) {
 	require.NoError(t, err)
 	t.Cleanup(func() { connection.Close() })
 	n.RuntimeServiceClient = cri.NewRuntimeServiceClient(connection)
+	n.images = cri.NewImageServiceClient(connection)
 	guest.Within(t, guest.Patience, "CRI", func() bool {
 		_, err := n.Status(t.Context(), &cri.StatusRequest{})
 		return err == nil
