@@ -160,8 +160,11 @@ func asStream(r host.Rates, ways int) model.Curve {
 	return c
 }
 
+// pressureOf is the usual one where none has been inferred.
+func (ls layouts) pressureOf(id model.WorkloadID) float64 { return cmp.Or(ls.pressures[id], 1) }
+
 // pressureToTry varies the inferred pressure from probe to probe, so that a workload meets other neighbours in each.
 func (ls layouts) pressureToTry(id model.WorkloadID, probe int) float64 {
 	random := rand.New(rand.NewPCG(uint64(id), uint64(probe)))
-	return cmp.Or(ls.pressures[id], 1) * math.Exp(pressureSpread*random.NormFloat64())
+	return ls.pressureOf(id) * math.Exp(pressureSpread*random.NormFloat64())
 }

@@ -11,6 +11,9 @@ import (
 
 // Without masks a probe is a placement that gives its targets as much cache as the CPUs allow. It crowds the other
 // workloads meanwhile, which gives a low point of their curves.
+//
+// Without cache events it is not known at first which neighbours would take that cache. So the first probes shuffle the
+// workloads, and show who presses and who suffers. Only then can those that suffer be given plenty.
 
 // A placement is held for a few windows, or for many where the IPC of a target varies and no misses explain that.
 const fewWindows, manyWindows = 3, 10
@@ -22,6 +25,10 @@ type placing struct {
 	domains []int // that it rearranges
 	settle  time.Duration
 	windows int // so far
+	// shuffles is set where the neighbours were chosen at random.
+	shuffles bool
+	// roomiest is set where no choice of neighbours is known to leave the targets more cache.
+	roomiest bool
 }
 
 func (p placing) underWay() bool { return len(p.targets) > 0 }
@@ -40,24 +47,38 @@ func (p placing) request(in Input) model.Request {
 	return model.Request{Grants: grants, Settle: p.settle, Length: in.Settings.ProbeWindow}
 }
 
-// wantsPlacing reports whether the workload may need cache, and has yet to be tried with plenty since its curve was in doubt.
-func (p Profiler) wantsPlacing(in Input, w model.Workload) bool {
+// wantsPlacing reports whether the workload is due for a placement that shuffles, or for one that gives it plenty.
+func (p Profiler) wantsPlacing(in Input, w model.Workload, shuffles bool) bool {
 	r, known := p.records[w.ID]
+	rested, inDoubt := !r.rest.Holds(in.Now), r.outdated || !r.suspect.IsZero()
 	switch {
-	case !known || !w.Managed() || w.Quiet || !w.HasRates || w.Ticks < settledTicks || r.rest.Holds(in.Now):
+	case !known || !w.Managed() || w.Quiet || !w.HasRates || w.Ticks < settledTicks:
 		return false
-	case p.HasEvents(in.Snapshot.Machine) && model.Light(w.Rates) && !r.mayStream:
+	case shuffles:
+		return rested && (!r.shuffled || inDoubt)
+	case !p.HasEvents(in.Snapshot.Machine):
+		return r.shuffled && !r.favoured && r.base.Known() && r.base.Sensitive()
+	case model.Light(w.Rates) && !r.mayStream:
 		return false
 	}
-	return !r.favoured || r.outdated || !r.suspect.IsZero()
+	return rested && (!r.favoured || inDoubt)
 }
 
-// nextPlacing is in the NUMA node of the most urgent workload that can have one.
 func (p Profiler) nextPlacing(in Input, funded Funded) placing {
+	if !p.HasEvents(in.Snapshot.Machine) {
+		if next := p.mostUrgentPlacing(in, funded, true); next.underWay() {
+			return next
+		}
+	}
+	return p.mostUrgentPlacing(in, funded, false)
+}
+
+// mostUrgentPlacing is in the NUMA node of the most urgent workload that can have one.
+func (p Profiler) mostUrgentPlacing(in Input, funded Funded, shuffles bool) placing {
 	m := in.Snapshot.Machine
 	var nodes []int
 	due := map[int][]model.Workload{}
-	for _, w := range byUrgency(in.Snapshot, func(w model.Workload) bool { return p.wantsPlacing(in, w) }) {
+	for _, w := range byUrgency(in.Snapshot, func(w model.Workload) bool { return p.wantsPlacing(in, w, shuffles) }) {
 		node := m.Domains[model.ByPresence(w.Spread)[0]].Node
 		if due[node] == nil {
 			nodes = append(nodes, node)
@@ -65,7 +86,7 @@ func (p Profiler) nextPlacing(in Input, funded Funded) placing {
 		due[node] = append(due[node], w)
 	}
 	for _, node := range nodes {
-		if next := p.placingAmong(in, domainsOfNode(m, node), due[node], funded); next.underWay() {
+		if next := p.placingAmong(in, domainsOfNode(m, node), due[node], funded, shuffles); next.underWay() {
 			return next
 		}
 	}
@@ -73,7 +94,7 @@ func (p Profiler) nextPlacing(in Input, funded Funded) placing {
 }
 
 // placingAmong gives up after a few workloads, since what leaves no room for one seldom leaves any for the next.
-func (p Profiler) placingAmong(in Input, domains []int, due []model.Workload, funded Funded) placing {
+func (p Profiler) placingAmong(in Input, domains []int, due []model.Workload, funded Funded, shuffles bool) placing {
 	const attempts = 4
 	if len(domains) < 2 || slices.ContainsFunc(domains, func(domain int) bool { return !funded(domain) }) {
 		return placing{}
@@ -83,10 +104,13 @@ func (p Profiler) placingAmong(in Input, domains []int, due []model.Workload, fu
 	if len(due) == 0 {
 		return placing{}
 	}
-	s := p.siteOf(in, domains)
+	s := p.siteOf(in, domains, shuffles)
 	for i := range min(len(due), attempts) {
-		if targets, pins := s.favour(due[i], due[i+1:]); len(pins) > 0 {
-			return p.placingOf(in, targets, pins, domains)
+		if targets, pins, undisturbed := s.favour(due[i], due[i+1:]); len(pins) > 0 {
+			next := p.placingOf(in, targets, pins, domains)
+			next.shuffles = shuffles
+			next.roomiest = undisturbed || !shuffles
+			return next
 		}
 	}
 	return placing{}
@@ -141,7 +165,9 @@ func (p Profiler) placed(in Input, r Round, window model.Window, funded Funded) 
 	}
 	for _, id := range r.placing.targets {
 		own := p.records[id]
-		own.favoured, own.outdated, own.suspect, own.visits.stale = true, false, time.Time{}, true
+		own.shuffled = own.shuffled || r.placing.shuffles
+		own.favoured = own.favoured || r.placing.roomiest
+		own.outdated, own.suspect, own.visits.stale = false, time.Time{}, true
 		own.offSpeed, own.rest = own.offSpeed.Quiet(), own.rest.Renewed(in.Now, sweepPause)
 		p.records[id] = own
 		p.Sweeps++

@@ -34,7 +34,7 @@ func TestAProbeGivesItsTargetADomain(t *testing.T) {
 	} {
 		target := modeltest.Team(m, 1, sim.Hungry("target", ways), 0, 0, 1)
 		in := Input{Snapshot: model.Snapshot{Machine: m, Workloads: append([]model.Workload{target}, c.others...)}, Limits: c.limits}
-		_, pins := Profiler{}.siteOf(in, []int{0, 1}).favour(target, nil)
+		_, pins, _ := Profiler{}.siteOf(in, []int{0, 1}, false).favour(target, nil)
 		var got [][]int
 		for _, w := range in.Snapshot.Workloads[:len(c.want)] {
 			count := make([]int, 2)
@@ -146,6 +146,50 @@ func TestPressuresAreInferredFromSpeeds(t *testing.T) {
 		curves, found := p.Curves(s), p.layouts.pressures
 		if curves[1].Sensitive() != c.sensitive || curves[2].Sensitive() || !curves[1].MissesInferred || c.sensitive && found[2] < 4*max(found[3], found[4]) {
 			t.Errorf("%s: the pressures are %v, and the first curve is %v", name, found, curves[1].IPC)
+		}
+	}
+}
+
+func TestWithoutEventsThoseThatSufferAreGivenPlentyAfterTheShuffles(t *testing.T) {
+	const sufferer, stream, light = 1, 2, 3
+	m := modeltest.WithoutMasks(2)
+	m.CacheEvents = false
+	rising, level := model.Curve{IPC: []float64{1, 2}}, model.Curve{IPC: []float64{2, 2}}
+	funded := func(int) bool { return true }
+	for name, c := range map[string]struct {
+		streamsIn []int
+		shuffles  []bool // of each probe
+	}{
+		"some neighbour must stay":        {[]int{0, 0, 0, 1, 1, 1, 1, 1}, []bool{true, true, true, false}},
+		"a shuffle has given it a domain": {[]int{0, 1}, []bool{true, true, true}},
+	} {
+		in := Input{Now: time.Unix(1000, 0), Snapshot: model.Snapshot{Machine: m}, Settings: config.Default(), Enforcing: true}
+		in.Snapshot.Workloads = []model.Workload{
+			modeltest.Team(m, sufferer, sim.Hungry("sufferer", ways), 0),
+			modeltest.Team(m, stream, sim.Streaming("stream", ways), c.streamsIn...),
+			modeltest.Team(m, light, sim.Light("light", ways), 1, 1),
+		}
+		p := Profiler{
+			records: map[model.WorkloadID]record{sufferer: {base: rising}, stream: {base: level}, light: {base: level}},
+			layouts: layouts{pressures: map[model.WorkloadID]float64{sufferer: 1, stream: 1.1, light: 1}},
+		}
+		var shuffles []bool
+		var last placing // of the sufferer
+		for round := p.Round(in, funded); !round.Over() && len(shuffles) < 10; {
+			if slices.Contains(round.placing.targets, sufferer) {
+				last = round.placing
+			}
+			shuffles = append(shuffles, round.placing.shuffles)
+			round.placing.windows = manyWindows
+			p, round, _ = p.Probed(in, round, model.Window{Length: time.Second}, funded)
+		}
+		if !slices.Equal(shuffles, c.shuffles) {
+			t.Errorf("%s: the probes shuffle %v, want %v", name, shuffles, c.shuffles)
+		}
+		for _, cpus := range last.pins[stream].Threads {
+			if m.DomainOf(cpus) == 0 {
+				t.Errorf("%s: the neighbour that presses hardest is left beside the sufferer: %v", name, last.pins)
+			}
 		}
 	}
 }

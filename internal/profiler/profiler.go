@@ -64,6 +64,7 @@ type record struct {
 	sharingTried bool
 	separated    bool // see Separate
 	favoured     bool // a probe has given it the roomiest placement that it can have
+	shuffled     bool // a probe has given it neighbours at random; see placing
 	mayStream    bool // its events call it light, but its domain moves more than they count
 }
 
@@ -177,7 +178,7 @@ func (r record) withBase(w model.Workload, base model.Curve) record {
 func (r record) withoutBase(now time.Time) record {
 	r.base, r.lookup, r.suspect = model.Curve{}, lookup{}, now
 	r.offShape, r.offSpeed, r.missCost, r.work = r.offShape.Quiet(), r.offSpeed.Quiet(), regression{}, trend{}
-	r.visits, r.favoured = visits{}, false
+	r.visits, r.favoured, r.shuffled = visits{}, false, false
 	return r
 }
 

@@ -29,7 +29,7 @@ type mover struct {
 }
 
 // siteOf fills SMT siblings only as far as the work needs them.
-func (p Profiler) siteOf(in Input, domains []int) site {
+func (p Profiler) siteOf(in Input, domains []int, shuffles bool) site {
 	const slack = 0.2 // CPUs, for the error of measuring demands
 	m := in.Snapshot.Machine
 	s := site{machine: m, domains: domains, room: make([]float64, len(m.Domains)), closed: make([]bool, len(m.Domains))}
@@ -38,7 +38,7 @@ func (p Profiler) siteOf(in Input, domains []int) site {
 		w := &in.Snapshot.Workloads[i]
 		var movers []mover
 		if w.Managed() && mayBeMoved(m, *w) && in.Limits[w.ID].PinBan == "" {
-			movers = s.moversOf(w, p.pressureOf(in, *w))
+			movers = s.moversOf(w, p.pressureOf(in, *w, shuffles))
 		}
 		s.movers = append(s.movers, movers...)
 		for _, domain := range domains {
@@ -69,10 +69,12 @@ func (p Profiler) siteOf(in Input, domains []int) site {
 }
 
 // pressureOf is by the workload's misses, or without events by what the placements so far suggest.
-func (p Profiler) pressureOf(in Input, w model.Workload) float64 {
+func (p Profiler) pressureOf(in Input, w model.Workload, shuffles bool) float64 {
 	switch {
-	case !p.HasEvents(in.Snapshot.Machine):
+	case shuffles:
 		return p.layouts.pressureToTry(w.ID, p.Sweeps)
+	case !p.HasEvents(in.Snapshot.Machine):
+		return p.layouts.pressureOf(w.ID)
 	case w.HasRates && model.Light(w.Rates):
 		return 0
 	}
@@ -98,12 +100,13 @@ func (s site) moversOf(w *model.Workload, pressure float64) []mover {
 }
 
 // favour gives the first workload a domain, with only such neighbours as fit nowhere else. It does the same for as many
-// of the others as takes nothing from that. The pins are empty where nothing can be moved.
-func (s site) favour(first model.Workload, others []model.Workload) ([]model.Workload, map[model.WorkloadID]model.Pin) {
-	targets := []model.Workload{first}
+// of the others as takes nothing from that. The pins are empty where nothing can be moved. The targets are
+// undisturbed if no neighbour that presses on the cache is left beside them.
+func (s site) favour(first model.Workload, others []model.Workload) (targets []model.Workload, pins map[model.WorkloadID]model.Pin, undisturbed bool) {
+	targets = []model.Workload{first}
 	best, intrusion, fits := s.arrange(targets)
 	if !fits {
-		return nil, nil
+		return nil, nil, false
 	}
 	for _, w := range others {
 		if intrusion > 0 || len(targets) == len(s.domains) {
@@ -114,7 +117,7 @@ func (s site) favour(first model.Workload, others []model.Workload) ([]model.Wor
 			targets, best = more, next
 		}
 	}
-	return targets, s.pins(best)
+	return targets, s.pins(best), intrusion == 0
 }
 
 // arrange returns each mover's domain, and the pressure that others put on the targets' domains.
