@@ -50,18 +50,18 @@ func (p placing) request(in Input) model.Request {
 // wantsPlacing reports whether the workload is due for a placement that shuffles, or for one that gives it plenty.
 func (p Profiler) wantsPlacing(in Input, w model.Workload, shuffles bool) bool {
 	r, known := p.records[w.ID]
-	rested, inDoubt := !r.rest.Holds(in.Now), r.outdated || !r.suspect.IsZero()
+	rested := !r.rest.Holds(in.Now)
 	switch {
 	case !known || !w.Managed() || w.Quiet || !w.HasRates || w.Ticks < settledTicks:
 		return false
 	case shuffles:
-		return rested && (!r.shuffled || inDoubt)
+		return rested && (!r.shuffled || r.inDoubt())
 	case !p.HasEvents(in.Snapshot.Machine):
 		return r.shuffled && !r.favoured && r.base.Known() && r.base.Sensitive()
 	case model.Light(w.Rates) && !r.mayStream:
 		return false
 	}
-	return rested && (!r.favoured || inDoubt)
+	return rested && (!r.favoured || r.inDoubt())
 }
 
 func (p Profiler) nextPlacing(in Input, funded Funded) placing {

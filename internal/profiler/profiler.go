@@ -68,6 +68,9 @@ type record struct {
 	mayStream    bool // its events call it light, but its domain moves more than they count
 }
 
+// inDoubt reports whether a further probe is wanted, whatever the earlier ones have found.
+func (r record) inDoubt() bool { return r.outdated || !r.suspect.IsZero() }
+
 // lookup is when the store was asked. It is asked at once, again when the first rates no longer have a cold start
 // in them, and after each sweep, which may have been of the same program.
 type lookup struct{ ticks, sweeps int }

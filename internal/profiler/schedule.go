@@ -25,7 +25,7 @@ func (p Profiler) wantsSweep(in Input, w model.Workload) bool {
 	case !known || !w.Managed() || w.Quiet || !w.HasRates || w.Ticks < settledTicks:
 		return false
 	case r.base.Known():
-		return r.outdated || !r.suspect.IsZero()
+		return r.inDoubt()
 	}
 	return !p.HasEvents(in.Snapshot.Machine) || !model.Light(w.Rates) || r.mayStream
 }
