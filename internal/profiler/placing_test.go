@@ -186,7 +186,11 @@ func TestWithoutEventsThoseThatSufferAreGivenPlentyAfterTheShuffles(t *testing.T
 		if !slices.Equal(shuffles, c.shuffles) {
 			t.Errorf("%s: the probes shuffle %v, want %v", name, shuffles, c.shuffles)
 		}
-		for _, cpus := range last.pins[stream].Threads {
+		pinned := last.pins[stream].Threads
+		if len(pinned) != len(c.streamsIn) {
+			t.Errorf("%s: %d threads of the stream are pinned, want %d", name, len(pinned), len(c.streamsIn))
+		}
+		for _, cpus := range pinned {
 			if m.DomainOf(cpus) == 0 {
 				t.Errorf("%s: the neighbour that presses hardest is left beside the sufferer: %v", name, last.pins)
 			}
